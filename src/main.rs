@@ -1,5 +1,8 @@
 //! The `lookcam` command: everything that touches the system.
 
+mod config;
+mod source;
+
 use std::io::Write;
 use std::process::ExitCode;
 

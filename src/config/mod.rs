@@ -1,0 +1,147 @@
+//! The one configuration file. Every key is optional; `docs/configuration.md` is the reference.
+//!
+//! A section is a struct that refuses unknown keys. Faults that serde finds get their line from
+//! it; a rule over several values goes in the section's `check`, which names the key at fault.
+
+mod camera;
+mod links;
+mod problem;
+mod site;
+#[cfg(test)]
+mod tests;
+mod text;
+mod tracker;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use lookcam_tracker::{Fx, Settings};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
+
+pub use camera::*;
+pub use links::*;
+pub use problem::{Invalid, Problem};
+pub use site::*;
+pub use tracker::*;
+
+/// A larger file is a video or a log that was named by mistake.
+const MAX_FILE_BYTES: u64 = 64 * 1024;
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    pub camera: CameraConfig,
+    /// Never empty. Events name a target by its index here.
+    #[serde(rename = "target")]
+    pub targets: Vec<TargetConfig>,
+    /// Events name a zone by its index here.
+    #[serde(rename = "zone")]
+    pub zones: Vec<ZoneConfig>,
+    pub tracker: TrackerConfig,
+    pub serial: SerialConfig,
+    pub mqtt: MqttConfig,
+    pub outbox: OutboxConfig,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            camera: CameraConfig::default(),
+            targets: vec![TargetConfig::default()],
+            zones: Vec::new(),
+            tracker: TrackerConfig::default(),
+            serial: SerialConfig::default(),
+            mqtt: MqttConfig::default(),
+            outbox: OutboxConfig::default(),
+        }
+    }
+}
+
+impl Config {
+    /// Reads and checks a file. Relative paths in it start from its folder.
+    pub fn load(path: &Path) -> Result<Self> {
+        let bytes = read_at_most(path, MAX_FILE_BYTES, "config file")?;
+        let text = text::decode(&bytes).with_context(|| path.display().to_string())?;
+        let mut config = Self::parse(&text).with_context(|| path.display().to_string())?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        for named in config.paths() {
+            *named = folder.join(&named);
+        }
+        Ok(config)
+    }
+
+    /// The file, or the defaults if none is named.
+    pub fn load_or_default(path: Option<&Path>) -> Result<Self> {
+        path.map_or_else(|| Ok(Self::default()), Self::load)
+    }
+
+    pub fn parse(text: &str) -> Result<Self, Problem> {
+        let text = text::tidy(text);
+        let mut config: Self = toml::from_str(&text).map_err(|error| Problem::unreadable(&text, &error))?;
+        if config.targets.is_empty() {
+            config.targets.push(TargetConfig::default());
+        }
+        config.check().map_err(|invalid| Problem::invalid(&text, invalid))?;
+        Ok(config)
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        self.camera.check().map_err(|invalid| invalid.under("camera"))?;
+        site::check_targets(&self.targets).map_err(|invalid| invalid.under("target"))?;
+        site::check_zones(&self.zones).map_err(|invalid| invalid.under("zone"))?;
+        self.tracker.check().map_err(|invalid| invalid.under("tracker"))?;
+        Ok(())
+    }
+
+    /// Every value that names a file or a folder.
+    fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        [&mut self.tracker.tables, &mut self.outbox.dir].into_iter().flatten()
+    }
+
+    /// What the tracker needs to know, with its default seed.
+    pub fn settings(&self) -> Result<Settings> {
+        let mut settings = Settings::default();
+        settings.camera = self.camera.mounting();
+        settings.targets = self.targets.iter().map(TargetConfig::geometry).collect();
+        settings.zones = self.zones.iter().map(ZoneConfig::geometry).collect();
+        self.tracker.apply(&mut settings);
+        settings.check()?;
+        Ok(settings)
+    }
+}
+
+/// Reads a whole file, without trusting its stated size: it may be a device or a pipe.
+pub fn read_at_most(path: &Path, limit: u64, what: &str) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read the {what} {}", path.display()))?;
+    if bytes.len() as u64 > limit {
+        bail!("{} is too large for a {what}: the limit is {} KiB", path.display(), limit / 1024);
+    }
+    Ok(bytes)
+}
+
+/// For values that have passed their range check, so are finite.
+fn fixed(value: f64) -> Fx {
+    Fx::saturating_from_num(value)
+}
+
+/// Reads an array, or an optional one. The `toml` crate would ignore what does not fit, and so
+/// take `[1,2, 1,8]`, written with decimal commas, for `[1, 2]`.
+fn exactly<'de, D, T, List, const N: usize>(deserializer: D) -> Result<List, D::Error>
+where
+    D: Deserializer<'de>,
+    T: Deserialize<'de>,
+    List: FixedList<T, N>,
+{
+    let wrong_length = |items: Vec<T>| D::Error::invalid_length(items.len(), &&*format!("a list of {N}"));
+    Vec::deserialize(deserializer)?.try_into().map(List::from).map_err(wrong_length)
+}
+
+trait FixedList<T, const N: usize>: From<[T; N]> {}
+impl<T, const N: usize> FixedList<T, N> for [T; N] {}
+impl<T, const N: usize> FixedList<T, N> for Option<[T; N]> {}

@@ -1,0 +1,130 @@
+//! `[[target]]` and `[[zone]]`: the named things on the floor plan.
+
+use std::ops::RangeInclusive;
+
+use lookcam_tracker::capacity::{MAX_TARGETS, MAX_ZONES};
+use lookcam_tracker::{Target, Zone};
+use serde::Deserialize;
+
+use super::problem::{Invalid, within};
+use super::{exactly, fixed};
+
+/// Names travel in records, which have room for this much.
+const MAX_NAME_BYTES: usize = 24;
+
+/// How far the floor plan reaches from its origin.
+pub const PLAN_M: RangeInclusive<f64> = -100.0..=100.0;
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct TargetConfig {
+    pub name: String,
+    /// `None` centres it on the camera.
+    #[serde(deserialize_with = "exactly")]
+    pub centre_m: Option<[f64; 3]>,
+    #[serde(deserialize_with = "exactly")]
+    pub size_m: [f64; 2],
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ZoneConfig {
+    pub name: String,
+    #[serde(deserialize_with = "exactly")]
+    pub x_m: [f64; 2],
+    #[serde(deserialize_with = "exactly")]
+    pub z_m: [f64; 2],
+}
+
+impl Default for TargetConfig {
+    fn default() -> Self {
+        Self { name: "ad".into(), centre_m: None, size_m: [0.8; 2] }
+    }
+}
+
+impl Default for ZoneConfig {
+    fn default() -> Self {
+        let everywhere = [*PLAN_M.start(), *PLAN_M.end()];
+        Self { name: "zone".into(), x_m: everywhere, z_m: everywhere }
+    }
+}
+
+impl TargetConfig {
+    fn check(&self) -> Result<(), Invalid> {
+        within("centre_m", self.centre_m.into_iter().flatten(), PLAN_M, "metres")?;
+        within("size_m", self.size_m, 0.01..=30.0, "metres")
+    }
+
+    pub(super) fn geometry(&self) -> Target {
+        let mut target = Target::default();
+        target.centre_m = self.centre_m.map(|centre| centre.map(fixed));
+        target.size_m = self.size_m.map(fixed);
+        target
+    }
+}
+
+impl ZoneConfig {
+    fn check(&self) -> Result<(), Invalid> {
+        for (key, [low, high]) in [("x_m", self.x_m), ("z_m", self.z_m)] {
+            within(key, [low, high], PLAN_M, "metres")?;
+            if fixed(low) >= fixed(high) {
+                let invalid = Invalid::new(key, format!("{key} must run from a lower to a higher value"));
+                return Err(if low > high {
+                    invalid.with_fix(format!("write [{high}, {low}]"))
+                } else {
+                    invalid
+                });
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn geometry(&self) -> Zone {
+        let mut zone = Zone::default();
+        zone.x_m = self.x_m.map(fixed);
+        zone.z_m = self.z_m.map(fixed);
+        zone
+    }
+}
+
+pub(super) fn check_targets(targets: &[TargetConfig]) -> Result<(), Invalid> {
+    check_list(targets, "targets", MAX_TARGETS, |target| &target.name, TargetConfig::check)
+}
+
+pub(super) fn check_zones(zones: &[ZoneConfig]) -> Result<(), Invalid> {
+    check_list(zones, "zones", MAX_ZONES, |zone| &zone.name, ZoneConfig::check)
+}
+
+fn check_list<T>(
+    items: &[T],
+    plural: &str,
+    most: usize,
+    name_of: fn(&T) -> &String,
+    check: fn(&T) -> Result<(), Invalid>,
+) -> Result<(), Invalid> {
+    if items.len() > most {
+        let message = format!("there are {} {plural}, and the limit is {most}", items.len());
+        return Err(Invalid::new("name", message).in_item(most));
+    }
+    items.iter().enumerate().try_for_each(|(index, item)| {
+        let name = name_of(item);
+        let checked = if items[..index].iter().any(|earlier| name_of(earlier) == name) {
+            Err(Invalid::new("name", format!("two {plural} are named {name:?}"))
+                .with_fix("give each its own name"))
+        } else {
+            check_name(name).and_then(|()| check(item))
+        };
+        checked.map_err(|invalid| invalid.in_item(index))
+    })
+}
+
+fn check_name(name: &str) -> Result<(), Invalid> {
+    if name.trim().is_empty() || name.chars().any(char::is_control) {
+        Err(Invalid::new("name", "a name must be visible text on one line"))
+    } else if name.len() > MAX_NAME_BYTES {
+        let message = format!("the name takes {} bytes, and the limit is {MAX_NAME_BYTES}", name.len());
+        Err(Invalid::new("name", message).with_fix("shorten it; a letter outside A to Z takes 2 to 4 bytes"))
+    } else {
+        Ok(())
+    }
+}

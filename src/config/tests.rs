@@ -1,0 +1,185 @@
+use lookcam_tracker::{AttentionModel, Fx, TextureModel};
+use rand_core::{Rng, SeedableRng};
+use rand_pcg::Pcg32;
+
+use super::*;
+
+const CONTRACT: &str = r#"[camera]
+hfov_deg = 70.0
+height_m = 2.0
+pitch_down_deg = 8.0
+floor_xz_m = [1.0, -2.0]   # with yaw_deg: only where cameras share one floor plan
+yaw_deg = 90.0
+
+[[target]]
+name = "café"
+centre_m = [0.0, 1.25, 0.0]
+size_m = [1.0, 0.5]
+
+[[zone]]
+name = "whiteboard"
+x_m = [-2.5, -1.0]
+z_m = [4.5, 6.0]
+
+[serial]
+port = "/dev/ttyAMA0"
+
+[mqtt]
+url = "mqtt://127.0.0.1:1883"
+
+[outbox]
+dir = "/var/lib/lookcam"
+"#;
+
+fn read(bytes: &[u8]) -> Result<Config> {
+    Ok(Config::parse(&text::decode(bytes)?)?)
+}
+
+#[test]
+fn every_contract_key_reaches_the_tracker() {
+    let settings = Config::parse(CONTRACT).unwrap().settings().unwrap();
+    assert_eq!(settings.camera.hfov_deg, 70);
+    assert_eq!(settings.camera.height_m, Some(Fx::lit("2")));
+    assert_eq!(settings.camera.pitch_down_deg, Some(Fx::lit("8")));
+    assert_eq!(settings.camera.floor_xz_m, [1, -2]);
+    assert_eq!(settings.camera.yaw_deg, 90);
+    assert_eq!(settings.targets[0].centre_m, Some([0.0, 1.25, 0.0].map(Fx::from_num)));
+    assert_eq!(settings.targets[0].size_m, [1.0, 0.5]);
+    assert_eq!(settings.zones[0].x_m, [-2.5, -1.0]);
+    assert_eq!(settings.zones[0].z_m, [4.5, 6.0]);
+}
+
+#[test]
+fn an_empty_file_gives_the_trackers_defaults_and_one_target() {
+    for text in ["", "target = []"] {
+        let config = Config::parse(text).unwrap();
+        assert_eq!(config.targets[0].name, "ad");
+        assert_eq!(config.settings().unwrap(), Settings::default());
+    }
+}
+
+#[test]
+fn the_tracker_section_selects_the_baselines() {
+    let text = "[tracker]\nattention = 'gmm'\ntexture = 'gabor'\nsamples_per_person = 50";
+    let settings = Config::parse(text).unwrap().settings().unwrap();
+    assert_eq!(settings.attention, AttentionModel::Gmm);
+    assert_eq!(settings.texture, TextureModel::Gabor);
+    assert_eq!(settings.samples_per_person, 50);
+}
+
+#[test]
+fn files_from_any_editor_read_as_the_clean_one() {
+    let curly = CONTRACT.replace("= \"", "= “").replace("\"\n", "”\n");
+    let marked = format!("\u{feff}{}", CONTRACT.replace('\n', "\r\n"));
+    let variants: [(&str, Vec<u8>); 10] = [
+        ("BOM and CRLF", marked.clone().into()),
+        ("CR", CONTRACT.replace('\n', "\r").into()),
+        ("UTF-16LE", marked.encode_utf16().flat_map(u16::to_le_bytes).collect()),
+        ("UTF-16BE", marked.encode_utf16().flat_map(u16::to_be_bytes).collect()),
+        ("unmarked UTF-16", CONTRACT.encode_utf16().flat_map(u16::to_le_bytes).collect()),
+        ("Windows-1252", encoding_rs::WINDOWS_1252.encode(&curly).0.into()),
+        ("curly quotes", curly.clone().into()),
+        ("one curly quote", CONTRACT.replace("\"\n", "”\n").into()),
+        ("whole numbers", CONTRACT.replace(".0,", ",").replace(".0]", "]").replace(".0\n", "\n").into()),
+        ("typeset", CONTRACT.replace(" = ", "\u{a0}=\u{a0}").replace('-', "\u{2212}").into()),
+    ];
+    for (name, bytes) in variants {
+        assert_eq!(read(&bytes).unwrap(), Config::parse(CONTRACT).unwrap(), "{name}");
+    }
+}
+
+#[test]
+fn a_comment_may_be_in_any_code_page() {
+    for (encoding, note) in
+        [(encoding_rs::SHIFT_JIS, "# 表示の高さ\n"), (encoding_rs::WINDOWS_1251, "# высота\n")]
+    {
+        let text = format!("{note}[camera]\nheight_m = 2");
+        assert_eq!(read(&encoding.encode(&text).0).unwrap().camera.height_m, Some(2.0));
+    }
+}
+
+#[test]
+fn typography_inside_a_name_is_kept() {
+    for (written, name) in [
+        ("\"Joe’s “bar” – 1\"", "Joe’s “bar” – 1"),
+        ("‘Joe’s’ # the ‘bar’", "Joe’s"),
+        (r#""a \" # ”""#, "a \" # ”"),
+    ] {
+        assert_eq!(Config::parse(&format!("[[target]]\nname = {written}")).unwrap().targets[0].name, name);
+    }
+}
+
+#[test]
+fn a_mistake_names_its_line_and_the_fix() {
+    for (text, line, advice) in [
+        ("[camera]\n\nhieght_m = 1.7", 3, "did you mean `height_m`?"),
+        ("[camara]\nheight_m = 1.7", 1, "did you mean `camera`?"),
+        ("height_m = 1.7", 1, "move it under [camera]"),
+        ("[camera]\ncentre_m = [0, 1, 0]", 2, "move it under [[target]]"),
+        ("[[target]]\ncenter_m = [0, 1, 0]", 2, "did you mean `centre_m`?"),
+        ("[target]\nname = 'a'", 1, "write [[target]]"),
+        ("[camera]\nheight_m = 170", 2, "if 170 is in centimetres, write 1.7"),
+        ("[camera]\nheight_m = 1700", 2, "millimetres, write 1.7"),
+        ("[camera]\nheight_m = 1,7", 2, "height_m = 1.7"),
+        ("[camera]\nheight_m = \"1.7\"", 2, "height_m = 1.7"),
+        ("[camera]\nhfov_deg = 66°", 2, "hfov_deg = 66"),
+        ("[camera]\nhfov_deg = nan", 2, "from 10 to 160 degrees"),
+        ("[camera]\nhfov_deg: 66", 2, "write key = value"),
+        ("[camera]\nmirror = Yes", 2, "true or false"),
+        ("[camera]\nfps = 5\nfps = 6", 3, "keep only one fps"),
+        ("[camera]\nrotate_deg = 45", 2, "0, 90, 180 or 270"),
+        ("[[target]]\nname = left", 2, "straight quotes"),
+        ("[[target]]\nsize_m = [1.0]", 2, "[1.0, 0.8]"),
+        ("[[target]]\nsize_m = [1,2, 1,8]", 2, "points for decimals"),
+        ("[[target]]\nname = 'a'\n[[target]]\nname = 'a'", 4, "its own name"),
+        ("[[target]]\nname = 'ééééééééééééé'", 2, "26 bytes"),
+        ("[[zone]]\nname = 'a'\n[[zone]]\nx_m = [3, 1]", 4, "write [1, 3]"),
+        ("[tracker]\nattention = 'HMM'", 2, "did you mean `hmm`?"),
+    ] {
+        let problem = Config::parse(text).expect_err(text);
+        assert_eq!(problem.line.as_ref().map(|line| line.0), Some(line), "{problem}");
+        assert!(problem.to_string().contains(advice), "{problem}");
+    }
+}
+
+#[test]
+fn one_target_too_many_is_refused() {
+    let limit = lookcam_tracker::capacity::MAX_TARGETS;
+    let text = |count| (0..count).map(|n| format!("[[target]]\nname = 't{n}'\n")).collect::<String>();
+    assert_eq!(Config::parse(&text(limit)).unwrap().settings().unwrap().targets.len(), limit);
+    assert_eq!(Config::parse(&text(limit + 1)).unwrap_err().line.unwrap().0, 2 * limit + 2);
+}
+
+#[test]
+fn a_secret_is_never_quoted() {
+    for line in
+        ["password = hunter2", "pasword = \"hunter2\"", "url = mqtt://me:hunter2@host", "password: hunter2"]
+    {
+        let message = Config::parse(&format!("[mqtt]\n{line}")).unwrap_err().to_string();
+        assert!(message.contains("line 2") && !message.contains("hunter2"), "{message}");
+    }
+}
+
+#[test]
+fn a_mangled_file_is_refused_or_fit_for_the_tracker() {
+    const PIECES: [&str; 14] =
+        ["\"", "“", "’", "[", "]", "=", "\n", "-", "9", "e9", "inf", "\\", "#", "\u{feff}"];
+    let mut random = Pcg32::seed_from_u64(1);
+    let mut accepted = 0;
+    for _ in 0..2000 {
+        let mut bytes = CONTRACT.as_bytes().to_vec();
+        for _ in 0..=random.next_u32() % 3 {
+            let at = random.next_u32() as usize % bytes.len();
+            match random.next_u32() % 3 {
+                0 => bytes[at] = random.next_u32() as u8,
+                1 => drop(bytes.remove(at)),
+                _ => drop(bytes.splice(at..at, PIECES[random.next_u32() as usize % PIECES.len()].bytes())),
+            }
+        }
+        if let Ok(config) = read(&bytes) {
+            config.settings().unwrap();
+            accepted += 1;
+        }
+    }
+    assert!(accepted > 100, "only {accepted} mangled files got as far as the range checks");
+}

@@ -1,0 +1,111 @@
+//! Undoes what editors on laptops do to a text file.
+
+use anyhow::{Result, bail};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// Reads UTF-8 or UTF-16, with or without a byte-order mark, and anything else as Windows-1252.
+pub fn decode(bytes: &[u8]) -> Result<String> {
+    let (encoding, body) = match (Encoding::for_bom(bytes), bytes) {
+        (_, [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..]) => {
+            bail!("the file is in UTF-32; save it as UTF-8")
+        }
+        (Some((encoding, mark)), _) => (encoding, &bytes[mark..]),
+        // A config begins with an ASCII character, which shows where UTF-16 keeps its zero byte.
+        (None, [1..=127, 0, ..]) => (UTF_16LE, bytes),
+        (None, [0, 1..=127, ..]) => (UTF_16BE, bytes),
+        (None, _) => (UTF_8, bytes),
+    };
+    let text = match encoding.decode_without_bom_handling_and_without_replacement(body) {
+        Some(text) => text.into_owned(),
+        None if encoding == UTF_8 => decode_legacy(body),
+        None => bail!("the file is in UTF-16 and is damaged or cut short; save it again as UTF-8"),
+    };
+    if text.starts_with("{\\rtf") || text.starts_with("PK\u{3}\u{4}") {
+        bail!("this is a word processor's document; save it as plain text");
+    }
+    if text.contains('\0') {
+        bail!("this is not a text file, or a power cut has damaged it; write it again as plain text");
+    }
+    Ok(text)
+}
+
+/// A code page leaves no mark in the file, so say what was read wherever the guess matters.
+fn decode_legacy(bytes: &[u8]) -> String {
+    let text = WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned();
+    for (index, line) in tidy(&text).lines().enumerate() {
+        if !line.split('#').next().unwrap_or_default().is_ascii() {
+            log::warn!(
+                "line {} of the config is not UTF-8 and was read as Western European (Windows-1252); \
+                 if its letters come out wrong, save the file as UTF-8",
+                index + 1
+            );
+        }
+    }
+    text
+}
+
+/// Gives every line a plain ending, and plain quotes, spaces and minus signs outside its strings.
+pub fn tidy(text: &str) -> String {
+    let mut tidied = String::with_capacity(text.len() + 1);
+    // DOS editors end a file with Ctrl-Z.
+    let text = text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n");
+    for line in text.lines() {
+        tidy_line(line, &mut tidied);
+        tidied.push('\n');
+    }
+    tidied
+}
+
+const CURLY_DOUBLE: [char; 5] = ['“', '”', '„', '«', '»'];
+const CURLY_SINGLE: [char; 3] = ['‘', '’', '‚'];
+
+fn tidy_line(line: &str, out: &mut String) {
+    let mut rest = line;
+    while let Some(first) = rest.chars().next() {
+        rest = &rest[first.len_utf8()..];
+        let (quote, curly): (char, &[char]) = match first {
+            '#' => return out.extend(["#", rest]),
+            _ if first == '"' || CURLY_DOUBLE.contains(&first) => ('"', &CURLY_DOUBLE),
+            _ if first == '\'' || CURLY_SINGLE.contains(&first) => ('\'', &CURLY_SINGLE),
+            '\u{feff}' | '\u{200b}' => continue,
+            _ => {
+                out.push(plain(first));
+                continue;
+            }
+        };
+        out.push(quote);
+        // Between two straight quotes, a curly one is the user's own text.
+        let straight_end = straight_end(rest, quote).filter(|_| first == quote);
+        let Some((at, closer)) = straight_end.or_else(|| value_end(rest, quote, curly)) else {
+            return out.push_str(rest);
+        };
+        out.push_str(&rest[..at]);
+        out.push(quote);
+        rest = &rest[at + closer.len_utf8()..];
+    }
+}
+
+fn plain(character: char) -> char {
+    match character {
+        '\u{2212}' | '\u{2013}' => '-',
+        _ if character.is_whitespace() && !character.is_ascii() => ' ',
+        _ => character,
+    }
+}
+
+fn straight_end(text: &str, quote: char) -> Option<(usize, char)> {
+    let mut escaped = false;
+    text.char_indices().find(|&(_, character)| {
+        let closes = character == quote && !escaped;
+        escaped = quote == '"' && character == '\\' && !escaped;
+        closes
+    })
+}
+
+/// The first quote that nothing but the end of a value follows. Others are apostrophes.
+fn value_end(text: &str, quote: char, curly: &[char]) -> Option<(usize, char)> {
+    text.char_indices().find(|&(at, character)| {
+        let next = || text[at + character.len_utf8()..].trim_start().chars().next();
+        (character == quote || curly.contains(&character)) && next().is_none_or(|next| "#,]}".contains(next))
+    })
+}

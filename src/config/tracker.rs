@@ -1,0 +1,79 @@
+//! `[tracker]`: which models run, and how hard the sampler works.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use lookcam_tracker::capacity::MAX_SAMPLES;
+use lookcam_tracker::{AttentionModel, Settings, Tables, TextureModel};
+use serde::Deserialize;
+
+use super::problem::{Invalid, within};
+use super::read_at_most;
+
+const MAX_TABLES_BYTES: u64 = 16 << 20;
+
+/// A key that is left out keeps the tracker's own default.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct TrackerConfig {
+    pub attention: Option<Attention>,
+    pub texture: Option<Texture>,
+    pub samples_per_person: Option<u16>,
+    /// A file from `lookcam-lab train`, used instead of the built-in tables.
+    pub tables: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Attention {
+    Hmm,
+    Gmm,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Texture {
+    Network,
+    Gabor,
+}
+
+impl TrackerConfig {
+    pub(super) fn check(&self) -> Result<(), Invalid> {
+        within(
+            "samples_per_person",
+            self.samples_per_person.map(f64::from),
+            20.0..=MAX_SAMPLES as f64,
+            "steps",
+        )
+    }
+
+    pub(super) fn apply(&self, settings: &mut Settings) {
+        match self.attention {
+            Some(Attention::Hmm) => settings.attention = AttentionModel::Hmm,
+            Some(Attention::Gmm) => settings.attention = AttentionModel::Gmm,
+            None => {}
+        }
+        match self.texture {
+            Some(Texture::Network) => settings.texture = TextureModel::Network,
+            Some(Texture::Gabor) => settings.texture = TextureModel::Gabor,
+            None => {}
+        }
+        settings.samples_per_person = self.samples_per_person.unwrap_or(settings.samples_per_person);
+    }
+
+    /// The named tables or the built-in ones. A file's words are never freed, so call this once.
+    pub fn load_tables(&self) -> Result<Tables<'static>> {
+        let Some(path) = &self.tables else { return Ok(Tables::built_in()?) };
+        let bytes = read_at_most(path, MAX_TABLES_BYTES, "tables file")?;
+        let (pairs, odd_byte) = bytes.as_chunks();
+        ensure!(
+            !pairs.is_empty() && odd_byte.is_empty(),
+            "the tables file {} is empty or cut short",
+            path.display()
+        );
+        let words: Vec<i16> = pairs.iter().copied().map(i16::from_le_bytes).collect();
+        // Checked before the leak, since the service tries again and again while its config is bad.
+        Tables::parse(&words).with_context(|| path.display().to_string())?;
+        Ok(Tables::parse(words.leak())?)
+    }
+}

@@ -1,0 +1,108 @@
+//! One JPEG frame: finding where it ends, and decoding it to planes.
+
+use std::io::{BufRead, ErrorKind};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use lookcam_tracker::check_frame_size;
+use zune_jpeg::JpegDecoder;
+use zune_jpeg::zune_core::bytestream::ZCursor;
+use zune_jpeg::zune_core::colorspace::ColorSpace;
+use zune_jpeg::zune_core::options::DecoderOptions;
+
+use super::picture::{Picture, PictureBuffer};
+
+pub const START: [u8; 2] = [0xff, 0xd8];
+const END: u8 = 0xd9;
+const MAX_FRAME_BYTES: u64 = 8 << 20;
+
+/// Webcams leave out the Huffman tables. The decoder supplies the standard ones for those that
+/// are missing, but only after this segment, which many webcams leave out too.
+const AVI1_SEGMENT: &[u8] = b"\xff\xe0\x00\x08AVI1\0\0";
+
+#[derive(Default)]
+pub struct Jpeg {
+    coded: Vec<u8>,
+    interleaved: Vec<u8>,
+    planes: PictureBuffer,
+    has_colour: bool,
+}
+
+impl Jpeg {
+    /// Reads and decodes a frame whose start marker has been read, and stops after its end marker.
+    pub fn read(&mut self, input: impl BufRead) -> Result<()> {
+        let mut input = input.take(MAX_FRAME_BYTES);
+        let copied = self.copy_segments(&mut input);
+        ensure!(input.limit() > 0, "it is larger than {} MiB", MAX_FRAME_BYTES >> 20);
+        match copied {
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => bail!("it is cut short"),
+            copied => copied?,
+        }
+        self.decode()
+    }
+
+    pub fn picture(&self) -> Picture<'_> {
+        self.planes.picture(self.has_colour)
+    }
+
+    /// Follows the segments' lengths, since an end marker inside one belongs to a thumbnail.
+    fn copy_segments(&mut self, input: &mut impl BufRead) -> std::io::Result<()> {
+        self.coded.clear();
+        self.coded.extend(START.iter().chain(AVI1_SEGMENT));
+        loop {
+            input.read_until(0xff, &mut self.coded)?;
+            let mut marker = [0xff];
+            while marker == [0xff] {
+                input.read_exact(&mut marker)?;
+            }
+            self.coded.extend(marker);
+            match marker[0] {
+                END => return Ok(()),
+                // The next frame has begun.
+                0xd8 => return Err(ErrorKind::UnexpectedEof.into()),
+                // A stuffed byte or a restart marker, in the coded pixels.
+                0x00 | 0xd0..=0xd7 => {}
+                _ => {
+                    let mut length = [0; 2];
+                    input.read_exact(&mut length)?;
+                    self.coded.extend(length);
+                    let start = self.coded.len();
+                    self.coded.resize(start + usize::from(u16::from_be_bytes(length).saturating_sub(2)), 0);
+                    input.read_exact(&mut self.coded[start..])?;
+                }
+            }
+        }
+    }
+
+    fn decode(&mut self) -> Result<()> {
+        let undecodable = |error: zune_jpeg::errors::DecodeErrors| {
+            anyhow!("it cannot be decoded ({})", error.to_string().trim())
+        };
+        // Strict, or the missing part of a frame would come out grey and look like movement.
+        let options =
+            DecoderOptions::default().set_strict_mode(true).set_max_width(1 << 16).set_max_height(1 << 16);
+        let mut decoder = JpegDecoder::new_with_options(ZCursor::new(&self.coded), options);
+        decoder.decode_headers().map_err(undecodable)?;
+        let (width, height) = decoder.dimensions().context("it states no size")?;
+        check_frame_size(width, height)?;
+        let colours = decoder.input_colorspace().context("it states no colour space")?;
+        ensure!(
+            matches!(colours, ColorSpace::YCbCr | ColorSpace::Luma),
+            "its colours are {colours:?}, not YCbCr or grey"
+        );
+        decoder.set_options(options.jpeg_set_out_colorspace(colours));
+
+        self.has_colour = colours == ColorSpace::YCbCr;
+        let stride = width * colours.num_components();
+        self.interleaved.resize(stride * height, 0);
+        decoder.decode_into(&mut self.interleaved).map_err(undecodable)?;
+        if self.has_colour {
+            self.planes.luma.gather::<3>(&self.interleaved, stride, 0, [width, height]);
+            for (plane, at) in self.planes.chroma.iter_mut().zip(1..) {
+                plane.gather::<6>(&self.interleaved, 2 * stride, at, [width / 2, height / 2]);
+            }
+        } else {
+            self.planes.luma.gather::<1>(&self.interleaved, stride, 0, [width, height]);
+        }
+        Ok(())
+    }
+}
