@@ -1,5 +1,6 @@
 //! The `lookcam` command: everything that touches the system.
 
+mod board;
 mod config;
 mod source;
 

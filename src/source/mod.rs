@@ -2,15 +2,21 @@
 //!
 //! A [`Source`] wraps one [`Reader`], turns its pictures upright and judges whether they are usable.
 
+mod cameras;
 mod condition;
 mod ffmpeg;
 mod jpeg;
+mod live;
 mod mjpeg;
 mod orient;
 mod picture;
 mod process;
+mod raw;
+mod rpicam;
 #[cfg(test)]
 mod testing;
+#[cfg(feature = "v4l2")]
+mod v4l2;
 mod y4m;
 
 use std::fs::File;
@@ -84,6 +90,10 @@ trait Reader {
     fn counters(&self) -> CaptureCounters {
         CaptureCounters::default()
     }
+
+    fn camera(&self) -> Result<&str, &str> {
+        Ok("a recording")
+    }
 }
 
 pub struct Source {
@@ -102,7 +112,13 @@ impl Source {
             return Self::from_stream("standard input", io::stdin(), config);
         }
         let name = path.display().to_string();
-        let reader = open_file(path, camera).with_context(|| name.clone())?;
+        let reader = match cameras::Cameras::named(path, camera)? {
+            Some(cameras) => {
+                let fps = cameras.request.fps;
+                Box::new(live::Live::new(cameras, fps))
+            }
+            None => open_file(path, camera).with_context(|| name.clone())?,
+        };
         Ok(Self::new(name, reader, camera))
     }
 
@@ -119,7 +135,7 @@ impl Source {
         Self { name, reader, orienter: orient::Orienter::new(camera), judge }
     }
 
-    /// The next frame of a file, or the newest of a camera, for which it waits well under a second.
+    /// The next frame of a file, or the newest of a camera, for which it waits a few seconds at most.
     ///
     /// Only a file fails. The frames before the failure were sound, so close their visits first.
     pub fn capture(&mut self) -> Result<Capture<'_>> {
@@ -146,6 +162,11 @@ impl Source {
 
     pub fn counters(&self) -> CaptureCounters {
         self.reader.counters()
+    }
+
+    /// The camera and its mode, or why there is none.
+    pub fn camera(&self) -> Result<&str, &str> {
+        self.reader.camera()
     }
 }
 

@@ -53,6 +53,13 @@ impl Producer {
         Ok(status)
     }
 
+    /// Ends the program, whatever it is doing.
+    pub fn stop(&mut self) {
+        // Both fail only if it has gone already.
+        let _ = self.child.kill();
+        let _ = self.wait();
+    }
+
     /// The last things that it said on standard error, on one line.
     pub fn last_words(&self) -> String {
         self.last_lines.lock().map(|mut lines| lines.make_contiguous().join("; ")).unwrap_or_default()
@@ -61,8 +68,8 @@ impl Producer {
 
 impl Drop for Producer {
     fn drop(&mut self) {
-        // Both fail only if it has gone already.
-        let _ = self.child.kill();
-        let _ = self.child.wait();
+        // Its messages are not waited for: a child of its own may be holding the pipe open.
+        self.listener = None;
+        self.stop();
     }
 }

@@ -1,0 +1,47 @@
+/* A qemu-user plugin. After each read from standard input it prints, on standard output,
+ * the bytes read and the guest instructions run so far.
+ *
+ * Debian ships no qemu-plugin.h, so the calls used from version 1 of the interface are declared here. */
+#include <inttypes.h>
+#include <stdio.h>
+
+typedef uint64_t plugin_id;
+struct block;
+enum { INLINE_ADD_U64 = 0, AARCH64_SYS_READ = 63 };
+
+void qemu_plugin_register_vcpu_tb_trans_cb(plugin_id, void (*)(plugin_id, struct block *));
+void qemu_plugin_register_vcpu_tb_exec_inline(struct block *, int operation, void *sum, uint64_t addend);
+size_t qemu_plugin_tb_n_insns(const struct block *);
+void qemu_plugin_register_vcpu_syscall_cb(plugin_id,
+                                          void (*)(plugin_id, unsigned, int64_t, uint64_t, uint64_t, uint64_t,
+                                                   uint64_t, uint64_t, uint64_t, uint64_t, uint64_t));
+void qemu_plugin_register_vcpu_syscall_ret_cb(plugin_id, void (*)(plugin_id, unsigned, int64_t, int64_t));
+
+int qemu_plugin_version = 1;
+
+/* The sum is not atomic: a replay does its work on one thread. */
+static uint64_t instructions, bytes;
+static __thread int is_reading_input;
+
+static void on_translation(plugin_id id, struct block *block) {
+    qemu_plugin_register_vcpu_tb_exec_inline(block, INLINE_ADD_U64, &instructions, qemu_plugin_tb_n_insns(block));
+}
+
+static void on_call(plugin_id id, unsigned cpu, int64_t call, uint64_t descriptor, uint64_t a2, uint64_t a3,
+                    uint64_t a4, uint64_t a5, uint64_t a6, uint64_t a7, uint64_t a8) {
+    is_reading_input = call == AARCH64_SYS_READ && descriptor == 0;
+}
+
+static void on_return(plugin_id id, unsigned cpu, int64_t call, int64_t result) {
+    if (is_reading_input && result >= 0) {
+        bytes += result;
+        dprintf(1, "%" PRIu64 " %" PRIu64 "\n", bytes, instructions);
+    }
+}
+
+int qemu_plugin_install(plugin_id id, const void *info, int argc, char **argv) {
+    qemu_plugin_register_vcpu_tb_trans_cb(id, on_translation);
+    qemu_plugin_register_vcpu_syscall_cb(id, on_call);
+    qemu_plugin_register_vcpu_syscall_ret_cb(id, on_return);
+    return 0;
+}

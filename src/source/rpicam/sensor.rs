@@ -1,0 +1,97 @@
+//! Chooses a sensor mode from `rpicam-vid --list-cameras`.
+//!
+//! Left to itself, `rpicam-vid` serves a small picture from a mode that sees only the middle of
+//! the sensor, and `hfov_deg` would be wrong without any sign of it.
+
+/// A mode that keeps this share of the sensor's width and height has the full view.
+const FULL_VIEW: f64 = 0.95;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct SensorMode {
+    pub size: [u32; 2],
+    fps: f64,
+    /// The part of the sensor that it reads.
+    crop: [u32; 2],
+}
+
+#[derive(Debug)]
+pub struct Sensor {
+    pub name: String,
+    size: [u32; 2],
+    modes: Vec<SensorMode>,
+}
+
+impl Sensor {
+    /// The first camera of a listing, whose lines look like these:
+    ///
+    /// ```text
+    /// 0 : imx708 [4608x2592 10-bit RGGB] (/base/soc/i2c0mux/i2c@1/imx708@1a)
+    ///     Modes: 'SRGGB10_CSI2P' : 1536x864 [120.13 fps - (768, 432)/3072x1728 crop]
+    /// ```
+    pub fn first_in(listing: &str) -> Option<Self> {
+        let mut lines = listing.lines().skip_while(|line| !line.starts_with("0 : "));
+        let (name, details) = lines.next()?.strip_prefix("0 : ")?.split_once(" [")?;
+        let modes = lines.take_while(|line| !line.starts_with("1 : ")).filter_map(parse_mode).collect();
+        Some(Self { name: name.into(), size: parse_size(details.split([' ', ']']).next()?)?, modes })
+    }
+
+    /// The smallest mode with the full view that is fast enough or, if none is, the fastest of them.
+    pub fn full_view(&self, fps: f64) -> Option<SensorMode> {
+        let sees_all = |mode: &&SensorMode| {
+            (0..2).all(|i| f64::from(mode.crop[i]) >= FULL_VIEW * f64::from(self.size[i]))
+        };
+        let shortfall = |mode: &SensorMode| (fps - mode.fps).max(0.0);
+        let modes = self.modes.iter().filter(sees_all);
+        modes.min_by(|a, b| shortfall(a).total_cmp(&shortfall(b)).then(a.size.cmp(&b.size))).copied()
+    }
+}
+
+fn parse_mode(line: &str) -> Option<SensorMode> {
+    let (before, details) = line.split_once(" [")?;
+    let (fps, crop) = details.split_once(" fps")?;
+    Some(SensorMode {
+        size: parse_size(before.rsplit(' ').next()?)?,
+        fps: fps.parse().ok()?,
+        crop: parse_size(crop.split_once('/')?.1.split(' ').next()?)?,
+    })
+}
+
+fn parse_size(text: &str) -> Option<[u32; 2]> {
+    let (width, height) = text.split_once('x')?;
+    Some([width.parse().ok()?, height.parse().ok()?]).filter(|size| !size.contains(&0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TWO_CAMERAS: &str = "Available cameras
+-----------------
+0 : imx219 [3280x2464 10-bit RGGB] (/base/soc/i2c0mux/i2c@1/imx219@10)
+    Modes: 'SRGGB10_CSI2P' : 640x480 [206.65 fps - (1000, 752)/1280x960 crop]
+                             1640x1232 [41.85 fps - (0, 0)/3280x2464 crop]
+                             1920x1080 [47.57 fps - (680, 692)/1920x1080 crop]
+                             3280x2464 [21.19 fps - (0, 0)/3280x2464 crop]
+
+1 : other [3280x2464] (/base/soc/i2c0mux/i2c@0/other@10)
+    Modes: 'SRGGB8' : 820x616 [90.00 fps - (0, 0)/3280x2464 crop]
+";
+
+    #[test]
+    fn the_small_cropped_modes_are_passed_over_at_any_rate() {
+        let sensor = Sensor::first_in(TWO_CAMERAS).unwrap();
+        assert_eq!(sensor.name, "imx219");
+        for fps in [15.0, 25.0, 120.0] {
+            assert_eq!(sensor.full_view(fps).unwrap().size, [1640, 1232]);
+        }
+    }
+
+    #[test]
+    fn a_listing_cut_anywhere_gives_that_mode_or_none() {
+        assert!(Sensor::first_in("No cameras available!\n").is_none());
+        for end in 0..TWO_CAMERAS.len() {
+            let mode = Sensor::first_in(&TWO_CAMERAS[..end]).and_then(|sensor| sensor.full_view(25.0));
+            assert!(mode.is_none_or(|mode| mode.size == [1640, 1232]), "cut at {end}");
+        }
+    }
+}
