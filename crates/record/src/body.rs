@@ -1,0 +1,157 @@
+//! What each kind of record says. Times are monotonic milliseconds from the boot's first frame.
+//!
+//! The order of fields is the wire format. New fields go at the end, and a reader must take a
+//! payload that stops short of them as holding zero bytes there.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{ActionCode, Creative, LinkState, Name, State, Storage};
+
+/// An unbroken stretch of one person's attention to one target and one creative.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Look {
+    /// Numbers a visit within its boot. Someone who comes back gets a new number.
+    pub person: u32,
+    /// When it began.
+    pub start_ms: u64,
+    /// How long it lasted.
+    pub duration_ms: u32,
+    /// What was looked at.
+    pub target: Name,
+    /// What was on screen, if the player said.
+    pub creative: Option<Creative>,
+    /// This is the rest of a look that a change of creative split.
+    pub continued: bool,
+}
+
+/// One person's time in view, looking or not. It follows their looks.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Visit {
+    /// As in [`Look::person`].
+    pub person: u32,
+    /// When they came into view.
+    pub start_ms: u64,
+    /// How long they stayed: their dwell.
+    pub duration_ms: u32,
+    /// The length of all their looks.
+    pub attention_ms: u32,
+    /// How many times they looked.
+    pub looks: u16,
+    /// The creative of their longest [`Look`], or else the one on screen halfway through.
+    pub creative: Option<Creative>,
+}
+
+/// Someone did something.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Action {
+    /// As in [`Look::person`].
+    pub person: u32,
+    /// When.
+    pub at_ms: u64,
+    /// What.
+    pub action: ActionCode,
+    /// The zone entered or left.
+    pub zone: Option<Name>,
+}
+
+/// One creative's share of one interval. Looks and visits count in the interval in which they
+/// were reported, so each counts exactly once and totals can be summed in any way.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Totals {
+    /// When the interval began.
+    pub start_ms: u64,
+    /// The length of the whole interval.
+    pub duration_ms: u32,
+    /// `None` for the time in which the player named nothing.
+    pub creative: Option<Creative>,
+    /// How much of the interval this creative was on screen.
+    pub shown_ms: u32,
+    /// How much of `shown_ms` the camera could see. The rest is downtime.
+    pub observed_ms: u32,
+    /// Visits.
+    pub passers: u32,
+    /// Visits with at least one look.
+    pub watchers: u32,
+    /// Looks that began on this creative.
+    pub looks: u32,
+    /// Time spent looking while this creative was on screen.
+    pub attention_ms: u64,
+    /// The length of all the visits.
+    pub dwell_ms: u64,
+}
+
+/// One target's share of the looks in a [`Totals`]. It is sent only if the target was looked at.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TargetTotals {
+    /// As in [`Totals`].
+    pub start_ms: u64,
+    /// As in [`Totals`].
+    pub duration_ms: u32,
+    /// As in [`Totals`].
+    pub creative: Option<Creative>,
+    /// What was looked at.
+    pub target: Name,
+    /// As in [`Totals`].
+    pub looks: u32,
+    /// As in [`Totals`].
+    pub attention_ms: u64,
+}
+
+/// A heartbeat, also sent when a state changes. Counts run from the start of the boot.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Health {
+    /// When.
+    pub at_ms: u64,
+    /// The camera.
+    pub state: State,
+    /// The serial link.
+    pub serial: LinkState,
+    /// The MQTT link.
+    pub mqtt: LinkState,
+    /// The outbox.
+    pub storage: Storage,
+    /// Frames per 1,000 seconds, lately.
+    pub frame_rate_mhz: u32,
+    /// The processor's temperature in degrees Celsius.
+    pub temperature_c: Option<i16>,
+    /// The picture's mean luma, from 0 to 255.
+    pub brightness: Option<u8>,
+    /// Frames tracked.
+    pub frames: u64,
+    /// Frames that were damaged or came too fast.
+    pub frames_dropped: u64,
+    /// Frames with more people than could be followed.
+    pub frames_crowded: u64,
+    /// Times that the camera was lost or its picture became useless.
+    pub camera_faults: u32,
+    /// Times that a link went down.
+    pub link_faults: u32,
+    /// Records that some link has yet to deliver.
+    pub records_queued: u32,
+    /// Records given up for lack of room.
+    pub records_dropped: u64,
+    /// The firmware's version.
+    pub firmware: Name,
+    /// The name that the installer gave this camera.
+    pub name: Option<Name>,
+}
+
+/// Someone has just begun to look. It is prompt, so a matching [`Look`] is not certain.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LookStart {
+    /// As in [`Look::person`].
+    pub person: u32,
+    /// When.
+    pub at_ms: u64,
+    /// What is being looked at.
+    pub target: Name,
+    /// What is on screen, if the player said.
+    pub creative: Option<Creative>,
+}

@@ -1,0 +1,119 @@
+//! Sets of values that may grow. Each is one byte rather than an enum, because postcard rejects a
+//! whole record for one variant that it does not know.
+
+use core::fmt;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use crate::Name;
+
+macro_rules! code {
+    ($(#[$doc:meta])* $code:ident { $($(#[$value_doc:meta])* $constant:ident = $value:literal, $name:literal;)* }) => {
+        $(#[$doc])*
+        ///
+        /// It prints as its name, or as its number if this version has no name for it.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+        pub struct $code(pub u8);
+
+        impl $code {
+            $($(#[$value_doc])* pub const $constant: Self = Self($value);)*
+        }
+
+        impl fmt::Display for $code {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                match self.0 {
+                    $($value => f.pad($name),)*
+                    number => number.fmt(f),
+                }
+            }
+        }
+
+        impl Serialize for $code {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                if serializer.is_human_readable() {
+                    serializer.collect_str(self)
+                } else {
+                    serializer.serialize_u8(self.0)
+                }
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $code {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                if !deserializer.is_human_readable() {
+                    return u8::deserialize(deserializer).map(Self);
+                }
+                match &*Name::deserialize(deserializer)? {
+                    $($name => Ok(Self::$constant),)*
+                    other => other.parse().map(Self).map_err(|_| de::Error::unknown_variant(other, &[$($name),*])),
+                }
+            }
+        }
+    };
+}
+
+code! {
+    /// What a person did.
+    ActionCode {
+        /// Came into view.
+        ENTER = 0, "enter";
+        /// Left the view.
+        EXIT = 1, "exit";
+        /// Sat down.
+        SIT = 2, "sit";
+        /// Stood up.
+        STAND = 3, "stand";
+        /// Stepped into a zone.
+        ZONE_ENTER = 4, "zone_enter";
+        /// Stepped out of a zone.
+        ZONE_LEAVE = 5, "zone_leave";
+    }
+}
+
+code! {
+    /// How the camera is doing.
+    State {
+        /// No frame has come yet.
+        STARTING = 0, "starting";
+        /// Counting.
+        OK = 1, "ok";
+        /// The camera is missing or has stalled.
+        NO_CAMERA = 2, "no_camera";
+        /// Something is in front of the lens.
+        COVERED = 3, "covered";
+        /// There is too little light.
+        DARK = 4, "dark";
+        /// The camera repeats one picture.
+        FROZEN = 5, "frozen";
+        /// Counting, but the processor is hot enough to slow down.
+        HOT = 6, "hot";
+        /// Counting, but at too low a frame rate.
+        SLOW = 7, "slow";
+        /// Stopped on purpose. This is the last record of its boot.
+        STOPPED = 8, "stopped";
+    }
+}
+
+code! {
+    /// How a link is doing.
+    LinkState {
+        /// Not configured.
+        OFF = 0, "off";
+        /// Connected.
+        UP = 1, "up";
+        /// Configured, but not connected.
+        DOWN = 2, "down";
+    }
+}
+
+code! {
+    /// Where records wait for their link.
+    Storage {
+        /// In memory, because no outbox folder is configured.
+        MEMORY = 0, "memory";
+        /// On disk.
+        DISK = 1, "disk";
+        /// In memory, because the disk is full, read-only or failing.
+        DEGRADED = 2, "degraded";
+    }
+}

@@ -1,0 +1,42 @@
+//! The records that lookcam sends, and their framing. `docs/protocol.md` gives the bytes.
+//!
+//! Push whatever a tty, a file or an MQTT message holds into a [`Deframer`]:
+//!
+//! ```
+//! use lookcam_record::{Body, Deframer, DeviceId, Look, Record};
+//!
+//! let mut look = Look::default();
+//! look.duration_ms = 1800;
+//! let line = Record::new(DeviceId::default(), 1, 0, Body::Look(look)).to_frame();
+//!
+//! let mut deframer = Deframer::new();
+//! let mut attention_ms = 0;
+//! for &byte in b"login: ".iter().chain(line.iter()) {
+//!     if let Some(Ok(Record { body: Body::Look(look), .. })) = deframer.push(byte) {
+//!         attention_ms += look.duration_ms;
+//!     }
+//! }
+//! assert_eq!(attention_ms, 1800);
+//! ```
+//!
+//! A record can arrive more than once. `device`, `boot` and `seq` together identify it.
+//!
+//! Later versions add kinds and append fields, so the types are `non_exhaustive`: start from
+//! `default()` to make one.
+#![no_std]
+#![forbid(unsafe_code)]
+#![deny(missing_docs)]
+
+mod body;
+mod code;
+mod device;
+mod frame;
+mod record;
+mod text;
+
+pub use body::{Action, Health, Look, LookStart, TargetTotals, Totals, Visit};
+pub use code::{ActionCode, LinkState, State, Storage};
+pub use device::{DeviceId, DeviceIdError};
+pub use frame::{Deframer, Error, Frame, MAX_FRAME_BYTES, checksum};
+pub use record::{Body, Record, VERSION};
+pub use text::{Creative, Name, Text, TooLong};

@@ -1,0 +1,146 @@
+//! The envelope that every kind of record shares.
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::{Action, DeviceId, Error, Health, Look, LookStart, TargetTotals, Totals, Visit};
+
+/// The first byte of every payload. New kinds and appended fields do not change it.
+pub const VERSION: u8 = 1;
+
+/// One report from one camera.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Record {
+    /// The camera.
+    pub device: DeviceId,
+    /// Drawn at random each time that the firmware starts.
+    pub boot: u32,
+    /// Counts the records of a boot from 0, whatever their kind.
+    pub seq: u32,
+    /// The Unix time of this boot's millisecond 0, if the clock was known to be set.
+    pub boot_unix_ms: Option<u64>,
+    /// What it says.
+    pub body: Body,
+}
+
+/// What follows the version byte. The boot is four plain bytes: a random varint would take five.
+#[derive(Serialize, Deserialize)]
+struct Envelope {
+    kind: u8,
+    device: DeviceId,
+    boot: [u8; 4],
+    seq: u32,
+    boot_unix_ms: Option<u64>,
+}
+
+macro_rules! kinds {
+    ($($number:literal $name:literal $kind:ident $time:ident,)*) => {
+        /// The part of a record that depends on its kind. It serialises as the bare fields.
+        #[derive(Clone, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Body {
+            $(#[doc = concat!("A `", $name, "` record.")] $kind($kind),)*
+            /// A kind from newer firmware, by its number. It still takes a sequence number.
+            Unknown(u8),
+        }
+
+        impl Body {
+            /// The kind's number on the wire.
+            pub fn kind(&self) -> u8 {
+                match self {
+                    $(Self::$kind(_) => $number,)*
+                    Self::Unknown(kind) => *kind,
+                }
+            }
+
+            /// The kind's name in text formats.
+            pub fn kind_name(&self) -> &'static str {
+                match self {
+                    $(Self::$kind(_) => $name,)*
+                    Self::Unknown(_) => "unknown",
+                }
+            }
+
+            /// The number of the kind that has this name.
+            pub fn kind_named(name: &str) -> Option<u8> {
+                match name {
+                    $($name => Some($number),)*
+                    _ => None,
+                }
+            }
+
+            /// Its `start_ms` or `at_ms`.
+            pub fn time_ms(&self) -> Option<u64> {
+                match self {
+                    $(Self::$kind(body) => Some(body.$time),)*
+                    Self::Unknown(_) => None,
+                }
+            }
+
+            /// Reads the fields of the given kind, from any serde format.
+            pub fn deserialize_kind<'de, D: Deserializer<'de>>(kind: u8, fields: D) -> Result<Self, D::Error> {
+                match kind {
+                    $($number => $kind::deserialize(fields).map(Self::$kind),)*
+                    _ => Ok(Self::Unknown(kind)),
+                }
+            }
+        }
+
+        impl Serialize for Body {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                match self {
+                    $(Self::$kind(body) => body.serialize(serializer),)*
+                    Self::Unknown(_) => serializer.serialize_unit(),
+                }
+            }
+        }
+    };
+}
+
+// The numbers are the wire format: never change or reuse one.
+kinds! {
+    1 "look" Look start_ms,
+    2 "visit" Visit start_ms,
+    3 "action" Action at_ms,
+    4 "totals" Totals start_ms,
+    5 "health" Health at_ms,
+    6 "look_start" LookStart at_ms,
+    7 "target_totals" TargetTotals start_ms,
+}
+
+impl Record {
+    /// A record without wall time.
+    pub fn new(device: DeviceId, boot: u32, seq: u32, body: Body) -> Self {
+        Self { device, boot, seq, boot_unix_ms: None, body }
+    }
+
+    /// The Unix time of its `start_ms` or `at_ms`, if the clock was known to be set.
+    pub fn unix_ms(&self) -> Option<u64> {
+        self.boot_unix_ms?.checked_add(self.body.time_ms()?)
+    }
+
+    /// Writes the payload and returns its length.
+    pub(crate) fn write_payload(&self, buffer: &mut [u8]) -> postcard::Result<usize> {
+        let envelope = Envelope {
+            kind: self.body.kind(),
+            device: self.device,
+            boot: self.boot.to_le_bytes(),
+            seq: self.seq,
+            boot_unix_ms: self.boot_unix_ms,
+        };
+        postcard::to_slice(&(VERSION, envelope, &self.body), buffer).map(|payload| payload.len())
+    }
+
+    /// Reads a payload, ignoring whatever follows the fields that this version knows.
+    pub(crate) fn read_payload(payload: &[u8]) -> Result<Self, Error> {
+        let (&version, rest) = payload.split_first().ok_or(Error::Damaged)?;
+        if version != VERSION {
+            return Err(Error::Version(version));
+        }
+        let mut fields = postcard::Deserializer::from_bytes(rest);
+        let Envelope { kind, device, boot, seq, boot_unix_ms } =
+            Envelope::deserialize(&mut fields).map_err(|_| Error::Malformed)?;
+        let body = Body::deserialize_kind(kind, &mut fields).map_err(|_| Error::Malformed)?;
+        Ok(Self { device, boot: u32::from_le_bytes(boot), seq, boot_unix_ms, body })
+    }
+}
