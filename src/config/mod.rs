@@ -6,6 +6,7 @@
 mod camera;
 mod links;
 mod problem;
+mod records;
 mod site;
 #[cfg(test)]
 mod tests;
@@ -24,6 +25,7 @@ use serde::{Deserialize, Deserializer};
 pub use camera::*;
 pub use links::*;
 pub use problem::{Invalid, Problem};
+pub use records::*;
 pub use site::*;
 pub use tracker::*;
 
@@ -44,6 +46,8 @@ pub struct Config {
     pub serial: SerialConfig,
     pub mqtt: MqttConfig,
     pub outbox: OutboxConfig,
+    pub records: RecordsConfig,
+    pub player: PlayerConfig,
 }
 
 impl Default for Config {
@@ -56,6 +60,8 @@ impl Default for Config {
             serial: SerialConfig::default(),
             mqtt: MqttConfig::default(),
             outbox: OutboxConfig::default(),
+            records: RecordsConfig::default(),
+            player: PlayerConfig::default(),
         }
     }
 }
@@ -93,12 +99,24 @@ impl Config {
         site::check_targets(&self.targets).map_err(|invalid| invalid.under("target"))?;
         site::check_zones(&self.zones).map_err(|invalid| invalid.under("zone"))?;
         self.tracker.check().map_err(|invalid| invalid.under("tracker"))?;
+        self.serial.check().map_err(|invalid| invalid.under("serial"))?;
+        self.mqtt.check().map_err(|invalid| invalid.under("mqtt"))?;
+        self.outbox.check().map_err(|invalid| invalid.under("outbox"))?;
+        self.records.check().map_err(|invalid| invalid.under("records"))?;
         Ok(())
     }
 
     /// Every value that names a file or a folder.
     fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
-        [&mut self.tracker.tables, &mut self.outbox.dir].into_iter().flatten()
+        let mqtt = &mut self.mqtt;
+        let secrets = [&mut mqtt.password_file, &mut mqtt.ca_file, &mut mqtt.cert_file, &mut mqtt.key_file];
+        let others = [&mut self.tracker.tables, &mut self.outbox.dir, &mut self.player.socket];
+        secrets.into_iter().chain(others).flatten()
+    }
+
+    /// Whether records go to a serial port, a broker or an outbox.
+    pub fn names_a_link(&self) -> bool {
+        self.serial.port.is_some() || self.mqtt.url.is_some() || self.outbox.dir.is_some()
     }
 
     /// What the tracker needs to know, with its default seed.

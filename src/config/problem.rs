@@ -45,6 +45,13 @@ impl Invalid {
     }
 }
 
+impl fmt::Display for Invalid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        self.fix.iter().try_for_each(|fix| write!(f, ": {fix}"))
+    }
+}
+
 /// Refuses any of a key's values that is out of range or not a number.
 pub fn within(
     key: &'static str,

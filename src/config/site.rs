@@ -118,7 +118,7 @@ fn check_list<T>(
     })
 }
 
-fn check_name(name: &str) -> Result<(), Invalid> {
+pub(super) fn check_name(name: &str) -> Result<(), Invalid> {
     if name.trim().is_empty() || name.chars().any(char::is_control) {
         Err(Invalid::new("name", "a name must be visible text on one line"))
     } else if name.len() > MAX_NAME_BYTES {

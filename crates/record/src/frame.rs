@@ -70,7 +70,9 @@ impl Record {
         let mut checked = [0; MAX_FRAME_BYTES];
         let length = cobs::decode(frame, &mut checked).map_err(|_| Error::Damaged)?.frame_size();
         match checked[..length].split_last_chunk() {
-            Some((payload, &crc)) if checksum(payload) == u32::from_le_bytes(crc) => Self::read_payload(payload),
+            Some((payload, &crc)) if checksum(payload) == u32::from_le_bytes(crc) => {
+                Self::read_payload(payload)
+            }
             _ => Err(Error::Damaged),
         }
     }

@@ -1,0 +1,65 @@
+//! File handling that several commands share.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+
+/// Leaves `path` either as it was or with all of `bytes`, whenever the power is cut.
+/// `scratch` must be on the same file system.
+pub fn replace(path: &Path, scratch: &Path, bytes: &[u8]) -> io::Result<()> {
+    let mut file = File::create(scratch)?;
+    let written =
+        file.write_all(bytes).and_then(|()| file.sync_data()).and_then(|()| fs::rename(scratch, path));
+    written.inspect_err(|_| _ = fs::remove_file(scratch))
+}
+
+/// Opens an output, where `-` is standard output.
+pub fn create(path: &Path) -> Result<Box<dyn Write + Send>> {
+    if path == Path::new("-") {
+        return Ok(Box::new(io::stdout()));
+    }
+    Ok(Box::new(File::create(path).with_context(|| format!("cannot write {}", path.display()))?))
+}
+
+/// Refuses outputs that would overwrite an input or each other.
+pub fn check_distinct(inputs: &[&Path], outputs: &[&Path]) -> Result<()> {
+    let identity = |path: &Path| {
+        fs::metadata(path).ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()))
+    };
+    for (index, &output) in outputs.iter().enumerate() {
+        let is_same = |other: &&Path| identity(output).is_some() && identity(output) == identity(other);
+        ensure!(!inputs.iter().any(is_same), "{} is an input, so it cannot be written", output.display());
+        let is_repeated = outputs[..index].iter().any(|other| is_same(other) || *other == output);
+        ensure!(
+            !is_repeated || output == Path::new("/dev/null"),
+            "{} is named for two outputs",
+            output.display()
+        );
+    }
+    Ok(())
+}
+
+/// Whether this is a serial port or a pty, rather than another device such as `/dev/null`.
+/// It goes by the name, because opening a port can block or reset what is plugged into it.
+pub fn is_tty(path: &Path) -> bool {
+    let is_device = fs::metadata(path).is_ok_and(|file| file.file_type().is_char_device());
+    let is_named_so = |real: &Path| {
+        let name = real.file_name().unwrap_or_default().to_string_lossy();
+        real.starts_with("/dev/pts") || ["tty", "rfcomm", "hvc"].iter().any(|prefix| name.starts_with(prefix))
+    };
+    is_device && fs::canonicalize(path).is_ok_and(|real| is_named_so(&real))
+}
+
+/// Whether the reader of standard output has gone, as `head` does. Any other broken pipe is a failure.
+pub fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    let is_stdout_closed = || {
+        let mut stdout = libc::pollfd { fd: libc::STDOUT_FILENO, events: 0, revents: 0 };
+        // SAFETY: the pointer is to one valid `pollfd`, as the count says.
+        unsafe { libc::poll(&mut stdout, 1, 0) > 0 }
+    };
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+        && is_stdout_closed()
+}

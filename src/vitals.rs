@@ -1,0 +1,53 @@
+//! How the firmware is doing, in one value that the run loop and the links write and anyone reads.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use lookcam_record::{Creative, LinkState, State, Storage};
+
+/// Counts run from the start of the boot.
+#[derive(Clone, Debug, Default)]
+pub struct Vitals {
+    pub state: State,
+    /// When the run loop last came round, with or without a frame. It stands still only in a hang.
+    pub last_turn: Option<Instant>,
+    pub last_frame: Option<Instant>,
+    /// When someone was last seen looking.
+    pub last_look: Option<Instant>,
+    /// In view now.
+    pub people: usize,
+    pub frame_rate_mhz: u32,
+    pub brightness: Option<u8>,
+    pub temperature_c: Option<i16>,
+    pub frames: u64,
+    pub frames_dropped: u64,
+    pub frames_crowded: u64,
+    pub camera_faults: u32,
+    pub serial: LinkState,
+    pub mqtt: LinkState,
+    pub link_faults: u32,
+    pub storage: Storage,
+    pub records_queued: u32,
+    pub records_dropped: u64,
+    /// What the player last said is on screen.
+    pub creative: Option<Creative>,
+}
+
+#[derive(Clone, Default)]
+pub struct SharedVitals(Arc<Mutex<Vitals>>);
+
+impl SharedVitals {
+    pub fn get(&self) -> Vitals {
+        lock(&self.0).clone()
+    }
+
+    /// The run loop waits for this, so `change` must not block.
+    pub fn update(&self, change: impl FnOnce(&mut Vitals)) {
+        change(&mut lock(&self.0));
+    }
+}
+
+/// A panic aborts the firmware, so only a test that has already failed can meet a poisoned lock.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
