@@ -57,7 +57,8 @@ fn a_look_takes_at_most_40_bytes_besides_its_names() {
 fn the_longest_record_leaves_room_to_grow() {
     let mut health = Health::default();
     (health.at_ms, health.frames, health.frames_dropped) = (u64::MAX, u64::MAX, u64::MAX);
-    (health.frames_crowded, health.records_dropped, health.temperature_c) = (u64::MAX, u64::MAX, Some(i16::MIN));
+    (health.frames_crowded, health.records_dropped, health.temperature_c) =
+        (u64::MAX, u64::MAX, Some(i16::MIN));
     (health.frame_rate_mhz, health.camera_faults, health.link_faults) = (u32::MAX, u32::MAX, u32::MAX);
     (health.records_queued, health.brightness) = (u32::MAX, Some(u8::MAX));
     (health.firmware, health.name) = ("x".repeat(24).parse().unwrap(), "é".repeat(12).parse().ok());

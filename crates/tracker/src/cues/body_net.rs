@@ -1,0 +1,99 @@
+//! The body network: is someone standing here, in what box, and facing which way?
+
+use super::head_net::HeadPlace;
+use super::network::{Network, Scratch, output_value};
+use crate::figure::{
+    USUAL_BUILD,
+    axis::{ROLL, STATURE},
+};
+use crate::math::{exp, fx, ln};
+use crate::picture::patch::Window;
+use crate::picture::pyramid::Pyramid;
+use crate::{Error, Fx};
+
+pub const BODY_COLUMNS: usize = 28;
+pub const BODY_ROWS: usize = 52;
+/// The height of the body within the patch.
+pub const BODY_IN_PATCH: i32 = 44;
+/// Log-odds, shift right, shift down, log-scale and log-aspect; then the directions.
+pub const BODY_OUTPUTS: usize = 16;
+pub const FIRST_DIRECTION_OUTPUT: usize = 8;
+/// Direction `k` is a body pan of `45 k` degrees.
+pub const BODY_DIRECTIONS: usize = 8;
+/// Shifts, in body heights, are learned this many times larger.
+pub const BODY_SHIFT_GAIN: i32 = 16;
+/// The log-scale and log-aspect are learned this many times larger.
+pub const BODY_SCALE_GAIN: i32 = 5;
+/// Width over height when the log-aspect is zero.
+pub const USUAL_ASPECT: Fx = fx!(0.3);
+
+/// The middle of a body box's top edge, and its height, counting what is beyond the picture.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct BodyPlace {
+    pub x: Fx,
+    pub top: Fx,
+    pub height: Fx,
+}
+
+impl BodyPlace {
+    pub fn window(&self) -> Window {
+        let step = self.height / BODY_IN_PATCH;
+        Window { x: self.x, y: self.top + self.height / 2, step, columns: BODY_COLUMNS, rows: BODY_ROWS }
+    }
+
+    /// How far another place is from this one, in the units of [`HeadPlace::distance`].
+    pub fn distance(&self, other: &Self) -> Fx {
+        let shift = self.x.dist(other.x).max(self.top.dist(other.top) / 2) / self.height.max(other.height);
+        (shift * 5).max(ln(self.height).dist(ln(other.height)))
+    }
+
+    /// Where a person of usual build in this box has their head.
+    pub fn head(&self) -> HeadPlace {
+        let size = self.height / USUAL_BUILD[STATURE - ROLL];
+        HeadPlace { x: self.x, y: self.top + size / 2, size }
+    }
+
+    pub fn under(head: HeadPlace) -> Self {
+        Self { x: head.x, top: head.y - head.size / 2, height: head.size * USUAL_BUILD[STATURE - ROLL] }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct BodyReading {
+    pub log_odds: Fx,
+    pub place: BodyPlace,
+    pub width: Fx,
+    /// Log-likelihoods, up to a constant.
+    pub directions: [Fx; BODY_DIRECTIONS],
+}
+
+#[derive(Clone, Copy)]
+pub struct BodyNet<'a>(Network<'a>);
+
+impl<'a> BodyNet<'a> {
+    pub fn parse(table: &'a [i16]) -> Result<Self, Error> {
+        Network::parse(table, BODY_COLUMNS, BODY_ROWS, BODY_OUTPUTS).map(Self)
+    }
+
+    /// Reads the body nearest to `guess`, which may be off by an eighth of its height.
+    pub fn read(&self, pyramid: &Pyramid<'_>, guess: BodyPlace, scratch: &mut Scratch) -> BodyReading {
+        let mut patch = [0; BODY_COLUMNS * BODY_ROWS];
+        let inside = guess.window().sample(pyramid, &mut patch);
+        let outputs = self.0.run(&patch, &inside, scratch);
+        let shift =
+            |index: usize| (output_value(outputs[index]) / BODY_SHIFT_GAIN).clamp(fx!(-0.25), fx!(0.25));
+        let scale =
+            |index: usize| exp((output_value(outputs[index]) / BODY_SCALE_GAIN).clamp(fx!(-0.7), fx!(0.7)));
+        let height = guess.height * scale(3);
+        BodyReading {
+            log_odds: output_value(outputs[0]),
+            place: BodyPlace {
+                x: guess.x + guess.height * shift(1),
+                top: guess.top + guess.height * shift(2),
+                height,
+            },
+            width: height * USUAL_ASPECT * scale(4),
+            directions: core::array::from_fn(|k| output_value(outputs[FIRST_DIRECTION_OUTPUT + k])),
+        }
+    }
+}

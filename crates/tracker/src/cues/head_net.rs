@@ -1,0 +1,88 @@
+//! The head network: is this a head, where exactly, and which exemplar does it match?
+//!
+//! Its last layer is the exemplar table: each exemplar's score is the product of its row with the
+//! embedding that the earlier layers make of the patch.
+
+use super::network::{Network, Scratch, output_value};
+use crate::math::{exp, fx, ln};
+use crate::picture::patch::Window;
+use crate::picture::pyramid::Pyramid;
+use crate::pose::PoseWeights;
+use crate::{Error, Fx};
+
+pub const HEAD_PATCH: usize = 36;
+/// The height of the head within the patch.
+pub const HEAD_IN_PATCH: i32 = 24;
+/// Log-odds, shift right, shift down, log-scale and roll; then the exemplars.
+pub const HEAD_OUTPUTS: usize = 240;
+pub const FIRST_EXEMPLAR_OUTPUT: usize = 16;
+/// Shifts, in head heights, and the log-scale are learned this many times larger.
+pub const HEAD_OFFSET_GAIN: i32 = 5;
+pub const DEGREES_PER_ROLL_OUTPUT: i32 = 20;
+
+/// A head's centre, and its height from crown to chin.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct HeadPlace {
+    pub x: Fx,
+    pub y: Fx,
+    pub size: Fx,
+}
+
+impl HeadPlace {
+    pub fn window(&self) -> Window {
+        Window {
+            x: self.x,
+            y: self.y,
+            step: self.size / HEAD_IN_PATCH,
+            columns: HEAD_PATCH,
+            rows: HEAD_PATCH,
+        }
+    }
+
+    /// How far another place is from this one: the greater of shift, in head heights, and log-scale.
+    pub fn distance(&self, other: &Self) -> Fx {
+        let shift = self.x.dist(other.x).max(self.y.dist(other.y)) / self.size.max(other.size);
+        shift.max(ln(self.size).dist(ln(other.size)))
+    }
+
+    pub fn is_same_head(&self, other: &Self) -> bool {
+        self.distance(other) < fx!(0.4)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct HeadReading {
+    pub log_odds: Fx,
+    pub place: HeadPlace,
+    /// Degrees clockwise.
+    pub roll: Fx,
+    pub pose: PoseWeights,
+}
+
+#[derive(Clone, Copy)]
+pub struct HeadNet<'a>(Network<'a>);
+
+impl<'a> HeadNet<'a> {
+    pub fn parse(table: &'a [i16]) -> Result<Self, Error> {
+        Network::parse(table, HEAD_PATCH, HEAD_PATCH, HEAD_OUTPUTS).map(Self)
+    }
+
+    /// Reads the head nearest to `guess`, which may be off by a third of its size.
+    pub fn read(&self, pyramid: &Pyramid<'_>, guess: HeadPlace, scratch: &mut Scratch) -> HeadReading {
+        let mut patch = [0; HEAD_PATCH * HEAD_PATCH];
+        let inside = guess.window().sample(pyramid, &mut patch);
+        let outputs = self.0.run(&patch, &inside, scratch);
+        let offset =
+            |index: usize| (output_value(outputs[index]) / HEAD_OFFSET_GAIN).clamp(fx!(-0.6), fx!(0.6));
+        HeadReading {
+            log_odds: output_value(outputs[0]),
+            place: HeadPlace {
+                x: guess.x + guess.size * offset(1),
+                y: guess.y + guess.size * offset(2),
+                size: guess.size * exp(offset(3)),
+            },
+            roll: (output_value(outputs[4]) * DEGREES_PER_ROLL_OUTPUT).clamp(fx!(-60), fx!(60)),
+            pose: PoseWeights::from_scores(&outputs[FIRST_EXEMPLAR_OUTPUT..]),
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! What recognises a head or a body in the picture, and how it is turned.
+
+pub mod body_net;
+pub mod boosted;
+pub mod gabor;
+pub mod head_net;
+pub mod network;
+pub mod skin;
+pub mod tile;

@@ -1,0 +1,4 @@
+//! What differs from the empty scene.
+
+pub mod background;
+pub mod map;

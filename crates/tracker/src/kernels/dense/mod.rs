@@ -1,0 +1,88 @@
+//! The multiply-accumulate at the heart of the networks: 16 outputs for several positions at once.
+#![allow(unsafe_code)]
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "aarch64")]
+mod neon;
+
+/// Outputs computed together.
+pub const LANES: usize = 16;
+/// Inputs consumed together.
+pub const DEPTH: usize = 8;
+/// Fractional bits of a weight.
+pub const WEIGHT_BITS: i32 = 11;
+
+/// Where one position's inputs lie: `count` runs of `length`, `stride` apart.
+#[derive(Clone, Copy)]
+pub struct Runs {
+    pub count: usize,
+    pub length: usize,
+    pub stride: usize,
+}
+
+/// One group of [`LANES`] outputs.
+#[derive(Clone, Copy)]
+pub struct Block<'a> {
+    /// Ordered by pair of inputs, then by output, then by input within the pair.
+    pub weights: &'a [i16],
+    pub bias: &'a [i16; LANES],
+    /// The least result: zero makes a rectifier.
+    pub floor: i16,
+}
+
+/// Weighted sums of the inputs that begin at each of `starts`. Sums wrap and results saturate.
+pub fn dense<const N: usize>(
+    input: &[i16],
+    starts: [usize; N],
+    runs: Runs,
+    block: Block<'_>,
+) -> [[i16; LANES]; N] {
+    let span = (runs.count - 1) * runs.stride + runs.length;
+    assert!(runs.length.is_multiple_of(DEPTH) && block.weights.len() == runs.count * runs.length * LANES);
+    assert!(starts.iter().all(|start| start + span <= input.len()));
+
+    #[cfg(target_arch = "x86_64")]
+    if avx2::is_present() {
+        // SAFETY: the CPU has AVX2, and the assertions above bound every read.
+        return unsafe { avx2::dense(input, starts, runs, block) };
+    }
+    #[cfg(target_arch = "aarch64")]
+    if cfg!(target_feature = "neon") {
+        // SAFETY: the CPU has NEON, and the assertions above bound every read.
+        return unsafe { neon::dense(input, starts, runs, block) };
+    }
+    starts.map(|start| dense_scalar(&input[start..], runs, block))
+}
+
+fn dense_scalar(input: &[i16], runs: Runs, block: Block<'_>) -> [i16; LANES] {
+    let mut sums = block.bias.map(|bias| i32::from(bias) << WEIGHT_BITS);
+    let pairs = (0..runs.count).flat_map(|run| input[run * runs.stride..][..runs.length].as_chunks::<2>().0);
+    for (pair, weights) in pairs.zip(block.weights.as_chunks::<{ 2 * LANES }>().0) {
+        for (index, &weight) in weights.iter().enumerate() {
+            sums[index / 2] = sums[index / 2].wrapping_add(i32::from(weight) * i32::from(pair[index % 2]));
+        }
+    }
+    sums.map(|sum| (sum >> WEIGHT_BITS).clamp(block.floor.into(), i16::MAX.into()) as i16)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::Random;
+
+    #[test]
+    fn vector_and_scalar_agree_even_when_sums_overflow() {
+        let mut random = Random::new(2);
+        for (range, floor) in [(600, 0), (600, i16::MIN), (65_536, 0), (65_536, i16::MIN)] {
+            let mut draw = |_| (random.below(range) as i32 - range as i32 / 2) as i16;
+            let input: [i16; 200] = core::array::from_fn(&mut draw);
+            let weights: [i16; 3 * 24 * LANES] = core::array::from_fn(&mut draw);
+            let block = Block { weights: &weights, bias: &core::array::from_fn(&mut draw), floor };
+            let (runs, starts) = (Runs { count: 3, length: 24, stride: 50 }, [0, 7, 33, 76]);
+            let expected = starts.map(|start| dense_scalar(&input[start..], runs, block));
+            assert_eq!(dense(&input, starts, runs, block), expected);
+            assert_eq!(dense(&input, [7], runs, block), [expected[1]]);
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! Things that look like people and never move: posters, mannequins and chance patterns.
+
+use heapless::Vec;
+
+use crate::Fx;
+use crate::capacity::MAX_FIXTURES;
+use crate::cues::body_net::BodyPlace;
+use crate::cues::head_net::HeadPlace;
+use crate::figure::Shape;
+use crate::math::fx;
+
+/// A fixture that the sweep has not met for this long has been taken away.
+const FORGOTTEN_AFTER_S: Fx = fx!(120);
+
+struct Fixture {
+    shape: Shape,
+    unmet_s: Fx,
+}
+
+#[derive(Default)]
+pub struct Fixtures(Vec<Fixture, MAX_FIXTURES>);
+
+impl Fixtures {
+    pub fn add(&mut self, shape: Shape) {
+        if self.0.is_full() {
+            let stalest = (0..self.0.len()).max_by_key(|&index| self.0[index].unmet_s);
+            self.0.swap_remove(stalest.unwrap_or(0));
+        }
+        let _ = self.0.push(Fixture { shape, unmet_s: Fx::ZERO });
+    }
+
+    pub fn age(&mut self, elapsed_s: Fx) {
+        self.0.retain_mut(|fixture| {
+            fixture.unmet_s += elapsed_s;
+            fixture.unmet_s < FORGOTTEN_AFTER_S
+        });
+    }
+
+    fn claim(&mut self, is_it: impl Fn(&Shape) -> bool) -> bool {
+        self.0
+            .iter_mut()
+            .find(|fixture| is_it(&fixture.shape))
+            .map(|fixture| fixture.unmet_s = Fx::ZERO)
+            .is_some()
+    }
+
+    /// Whether a head is a fixture's. The test is tight, so that someone who stood very still is found when they stir.
+    pub fn claim_head(&mut self, place: &HeadPlace) -> bool {
+        self.claim(|shape| shape.head.distance(place) < fx!(0.14))
+    }
+
+    pub fn claim_body(&mut self, place: &BodyPlace) -> bool {
+        self.claim(|shape| shape.body_place().distance(place) < fx!(0.2))
+    }
+}

@@ -1,0 +1,202 @@
+//! One person over time: what is remembered of them, and when they start and stop counting.
+
+use super::liveliness::{Glimpse, Liveliness};
+use super::motion::Motion;
+use crate::Fx;
+use crate::cues::skin::{MIDDLE_OF_FACE, SkinColour};
+use crate::figure::axis::ROLL;
+use crate::figure::{Coordinates, Shape};
+use crate::likelihood::colour::{ColourModels, Histogram};
+use crate::likelihood::head::head_tints;
+use crate::likelihood::sighted::{BodyPeak, HeadPeak};
+use crate::likelihood::{Appraisal, Evidence};
+use crate::math::fx;
+use crate::picture::Area;
+use crate::pose::{Direction, PoseWeights};
+use crate::report::journal::Journal;
+
+/// The prior log-odds of staying, for someone who counts and someone who does not yet.
+const STAYING: Fx = fx!(5);
+const STAYING_ON_TRIAL: Fx = fx!(1.5);
+/// What each second of going unrecognised takes from them.
+const DOUBT_PER_S: Fx = fx!(2);
+/// The prior log-odds of a rebirth.
+const RETURNING: Fx = fx!(-2);
+/// How long someone may be lost, and unrecognised, before their visit ends.
+const MOST_LOST_S: Fx = fx!(2.5);
+const MOST_DOUBT_S: Fx = fx!(5);
+const MOST_TRIAL_GAP_S: Fx = fx!(0.45);
+/// To count, a person needs this much evidence, in log-odds times seconds, beyond a steady toll.
+const PROOF: Fx = fx!(1.2);
+const PROOF_TOLL: Fx = fx!(2);
+const LEAST_TRIAL_S: Fx = fx!(0.3);
+/// Stillness for this long makes a fixture of someone who has never moved, and of anyone.
+const STILL_ON_TRIAL_S: Fx = fx!(4);
+const STILL_FOR_GOOD_S: Fx = fx!(90);
+/// A head with these log-odds is surely one.
+pub const SURE_HEAD: Fx = fx!(3);
+/// Foreground alone vouches for a place from here up.
+const VOUCHING_FOREGROUND: Fx = fx!(0.35);
+
+/// What the chain found of someone in this frame.
+pub struct Finding {
+    pub at: Coordinates,
+    pub appraisal: Appraisal,
+    pub colours: Histogram,
+    pub pose: PoseWeights,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    Gone,
+    Fixture,
+}
+
+pub struct Track {
+    pub motion: Motion,
+    pub pose: PoseWeights,
+    pub colours: ColourModels,
+    pub skin: SkinColour,
+    pub liveliness: Liveliness,
+    pub journal: Journal,
+    /// Whether the chain had them in the latest frame.
+    pub present: bool,
+    /// Whether the latest frame gave direct evidence of their place.
+    pub located: bool,
+    /// The head's direction, if the latest frame showed it.
+    pub direction: Option<Direction>,
+    /// Whether they were ever recognised beyond doubt.
+    pub sure: bool,
+    pub foreground: Fx,
+    pub unsighted_s: Fx,
+    /// Like `unsighted_s`, but time behind someone else counts for less.
+    doubt_s: Fx,
+    lost_s: Fx,
+    age_s: Fx,
+    proof: Fx,
+}
+
+impl Track {
+    pub fn new(at: Coordinates, skin: SkinColour) -> Self {
+        Self {
+            motion: Motion::new(at),
+            pose: PoseWeights::UNIFORM,
+            colours: ColourModels::default(),
+            skin,
+            liveliness: Liveliness::default(),
+            journal: Journal::default(),
+            present: true,
+            located: true,
+            direction: None,
+            sure: false,
+            foreground: Fx::ZERO,
+            unsighted_s: Fx::ZERO,
+            doubt_s: Fx::ZERO,
+            lost_s: Fx::ZERO,
+            age_s: Fx::ZERO,
+            proof: Fx::ZERO,
+        }
+    }
+
+    pub fn shape(&self) -> Shape {
+        Shape::of(&self.motion.at)
+    }
+
+    pub fn counts(&self) -> bool {
+        self.journal.person.is_some()
+    }
+
+    pub fn advance(&mut self, elapsed_s: Fx) {
+        self.motion.advance(elapsed_s);
+        self.pose = self.pose.after(elapsed_s);
+        self.age_s = self.age_s.saturating_add(elapsed_s);
+    }
+
+    pub fn log_odds(&self) -> Fx {
+        match (self.present, self.counts()) {
+            (false, _) => RETURNING,
+            (true, true) => STAYING - self.doubt_s * DOUBT_PER_S,
+            (true, false) => STAYING_ON_TRIAL,
+        }
+    }
+
+    pub fn miss(&mut self, elapsed_s: Fx) {
+        (self.present, self.located, self.direction) = (false, false, None);
+        self.lost_s += elapsed_s;
+        self.unsighted_s += elapsed_s;
+    }
+
+    pub fn update(&mut self, finding: &Finding, evidence: &Evidence<'_>, elapsed_s: Fx) {
+        let seen = &finding.appraisal;
+        let head = seen.head.map(|found| &evidence.sightings.heads[usize::from(found.sighting)]);
+        let body = seen.body.map(|found| &evidence.sightings.bodies[usize::from(found.sighting)]);
+        let head_errors = head.map(|head| HeadPeak::of(head).deviation).map(|[x, y, size, _]| [x, y, size]);
+        let body_errors =
+            body.map(|body| BodyPeak::of(body, evidence.map.layout.height).for_head(&finding.at).1);
+        let errors = head_errors.or(body_errors);
+        self.motion.correct(&finding.at, errors);
+
+        (self.present, self.pose, self.foreground) = (true, finding.pose, seen.foreground);
+        self.located = errors.is_some() || (seen.foreground > VOUCHING_FOREGROUND && self.unsighted_s < 1);
+        self.direction = head.filter(|_| seen.head_visible > fx!(0.3)).map(|_| finding.pose.mean());
+        let strength =
+            |log_odds: Option<Fx>| log_odds.map_or(Fx::ZERO, |value| value.clamp(Fx::ZERO, fx!(5)));
+        let strengths = strength(head.map(|head| head.log_odds)) + strength(body.map(|body| body.log_odds));
+        let gain = strengths + seen.foreground.clamp(Fx::ZERO, fx!(0.7)) * 3 - PROOF_TOLL;
+        self.proof = (self.proof + gain * elapsed_s).clamp(Fx::ZERO, PROOF * 2);
+        if errors.is_none() {
+            self.unsighted_s += elapsed_s;
+            self.doubt_s += elapsed_s * (Fx::ONE + seen.body_visible) / 2;
+            return;
+        }
+        (self.unsighted_s, self.doubt_s, self.lost_s) = (Fx::ZERO, Fx::ZERO, Fx::ZERO);
+        if seen.body_visible > fx!(0.5) {
+            self.colours.learn(&finding.colours, elapsed_s);
+        }
+        let sure_head = head.is_some_and(|head| head.log_odds > SURE_HEAD) && seen.head_visible > fx!(0.9);
+        self.sure |= sure_head || strengths > SURE_HEAD * 2;
+        if sure_head || seen.foreground > fx!(-0.15) || self.sure {
+            let glimpse = Glimpse { place: seen.shape.head, direction: self.direction.filter(|_| sure_head) };
+            self.liveliness.observe(glimpse, elapsed_s);
+        }
+        if sure_head && self.direction.is_some_and(|direction| direction.pan.abs() < 45) {
+            self.adapt_skin(evidence, elapsed_s);
+        }
+    }
+
+    fn adapt_skin(&mut self, evidence: &Evidence<'_>, elapsed_s: Fx) {
+        let tints = head_tints(self.shape().head, self.motion.at[ROLL], evidence.cells).enumerate();
+        let middle = tints.filter_map(|(point, tint)| tint.filter(|_| MIDDLE_OF_FACE >> point & 1 == 1));
+        let (count, sums) = middle
+            .fold((0, [0, 0]), |(count, sums), tint| (count + 1, [sums[0] + tint[0], sums[1] + tint[1]]));
+        if count > 0 {
+            self.skin.adapt(&evidence.skin.prior, sums.map(|sum| sum / count), (elapsed_s * 4).min(Fx::ONE));
+        }
+    }
+
+    /// Whether someone on trial has shown enough to count.
+    pub fn is_proven(&self) -> bool {
+        self.present && self.proof >= PROOF && self.age_s >= LEAST_TRIAL_S && self.liveliness.has_moved
+    }
+
+    pub fn ending(&self, frame: Area) -> Option<Ending> {
+        let shape = self.shape();
+        let upper_body = Area { bottom: shape.body.top + shape.head.size * 3, ..shape.body };
+        // Whoever walked out is not waited for: the next to come in there is someone else.
+        let walked_out = upper_body.share_in(frame) < fx!(0.15) && shape.body.share_in(frame) < fx!(0.15);
+        let (still_s, stillness_allowed_s) = if self.counts() {
+            (self.liveliness.still_s, STILL_FOR_GOOD_S)
+        } else {
+            (self.age_s, STILL_ON_TRIAL_S)
+        };
+        let patience_over = match self.counts() {
+            true => self.lost_s > MOST_LOST_S || self.doubt_s > MOST_DOUBT_S,
+            false => self.unsighted_s > MOST_TRIAL_GAP_S,
+        };
+        if patience_over || (walked_out && self.unsighted_s > fx!(0.2)) {
+            Some(Ending::Gone)
+        } else {
+            (still_s > stillness_allowed_s).then_some(Ending::Fixture)
+        }
+    }
+}

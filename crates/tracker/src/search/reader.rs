@@ -1,0 +1,148 @@
+//! Applies the cues at a guessed place, and climbs from there to the head or body itself.
+
+use heapless::Vec;
+
+use super::sightings::LEAST_LOG_ODDS;
+use crate::cues::body_net::{BodyPlace, BodyReading};
+use crate::cues::head_net::{HeadPlace, HeadReading};
+use crate::cues::network::Scratch;
+use crate::cues::tile::{TILE_CELLS, Tile, TileWindow, WINDOW_CELLS, window_place};
+use crate::math::fx;
+use crate::picture::pyramid::Pyramid;
+use crate::{Fx, Tables, TextureModel};
+
+/// Smaller heads are left to the body network.
+pub const LEAST_HEAD: Fx = fx!(12);
+const LEAST_BODY: Fx = fx!(28);
+/// Nobody nearer than this shows enough of a body.
+const LEAST_BODY_SHOWN: Fx = fx!(0.27);
+/// A reading this weak is not worth climbing from.
+const HOPELESS: Fx = fx!(-3.5);
+/// A reading this near its guess is as good as a second one would be.
+const SETTLED: Fx = fx!(0.16);
+/// The weight of the boosted detectors' log-odds beside the network's.
+const DETECTOR_WEIGHT: Fx = fx!(0.15);
+const DETECTOR_REJECTION: Fx = fx!(-3);
+pub const HITS_PER_TILE: usize = 3;
+
+/// A window that a boosted detector accepted.
+#[derive(Clone, Copy)]
+pub struct Hit {
+    pub place: HeadPlace,
+    pub log_odds: Fx,
+}
+
+pub struct Reader<'a> {
+    pub tables: Tables<'a>,
+    texture: TextureModel,
+    scratch: Scratch,
+    tile: Tile,
+}
+
+/// Whether the body network can judge a body here.
+pub fn is_body_readable(place: BodyPlace, width: usize, height: usize) -> bool {
+    let within = place.x > 0 && place.x < width && place.top > -place.height / 4;
+    within && place.height >= LEAST_BODY && Fx::from_num(height) - place.top > place.height * LEAST_BODY_SHOWN
+}
+
+pub fn is_head_readable(place: HeadPlace, width: usize, height: usize) -> bool {
+    let near = |value: Fx, limit: usize| value > -place.size / 5 && value - place.size / 5 < limit;
+    place.size >= LEAST_HEAD
+        && place.size < width.max(height)
+        && near(place.x, width)
+        && near(place.y, height)
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(tables: Tables<'a>, texture: TextureModel) -> Self {
+        Self { tables, texture, scratch: Scratch::default(), tile: Tile::default() }
+    }
+
+    pub fn head(&mut self, pyramid: &Pyramid<'_>, mut guess: HeadPlace) -> Option<HeadReading> {
+        let mut latest = None;
+        for _ in 0..3 {
+            if !is_head_readable(guess, pyramid.width(), pyramid.height()) {
+                break;
+            }
+            let reading = latest.insert(self.tables.head_net.read(pyramid, guess, &mut self.scratch));
+            if reading.log_odds < HOPELESS || reading.place.distance(&guess) < SETTLED {
+                break;
+            }
+            guess = reading.place;
+        }
+        let mut reading = latest.filter(|reading| reading.log_odds > LEAST_LOG_ODDS)?;
+        self.tile.cut(pyramid, reading.place, WINDOW_CELLS);
+        let detected = self.detect(&self.tile.window(0, 0)).unwrap_or(DETECTOR_REJECTION);
+        reading.log_odds += detected.clamp(DETECTOR_REJECTION, fx!(8)) * DETECTOR_WEIGHT;
+        if self.texture == TextureModel::Gabor {
+            reading.pose = self.tables.gabor.pose(pyramid, reading.place);
+        }
+        Some(reading)
+    }
+
+    pub fn body(&mut self, pyramid: &Pyramid<'_>, mut guess: BodyPlace) -> Option<BodyReading> {
+        let mut latest = None;
+        for _ in 0..3 {
+            if !is_body_readable(guess, pyramid.width(), pyramid.height()) {
+                break;
+            }
+            let reading = latest.insert(self.tables.body_net.read(pyramid, guess, &mut self.scratch));
+            if reading.log_odds < HOPELESS || reading.place.distance(&guess) < SETTLED {
+                break;
+            }
+            guess = reading.place;
+        }
+        latest.filter(|reading| reading.log_odds > LEAST_LOG_ODDS)
+    }
+
+    /// The pose of a head whose box is given.
+    #[cfg(feature = "internals")]
+    pub fn still_pose(&mut self, pyramid: &Pyramid<'_>, head: HeadPlace) -> crate::pose::PoseWeights {
+        match self.texture {
+            TextureModel::Network => self.tables.head_net.read(pyramid, head, &mut self.scratch).pose,
+            TextureModel::Gabor => self.tables.gabor.pose(pyramid, head),
+        }
+    }
+
+    /// The better of the face cue and the head localiser.
+    fn detect(&self, window: &TileWindow<'_>) -> Option<Fx> {
+        if window.is_flat {
+            return None;
+        }
+        self.tables.face_tree.log_odds(window).max(self.tables.localiser.log_odds(window))
+    }
+
+    /// The best distinct hits among the windows of one tile that are `wanted`.
+    pub fn scan(
+        &mut self,
+        pyramid: &Pyramid<'_>,
+        centre: HeadPlace,
+        wanted: impl Fn(HeadPlace) -> bool,
+    ) -> Vec<Hit, HITS_PER_TILE> {
+        const SIDE: usize = TILE_CELLS - WINDOW_CELLS + 1;
+        self.tile.cut(pyramid, centre, TILE_CELLS);
+        let mut hits: Vec<Hit, HITS_PER_TILE> = Vec::new();
+        for (column, row) in (0..SIDE).flat_map(|row| (0..SIDE).map(move |column| (column, row))) {
+            let place = window_place(centre, column, row);
+            if place.x < 0
+                || place.y < 0
+                || place.x > pyramid.width()
+                || place.y > pyramid.height()
+                || !wanted(place)
+            {
+                continue;
+            }
+            let Some(log_odds) = self.detect(&self.tile.window(column, row)) else { continue };
+            let hit = Hit { place, log_odds };
+            let twin = hits.iter().position(|other| other.place.distance(&place) < fx!(0.5));
+            let rival = twin
+                .or_else(|| (0..hits.len()).min_by_key(|&at| hits[at].log_odds).filter(|_| hits.is_full()));
+            match rival {
+                Some(at) if hits[at].log_odds < log_odds => hits[at] = hit,
+                Some(_) => {}
+                None => drop(hits.push(hit)),
+            }
+        }
+        hits
+    }
+}
