@@ -1,1 +1,44 @@
-fn main() {}
+//! `lookcam-lab`: trains the tables and measures the tracker. It runs on the host only.
+
+mod data;
+mod picture;
+mod pose;
+mod progress;
+mod score;
+mod table;
+mod train;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Trains lookcam's tables and measures its accuracy
+#[derive(Parser)]
+#[command(name = "lookcam-lab", version)]
+enum Command {
+    /// Rebuild the tables from the reference data
+    Train(train::Options),
+    /// Print the pan and tilt of heads in JPEG pictures
+    Pose(pose::Options),
+    /// Score tracks and records against the truth of clips
+    Score(score::Options),
+}
+
+fn degrees_apart(a: f32, b: f32) -> f32 {
+    ((a - b + 180.0).rem_euclid(360.0) - 180.0).abs()
+}
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Train(options) => train::run(&options),
+        Command::Pose(options) => pose::run(&options),
+        Command::Score(options) => score::run(&options),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("lookcam-lab: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
