@@ -12,8 +12,10 @@ mod files;
 mod link;
 mod outbox;
 mod recorder;
+mod report;
 mod run;
 mod shutdown;
+mod simulate;
 mod source;
 mod station;
 mod vitals;
@@ -40,6 +42,10 @@ enum Command {
     Demo(demo::Args),
     /// Print the records of a file, a serial port or a broker.
     Decode(decode::Args),
+    /// Make an HTML page of audience figures from records.
+    Report(report::Args),
+    /// Send plausible records without a camera.
+    Simulate(simulate::Args),
 }
 
 fn main() -> ExitCode {
@@ -63,5 +69,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Run(args) => run::command(&args),
         Command::Demo(args) => demo::command(args),
         Command::Decode(args) => decode::command(&args),
+        Command::Report(args) => report::command(&args),
+        Command::Simulate(args) => simulate::command(&args),
     }
 }

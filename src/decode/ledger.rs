@@ -13,7 +13,7 @@ use roaring::RoaringBitmap;
 use crate::files;
 
 /// Beyond this, the half that has been silent longest is forgotten.
-const MAX_BOOTS: usize = 200_000;
+pub const MAX_BOOTS: usize = 200_000;
 /// Packing turns an unbroken run of numbers into a few bytes.
 const PACK_EVERY: u32 = 64;
 const FILE_VERSION: &[u8] = b"lookcam-seen 1\n";

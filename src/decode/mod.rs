@@ -20,8 +20,8 @@ use crate::config::BAUD_RATES;
 use crate::files;
 use crate::shutdown::Shutdown;
 pub use format::{Format, Printer};
-pub use json::{timestamp, to_json};
-pub use ledger::{Boot, Ledger, Verdict};
+pub use json::to_json;
+pub use ledger::{Boot, Ledger, MAX_BOOTS, Verdict};
 pub use scanner::{Rejects, Scanner, Taker};
 
 const SAVE_STATE_EVERY: Duration = Duration::from_secs(5);

@@ -19,6 +19,11 @@ pub fn random() -> u64 {
     RandomState::new().hash_one(())
 }
 
+/// Never 0, so never that of a replay.
+pub fn new_boot() -> u32 {
+    (random() as u32).max(1)
+}
+
 fn board_id(root: &Path) -> Option<DeviceId> {
     let read = |path: &Path| {
         let text = fs::read_to_string(root.join(path)).ok()?;

@@ -13,7 +13,7 @@ use crate::link::{Links, Output};
 use crate::recorder::{Recorder, filled};
 use crate::vitals::{SharedVitals, Vitals};
 pub use clock::{WallClock, unix_ms};
-pub use identity::{device_id, random};
+pub use identity::{device_id, new_boot, random};
 
 /// Counts and the wall clock are refreshed this often, and a change of state is sent no more often.
 const GLANCE_MS: u64 = 1000;
@@ -35,8 +35,7 @@ impl Origin {
         let reports_host = is_live || config.names_a_link();
         Ok(Self {
             device: if reports_host { device_id(config)? } else { config.records.device.unwrap_or_default() },
-            // Never 0, so never that of a replay.
-            boot: if reports_host { (random() as u32).max(1) } else { 0 },
+            boot: if reports_host { new_boot() } else { 0 },
             // A replay's time runs at no particular speed.
             clock: if is_live { WallClock::System(config.records.clock) } else { WallClock::Unknown },
             is_live,

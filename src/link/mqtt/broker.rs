@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Chain, Context, Result, ensure};
 use rumqttc::tokio_rustls::rustls::pki_types::pem::PemObject;
 use rumqttc::tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rumqttc::tokio_rustls::rustls::{self, CertificateError, ClientConfig, RootCertStore};
@@ -138,14 +138,17 @@ pub fn explain(error: &ConnectionError) -> Fault {
         (_, Some(rustls::Error::AlertReceived(alert))) => {
             format!("the broker refused the TLS handshake ({alert:?}): check cert_file and key_file")
         }
-        _ => return Fault { cause: error.to_string(), is_refusal: false },
+        // The outer errors only name the client's layers.
+        _ => {
+            return Fault { cause: Chain::new(error).last().unwrap_or(error).to_string(), is_refusal: false };
+        }
     };
     Fault { cause: advice, is_refusal: true }
 }
 
 /// An `io::Error` hides what it wraps from the chain of sources.
-fn tls_error<'a>(error: &'a (dyn std::error::Error + 'static)) -> Option<&'a rustls::Error> {
-    std::iter::successors(Some(error), |error| error.source()).find_map(|error| {
-        error.downcast_ref().or_else(|| error.downcast_ref::<io::Error>()?.get_ref()?.downcast_ref())
+fn tls_error(error: &ConnectionError) -> Option<&rustls::Error> {
+    Chain::new(error).find_map(|cause| {
+        cause.downcast_ref().or_else(|| cause.downcast_ref::<io::Error>()?.get_ref()?.downcast_ref())
     })
 }

@@ -1,0 +1,141 @@
+/* Prints the records on standard input as JSON Lines, with codes as numbers.
+ *
+ *     cc -o dump dump.c lookcam.c && ./dump < records.bin
+ */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "lookcam.h"
+
+#define NUMBER(owner, field) printf(",\"" #field "\":%" PRIu64, (uint64_t)(owner)->field)
+#define TEXT(owner, field) print_text(#field, (owner)->field)
+
+static void print_text(const char *key, const char *text) {
+    if (*text == 0) {
+        return;
+    }
+    printf(",\"%s\":\"", key);
+    for (; *text != 0; text++) {
+        unsigned char letter = (unsigned char)*text;
+        if (letter < ' ' || letter == '"' || letter == '\\') {
+            printf("\\u%04x", (unsigned)letter);
+        } else {
+            putchar(letter);
+        }
+    }
+    putchar('"');
+}
+
+static void print_look(const struct lookcam_look *look) {
+    NUMBER(look, person);
+    NUMBER(look, start_ms);
+    NUMBER(look, duration_ms);
+    TEXT(look, target);
+    TEXT(look, creative);
+    printf(",\"continued\":%s", look->continued ? "true" : "false");
+}
+
+static void print_visit(const struct lookcam_visit *visit) {
+    NUMBER(visit, person);
+    NUMBER(visit, start_ms);
+    NUMBER(visit, duration_ms);
+    NUMBER(visit, attention_ms);
+    NUMBER(visit, looks);
+    TEXT(visit, creative);
+}
+
+static void print_action(const struct lookcam_action *action) {
+    NUMBER(action, person);
+    NUMBER(action, at_ms);
+    NUMBER(action, action);
+    TEXT(action, zone);
+}
+
+static void print_totals(const struct lookcam_totals *totals) {
+    NUMBER(totals, start_ms);
+    NUMBER(totals, duration_ms);
+    TEXT(totals, creative);
+    NUMBER(totals, shown_ms);
+    NUMBER(totals, observed_ms);
+    NUMBER(totals, passers);
+    NUMBER(totals, watchers);
+    NUMBER(totals, looks);
+    NUMBER(totals, attention_ms);
+    NUMBER(totals, dwell_ms);
+}
+
+static void print_health(const struct lookcam_health *health) {
+    NUMBER(health, at_ms);
+    NUMBER(health, state);
+    NUMBER(health, serial);
+    NUMBER(health, mqtt);
+    NUMBER(health, storage);
+    NUMBER(health, frame_rate_mhz);
+    if (health->has_temperature) {
+        printf(",\"temperature_c\":%d", health->temperature_c);
+    }
+    if (health->has_brightness) {
+        NUMBER(health, brightness);
+    }
+    NUMBER(health, frames);
+    NUMBER(health, frames_dropped);
+    NUMBER(health, frames_crowded);
+    NUMBER(health, camera_faults);
+    NUMBER(health, link_faults);
+    NUMBER(health, records_queued);
+    NUMBER(health, records_dropped);
+    TEXT(health, firmware);
+    TEXT(health, name);
+}
+
+static void print_look_start(const struct lookcam_look_start *start) {
+    NUMBER(start, person);
+    NUMBER(start, at_ms);
+    TEXT(start, target);
+    TEXT(start, creative);
+}
+
+static void print_target_totals(const struct lookcam_target_totals *totals) {
+    NUMBER(totals, start_ms);
+    NUMBER(totals, duration_ms);
+    TEXT(totals, creative);
+    TEXT(totals, target);
+    NUMBER(totals, looks);
+    NUMBER(totals, attention_ms);
+}
+
+static void print_record(const struct lookcam_record *record) {
+    printf("{\"device\":\"");
+    for (size_t at = 0; at < sizeof record->device; at++) {
+        printf("%02x", (unsigned)record->device[at]);
+    }
+    putchar('"');
+    NUMBER(record, kind);
+    NUMBER(record, boot);
+    NUMBER(record, seq);
+    if (record->has_wall_time) {
+        NUMBER(record, boot_unix_ms);
+    }
+    switch (record->kind) {
+    case LOOKCAM_LOOK: print_look(&record->body.look); break;
+    case LOOKCAM_VISIT: print_visit(&record->body.visit); break;
+    case LOOKCAM_ACTION: print_action(&record->body.action); break;
+    case LOOKCAM_TOTALS: print_totals(&record->body.totals); break;
+    case LOOKCAM_HEALTH: print_health(&record->body.health); break;
+    case LOOKCAM_LOOK_START: print_look_start(&record->body.look_start); break;
+    case LOOKCAM_TARGET_TOTALS: print_target_totals(&record->body.target_totals); break;
+    default: break;
+    }
+    puts("}");
+}
+
+int main(void) {
+    struct lookcam_decoder decoder = {{0}, 0};
+    struct lookcam_record record;
+    for (int byte = getchar(); byte != EOF; byte = getchar()) {
+        if (lookcam_push(&decoder, (uint8_t)byte, &record) == LOOKCAM_RECORD) {
+            print_record(&record);
+        }
+    }
+    return ferror(stdin) != 0 || fflush(stdout) != 0;
+}

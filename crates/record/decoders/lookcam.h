@@ -1,0 +1,129 @@
+/* Decodes lookcam's records from a byte stream. C99, with no allocation and no dependencies.
+ * docs/protocol.md explains the fields, and dump.c is a whole example. */
+#ifndef LOOKCAM_H
+#define LOOKCAM_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Between a frame's two zeros. */
+#define LOOKCAM_MAX_STUFFED 510
+
+/* Names end with a zero byte, and are empty when absent. */
+typedef char lookcam_name[24 + 1];
+typedef char lookcam_creative[64 + 1];
+
+enum lookcam_kind {
+    LOOKCAM_LOOK = 1,
+    LOOKCAM_VISIT = 2,
+    LOOKCAM_ACTION = 3,
+    LOOKCAM_TOTALS = 4,
+    LOOKCAM_HEALTH = 5,
+    LOOKCAM_LOOK_START = 6,
+    LOOKCAM_TARGET_TOTALS = 7
+};
+
+struct lookcam_look {
+    uint32_t person;
+    uint64_t start_ms;
+    uint32_t duration_ms;
+    lookcam_name target;
+    lookcam_creative creative;
+    bool continued;
+};
+
+struct lookcam_visit {
+    uint32_t person;
+    uint64_t start_ms;
+    uint32_t duration_ms, attention_ms;
+    uint16_t looks;
+    lookcam_creative creative;
+};
+
+struct lookcam_action {
+    uint32_t person;
+    uint64_t at_ms;
+    uint8_t action;
+    lookcam_name zone;
+};
+
+struct lookcam_totals {
+    uint64_t start_ms;
+    uint32_t duration_ms;
+    lookcam_creative creative;
+    uint32_t shown_ms, observed_ms, passers, watchers, looks;
+    uint64_t attention_ms, dwell_ms;
+};
+
+struct lookcam_health {
+    uint64_t at_ms;
+    uint8_t state, serial, mqtt, storage;
+    uint32_t frame_rate_mhz;
+    bool has_temperature, has_brightness;
+    int16_t temperature_c;
+    uint8_t brightness;
+    uint64_t frames, frames_dropped, frames_crowded;
+    uint32_t camera_faults, link_faults, records_queued;
+    uint64_t records_dropped;
+    lookcam_name firmware, name;
+};
+
+struct lookcam_look_start {
+    uint32_t person;
+    uint64_t at_ms;
+    lookcam_name target;
+    lookcam_creative creative;
+};
+
+struct lookcam_target_totals {
+    uint64_t start_ms;
+    uint32_t duration_ms;
+    lookcam_creative creative;
+    lookcam_name target;
+    uint32_t looks;
+    uint64_t attention_ms;
+};
+
+struct lookcam_record {
+    /* A kind from newer firmware has no body here, but its seq still counts. */
+    uint8_t kind;
+    uint8_t device[6];
+    uint32_t boot, seq;
+    bool has_wall_time;
+    uint64_t boot_unix_ms;
+    union {
+        struct lookcam_look look;
+        struct lookcam_visit visit;
+        struct lookcam_action action;
+        struct lookcam_totals totals;
+        struct lookcam_health health;
+        struct lookcam_look_start look_start;
+        struct lookcam_target_totals target_totals;
+    } body;
+};
+
+/* Start with all of it zero. */
+struct lookcam_decoder {
+    uint8_t bytes[LOOKCAM_MAX_STUFFED];
+    size_t length;
+};
+
+enum lookcam_result {
+    LOOKCAM_MORE,   /* Nothing has ended. */
+    LOOKCAM_RECORD, /* *record is filled in. */
+    LOOKCAM_SKIPPED /* Noise, a damaged frame, or another version. */
+};
+
+/* Takes the next byte of the stream. */
+enum lookcam_result lookcam_push(struct lookcam_decoder *decoder, uint8_t byte, struct lookcam_record *record);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

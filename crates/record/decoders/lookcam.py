@@ -1,0 +1,189 @@
+#!/usr/bin/env python3
+"""Decodes lookcam's records from a byte stream, with only the standard library.
+
+    decoder = Decoder()
+    for record in decoder.feed(data):  # bytes from a tty, a file or an MQTT message
+        print(record["kind"], record["seq"])
+
+As a program it turns standard input into JSON Lines. docs/protocol.md explains the fields.
+A record can arrive twice: device, boot and seq together identify it.
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+VERSION = 1
+MAX_STUFFED_BYTES = 510
+
+
+class Payload:
+    """Reads fields in order. Each method raises ValueError if the bytes do not hold its type."""
+
+    def __init__(self, data: bytes) -> None:
+        self.rest = data
+
+    def take(self, count: int) -> bytes:
+        if count > len(self.rest):
+            raise ValueError("the payload is too short")
+        taken, self.rest = self.rest[:count], self.rest[count:]
+        return taken
+
+    def byte(self) -> int:
+        return self.take(1)[0]
+
+    def flag(self) -> bool:
+        value = self.byte()
+        if value > 1:
+            raise ValueError("a flag is not 0 or 1")
+        return value == 1
+
+    def unsigned(self) -> int:
+        value = 0
+        for shift in range(0, 64, 7):
+            byte = self.byte()
+            value |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                return value
+        raise ValueError("a number is too long")
+
+    def signed(self) -> int:
+        zigzag = self.unsigned()
+        return (zigzag >> 1) ^ -(zigzag & 1)
+
+    def text(self) -> str:
+        return self.take(self.unsigned()).decode()
+
+
+Field = Callable[[Payload], Any]
+
+
+def optional(field: Field) -> Field:
+    return lambda payload: field(payload) if payload.flag() else None
+
+
+def code(names: str) -> Field:
+    """A value that has no name yet comes out as its number, in text."""
+    known = dict(enumerate(names.split()))
+
+    def read(payload: Payload) -> str:
+        value = payload.byte()
+        return known.get(value, str(value))
+
+    return read
+
+
+def numbers(names: str) -> dict[str, Field]:
+    return dict.fromkeys(names.split(), Payload.unsigned)
+
+
+TARGET: dict[str, Field] = {"target": Payload.text}
+CREATIVE: dict[str, Field] = {"creative": optional(Payload.text)}
+LINK_STATE = code("off up down")
+
+# Each kind's name and fields, in the order of the wire.
+KINDS: dict[int, tuple[str, dict[str, Field]]] = {
+    1: ("look", numbers("person start_ms duration_ms") | TARGET | CREATIVE | {"continued": Payload.flag}),
+    2: ("visit", numbers("person start_ms duration_ms attention_ms looks") | CREATIVE),
+    3: (
+        "action",
+        {
+            **numbers("person at_ms"),
+            "action": code("enter exit sit stand zone_enter zone_leave"),
+            "zone": optional(Payload.text),
+        },
+    ),
+    4: (
+        "totals",
+        numbers("start_ms duration_ms")
+        | CREATIVE
+        | numbers("shown_ms observed_ms passers watchers looks attention_ms dwell_ms"),
+    ),
+    5: (
+        "health",
+        {
+            "at_ms": Payload.unsigned,
+            "state": code("starting ok no_camera covered dark frozen hot slow stopped"),
+            "serial": LINK_STATE,
+            "mqtt": LINK_STATE,
+            "storage": code("memory disk degraded"),
+            "frame_rate_mhz": Payload.unsigned,
+            "temperature_c": optional(Payload.signed),
+            "brightness": optional(Payload.byte),
+            **numbers("frames frames_dropped frames_crowded camera_faults link_faults"),
+            **numbers("records_queued records_dropped"),
+            "firmware": Payload.text,
+            "name": optional(Payload.text),
+        },
+    ),
+    6: ("look_start", numbers("person at_ms") | TARGET | CREATIVE),
+    7: ("target_totals", numbers("start_ms duration_ms") | CREATIVE | TARGET | numbers("looks attention_ms")),
+}
+
+
+def unstuff(stuffed: bytes) -> bytes:
+    """Undoes COBS."""
+    source, data = Payload(stuffed), b""
+    while source.rest:
+        run = source.byte() - 1
+        data += source.take(run)
+        if run < 254 and source.rest:
+            data += b"\0"
+    return data
+
+
+def decode(stuffed: bytes) -> dict[str, Any]:
+    """Reads the bytes between two zeros, or raises ValueError."""
+    if len(stuffed) > MAX_STUFFED_BYTES:
+        raise ValueError("too long for a frame")
+    data = unstuff(stuffed)
+    if zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
+        raise ValueError("the CRC is wrong")
+    payload = Payload(data[:-4])
+    if payload.byte() != VERSION:
+        raise ValueError("another version")
+    # A kind from newer firmware still takes a seq. Fields that it appends are left unread.
+    kind, fields = KINDS.get(payload.byte(), ("unknown", {}))
+    return {
+        "kind": kind,
+        "device": payload.take(6).hex(),
+        "boot": int.from_bytes(payload.take(4), "little"),
+        "seq": payload.unsigned(),
+        "boot_unix_ms": optional(Payload.unsigned)(payload),
+        **{name: field(payload) for name, field in fields.items()},
+    }
+
+
+class Decoder:
+    """Finds the records in a stream, however it is cut up. `skipped` counts noise and damage."""
+
+    def __init__(self) -> None:
+        self.pending = b""
+        self.skipped = 0
+
+    def feed(self, data: bytes) -> list[dict[str, Any]]:
+        *pieces, pending = (self.pending + data).split(b"\0")
+        self.pending = pending[: MAX_STUFFED_BYTES + 1]
+        records = []
+        for piece in filter(None, pieces):
+            try:
+                records.append(decode(piece))
+            except ValueError:
+                self.skipped += 1
+        return records
+
+
+def main() -> None:
+    decoder = Decoder()
+    with open(sys.stdin.fileno(), "rb", buffering=0) as stream:
+        while data := stream.read(4096):
+            for record in decoder.feed(data):
+                print(json.dumps(record), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,12 @@
+//! Whole-program tests of records and their links. They need `mosquitto`, `openssl`, `cc` and `python3`.
+//!
+//! Nothing here asserts how long something takes: each wait ends on its condition.
+
+mod broker;
+mod decoders;
+mod formats;
+mod harness;
+mod mqtt;
+mod replay;
+mod report;
+mod serial;

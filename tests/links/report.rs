@@ -1,0 +1,63 @@
+//! `lookcam report`, from records to page.
+
+use lookcam_record::Body;
+
+use crate::harness::{Desk, records_in};
+
+/// The figure under a heading at the top of the page.
+fn headline(page: &str, name: &str) -> String {
+    let (_, rest) = page.split_once(&format!("<span>{name}</span><strong>")).unwrap();
+    rest.split_once('<').unwrap().0.replace(',', "")
+}
+
+#[test]
+fn a_million_records_fit_in_32_mib_with_progress_shown() {
+    let desk = Desk::new();
+    desk.run("simulate --fast --duration 3h --cameras 4 --passers-per-hour 60000 --start 2026-03-02T06:30:00Z --out fleet.bin");
+    let fleet = desk.read("fleet.bin");
+    let (mut deframer, mut records, mut visits) = (lookcam_record::Deframer::new(), 0, 0);
+    for record in fleet.iter().filter_map(|&byte| deframer.push(byte)) {
+        (records, visits) = (records + 1, visits + u32::from(matches!(record.unwrap().body, Body::Visit(_))));
+    }
+    assert!(records >= 1_000_000 && fleet.len() > 32 << 20, "{records} records");
+
+    let limited = ["-c", "ulimit -d 32768 && exec \"$0\" report fleet.bin", env!("CARGO_BIN_EXE_lookcam")];
+    let report = desk.spawn("sh", limited).succeeds();
+    assert!(report.log().matches("reading records: ").count() >= 4, "{}", report.log());
+    let page = String::from_utf8(desk.read("lookcam-report.html")).unwrap();
+    assert_eq!(headline(&page, "Passers"), visits.to_string());
+    println!("{records} records, {} bytes", fleet.len());
+}
+
+#[test]
+fn totals_alone_give_the_same_figures_and_nothing_about_single_people() {
+    let desk = Desk::new();
+    let pages = [false, true].map(|totals_only| {
+        desk.write("site.toml", format!("[[zone]]\n[records]\ntotals_only = {totals_only}"));
+        desk.run(
+            "simulate --config site.toml --fast --duration 2h --start 2026-03-02T12:00:00Z --out sent.bin",
+        );
+        let mut report = desk.start("report - --out -");
+        report.send(&desk.run("decode sent.bin --format jsonl").bytes());
+        report.succeeds().text()
+    });
+    let kinds = ["totals", "target_totals", "health"];
+    assert!(records_in(&desk.read("sent.bin")).iter().all(|record| kinds.contains(&record.body.kind_name())));
+    assert!(headline(&pages[1], "Watchers").parse::<u32>().unwrap() > 100);
+    assert!(pages[0].starts_with(pages[1].split_once("<section id=\"terms\">").unwrap().0));
+}
+
+#[test]
+fn names_stay_text_in_the_page() {
+    let desk = Desk::new();
+    desk.simulate_awkward_names("[records]\nname = \"<img src=x>\"", "--duration 1h --out sent.bin");
+    let page = desk.run("report sent.bin --out - --title </title><script>").text();
+    for escaped in [
+        "<bdi>&lt;b&gt;a/b #+&quot;x&quot;,='</bdi>",
+        "<bdi>=1+1&quot;&gt;&lt;script&gt;alert('#/')&lt;/script&gt;, &amp;amp;\\</bdi>",
+        "<bdi>&lt;img src=x&gt;</bdi>",
+    ] {
+        assert!(page.contains(escaped), "{escaped}");
+    }
+    assert!(["<script", "<img", "<link", "url(", "://"].iter().all(|outside| !page.contains(outside)));
+}
