@@ -1,5 +1,6 @@
 //! `lookcam-lab`: trains the tables and measures the tracker. It runs on the host only.
 
+mod bodies;
 mod data;
 mod picture;
 mod pose;
@@ -20,6 +21,8 @@ enum Command {
     Train(train::Options),
     /// Print the pan and tilt of heads in JPEG pictures
     Pose(pose::Options),
+    /// Print how often body direction is right in labelled JPEG crops
+    Bodies(bodies::Options),
     /// Score tracks and records against the truth of clips
     Score(score::Options),
 }
@@ -32,6 +35,7 @@ fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Train(options) => train::run(&options),
         Command::Pose(options) => pose::run(&options),
+        Command::Bodies(options) => bodies::run(&options),
         Command::Score(options) => score::run(&options),
     };
     match outcome {

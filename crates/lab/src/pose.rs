@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use lookcam_tracker::internals::*;
-use lookcam_tracker::{Fx, Tables, TextureModel};
+use lookcam_tracker::{Fx, Settings, Tables, TextureModel};
 use serde::Deserialize;
 
 use crate::picture::Pixels;
@@ -58,8 +58,9 @@ fn measure(row: &Row, options: &Options, tables: &Tables<'_>) -> Result<(Directi
     let mut storage = Vec::new();
     let pyramid = pixels.pyramid(&mut storage)?;
     let [x, y, size] = [x, y, row.head_h].map(|value| Fx::from_num(value * scale));
-    let texture = if options.gabor { TextureModel::Gabor } else { TextureModel::Network };
-    let (head, mut reader) = (HeadPlace { x, y, size }, Reader::new(*tables, texture));
+    let mut settings = Settings::default();
+    settings.texture = if options.gabor { TextureModel::Gabor } else { TextureModel::Network };
+    let (head, mut reader) = (HeadPlace { x, y, size }, Reader::new(*tables, &settings));
     let direction = reader.still_pose(&pyramid, head).mean();
     let found =
         options.summary && heads_in_still(&mut reader, &pyramid).any(|found| found.is_same_head(&head));

@@ -18,8 +18,17 @@ pub enum Event {
     Visit(Visit),
     /// Someone did something.
     Action { person: u32, at_ms: u64, action: Action },
+    /// For the peers' [`Tracker::receive_hint`](crate::Tracker::receive_hint). It is not delayed.
+    Hint { at_ms: u64, hint: Hint },
     /// Where someone was in one frame. Frames count from 0 and come in order.
     Row { frame: u64, time_ms: u64, person: Person },
+}
+
+/// Someone at this place on the floor plan is about to hide whoever is behind them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hint {
+    pub floor_xz_m: [Fx; 2],
+    pub duration_ms: u32,
 }
 
 /// What a person did. A zone is an index into [`Settings::zones`](crate::Settings::zones).
@@ -53,6 +62,11 @@ pub struct Visit {
     pub duration_ms: u32,
     pub attention_ms: u32,
     pub looks: u16,
+    /// Their least distance from the camera along the floor, judged by the size of their head.
+    pub nearest_m: Fx,
+    /// From where they came to where they went, in degrees from the floor plan's +z toward +x.
+    /// `None` when those are under a metre apart.
+    pub heading_deg: Option<Fx>,
 }
 
 /// A box in the source's pixels, from its top left corner, clipped to the image.

@@ -85,6 +85,16 @@ impl Shape {
         (centre - half, centre + half)
     }
 
+    /// Whether a head there would be behind this figure, or be its own.
+    pub fn conceals(&self, head: HeadPlace) -> bool {
+        let within =
+            head.size < self.head.size * fx!(1.2) && head.y > self.body.top && head.y < self.body.bottom;
+        within && {
+            let (left, right) = self.span_at(head.y);
+            head.x > left && head.x < right
+        }
+    }
+
     /// What is left of a stretch of a row behind this figure: its longer side, if it is split.
     #[inline]
     pub fn hide(&self, y: Fx, (left, right): (Fx, Fx)) -> (Fx, Fx) {

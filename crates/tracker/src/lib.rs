@@ -10,6 +10,8 @@
 //! | `search` | Sightings of heads and bodies, by the trained `cues` |
 //! | `people` | Each person's prediction, and the candidates for the chain |
 //! | `sampler` | The reversible-jump chain, scored by `likelihood` |
+//! | `lock` | A search by colour and contour for a head that was missed |
+//! | `direction` | Walking, body and head direction, coupled on the ground plane |
 //! | `attention` | Head directions to looks, by the geometry in `site` |
 //! | `report` | Rows, looks and visits, a fixed delay later |
 //!
@@ -27,6 +29,7 @@ pub mod capacity {
 
 mod attention;
 mod cues;
+mod direction;
 mod error;
 mod event;
 mod figure;
@@ -34,6 +37,7 @@ mod foreground;
 mod frame;
 mod kernels;
 mod likelihood;
+mod lock;
 mod math;
 mod people;
 mod picture;
@@ -45,6 +49,7 @@ mod settings;
 mod site;
 mod tables;
 mod tracker;
+mod variants;
 mod workspace;
 
 pub use error::Error;
@@ -53,6 +58,7 @@ pub use frame::*;
 pub use settings::*;
 pub use tables::Tables;
 pub use tracker::Tracker;
+pub use variants::*;
 
 /// The tracker's number: 16 whole and 16 fractional bits.
 pub type Fx = fixed::types::I16F16;
@@ -61,7 +67,9 @@ pub type Fx = fixed::types::I16F16;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::cues::{body_net::*, boosted::*, gabor::*, head_net::*, network::*, skin::*, tile::*};
+    pub use crate::cues::{
+        body_hog::*, body_net::*, boosted::*, gabor::*, head_net::*, network::*, skin::*, tile::*,
+    };
     pub use crate::kernels::dense::{LANES, WEIGHT_BITS};
     pub use crate::kernels::orientation::ORIENTATIONS;
     pub use crate::picture::{patch::*, pyramid::*};

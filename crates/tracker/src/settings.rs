@@ -2,8 +2,8 @@
 
 use heapless::Vec;
 
-use crate::capacity::{MAX_SAMPLES, MAX_TARGETS, MAX_ZONES};
-use crate::{Error, Fx};
+use crate::capacity::{MAX_PEERS, MAX_REGIONS, MAX_SAMPLES, MAX_TARGETS, MAX_ZONES};
+use crate::{AttentionModel, BodyClassifier, DirectionFilter, Error, Fx, HeadColour, HeadLock, TextureModel};
 
 /// Start from [`Settings::default`] and change what differs.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,6 +18,17 @@ pub struct Settings {
     pub targets: Vec<Target, MAX_TARGETS>,
     /// Events name a zone by its index here.
     pub zones: Vec<Zone, MAX_ZONES>,
+    pub regions: Vec<Region, MAX_REGIONS>,
+    /// Only people who come this near to the camera, along the floor, count.
+    pub audience_within_m: Option<Fx>,
+    /// Where the cameras that get [`Event::Hint`](crate::Event::Hint)s stand on the floor plan.
+    pub peers_xz_m: Vec<[Fx; 2], MAX_PEERS>,
+    pub direction: DirectionFilter,
+    pub body_classifier: BodyClassifier,
+    pub head_lock: HeadLock,
+    pub head_colour: HeadColour,
+    /// Whether the face detector of Li 2006 is used.
+    pub face_cue: bool,
     pub attention: AttentionModel,
     pub texture: TextureModel,
     /// Steps of the Markov chain for each person and frame.
@@ -67,28 +78,28 @@ pub struct FocusRegion {
 pub struct Zone {
     pub x_m: [Fx; 2],
     pub z_m: [Fx; 2],
+    /// Once any zone has this, only people who enter one that has it count.
+    pub audience: bool,
 }
 
-/// How head directions become looks (Smith 2008, section IV).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum AttentionModel {
-    /// Each frame is judged alone, then smoothed by a vote.
-    Gmm,
-    /// Fixed-lag Viterbi decoding.
-    #[default]
-    Hmm,
+/// A rectangle of the image, in shares of its width and height from the top left corner.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Region {
+    pub kind: RegionKind,
+    pub x: [Fx; 2],
+    pub y: [Fx; 2],
 }
 
-/// What compares a head's texture with the pose exemplars.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// What it means for a head to be in a [`Region`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum TextureModel {
-    /// The head network's embedding.
-    #[default]
-    Network,
-    /// The Gaussian and Gabor filters of Smith 2008: the baseline.
-    Gabor,
+pub enum RegionKind {
+    /// People come in here. Once there is such a region, a newcomer elsewhere needs more evidence.
+    Entry,
+    /// Whoever vanishes here has gone, and is not waited for.
+    Exit,
+    /// Nobody is here, whatever it looks like: a mirror, a screen or a street behind a window.
+    Ignore,
 }
 
 impl Default for Camera {
@@ -117,6 +128,14 @@ impl Default for Settings {
             camera: Camera::default(),
             targets: Vec::from_array([Target::default()]),
             zones: Vec::new(),
+            regions: Vec::new(),
+            audience_within_m: None,
+            peers_xz_m: Vec::new(),
+            direction: DirectionFilter::default(),
+            body_classifier: BodyClassifier::default(),
+            head_lock: HeadLock::default(),
+            head_colour: HeadColour::default(),
+            face_cue: true,
             attention: AttentionModel::default(),
             texture: TextureModel::default(),
             samples_per_person: 160,
@@ -134,6 +153,7 @@ impl Settings {
             region.offset_deg.iter().all(|&offset| within(offset, "-90", "90"))
                 && region.spread_deg.iter().all(|&spread| within(spread, "0", "45"))
         };
+        let is_share = |span: &[Fx; 2]| span[0] >= 0 && span[0] < span[1] && span[1] <= 1;
         let camera = &self.camera;
         let checks = [
             ("hfov_deg", within(camera.hfov_deg, "10", "160")),
@@ -144,6 +164,9 @@ impl Settings {
             ("centre_m", self.targets.iter().all(|target| target.centre_m.is_none_or(|c| on_plan(&c)))),
             ("size_m", self.targets.iter().flat_map(|t| t.size_m).all(|side| within(side, "0.01", "30"))),
             ("calibration", self.targets.iter().flat_map(|t| t.calibration).flatten().all(is_region)),
+            ("region", self.regions.iter().all(|region| is_share(&region.x) && is_share(&region.y))),
+            ("audience_within_m", self.audience_within_m.is_none_or(|reach| within(reach, "0.2", "100"))),
+            ("peers_xz_m", self.peers_xz_m.iter().all(|peer| on_plan(peer))),
             ("x_m", self.zones.iter().all(|zone| is_span(&zone.x_m))),
             ("z_m", self.zones.iter().all(|zone| is_span(&zone.z_m))),
             ("samples_per_person", (20..=MAX_SAMPLES).contains(&usize::from(self.samples_per_person))),

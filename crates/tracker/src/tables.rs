@@ -5,6 +5,7 @@
 //! Sections of an unknown kind are skipped.
 
 use crate::Error;
+use crate::cues::body_hog::BodyDictionary;
 use crate::cues::body_net::BodyNet;
 use crate::cues::boosted::{FaceTree, HeadLocaliser};
 use crate::cues::gabor::GaborModel;
@@ -22,6 +23,7 @@ pub enum Section {
     HeadLocaliser = 4,
     Gabor = 5,
     Skin = 6,
+    BodyDictionary = 7,
 }
 
 /// The trained tables.
@@ -33,6 +35,7 @@ pub struct Tables<'a> {
     pub(crate) localiser: HeadLocaliser<'a>,
     pub(crate) gabor: GaborModel<'a>,
     pub(crate) skin: SkinModel<'a>,
+    pub(crate) dictionary: BodyDictionary<'a>,
 }
 
 pub fn tables_checksum(words: &[i16]) -> [i16; 2] {
@@ -87,6 +90,7 @@ impl<'a> Tables<'a> {
             body_net: BodyNet::parse(find_section(words, Section::BodyNet)?)?,
             face_tree: FaceTree::parse(find_section(words, Section::FaceTree)?)?,
             localiser: HeadLocaliser::parse(find_section(words, Section::HeadLocaliser)?)?,
+            dictionary: BodyDictionary::parse(find_section(words, Section::BodyDictionary)?)?,
             gabor: GaborModel::parse(find_section(words, Section::Gabor)?)?,
             skin: SkinModel::parse(find_section(words, Section::Skin)?)?,
         })

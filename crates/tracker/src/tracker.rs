@@ -1,9 +1,14 @@
 //! The way of one frame through the stages.
 
+use heapless::Vec;
+
+use crate::capacity::MAX_PEOPLE;
+use crate::figure::Shape;
 use crate::foreground::background::Background;
 use crate::foreground::map::ForegroundMap;
 use crate::likelihood::Evidence;
 use crate::math::{Random, fx, seconds};
+use crate::people::hints::Hints;
 use crate::people::track::Track;
 use crate::people::{Conditions, People};
 use crate::picture::intake::Intake;
@@ -16,8 +21,9 @@ use crate::search::sightings::Sightings;
 use crate::search::sweep::Sweep;
 use crate::site::lens::Lens;
 use crate::site::perspective::Perspective;
+use crate::site::places::Places;
 use crate::workspace::Workspace;
-use crate::{Counters, Error, Event, Frame, Person, Settings, Tables, check_frame_size};
+use crate::{Counters, Error, Event, Frame, Hint, Person, Settings, Tables, check_frame_size};
 
 /// After a longer gap nobody can be followed across it.
 const LONGEST_GAP_MS: u64 = 2000;
@@ -29,7 +35,9 @@ const PERSPECTIVE_LESSON_MS: u64 = 250;
 /// Follows people through the frames of one camera. It reads no clock, file or entropy.
 pub struct Tracker<'a> {
     layout: Layout,
-    samples_per_person: usize,
+    settings: Settings,
+    places: Places,
+    hints: Hints,
     intake: Intake<'a>,
     background: Background<'a>,
     map: ForegroundMap<'a>,
@@ -83,12 +91,14 @@ impl<'a> Tracker<'a> {
         let perspective = Perspective::new(&lens);
         Ok(Self {
             layout,
-            samples_per_person: settings.samples_per_person.into(),
+            settings: settings.clone(),
+            places: Places::new(settings, lens, layout.whole()),
+            hints: Hints::new(settings.peers_xz_m.clone()),
             intake: Intake::new(layout, workspace)?,
             background: Background::new(layout, workspace)?,
             map: ForegroundMap::new(layout, workspace)?,
             sweep: Sweep::new(layout, &perspective, workspace)?,
-            reader: Reader::new(tables, settings.texture),
+            reader: Reader::new(tables, settings),
             sightings: Sightings::default(),
             perspective,
             people: People::default(),
@@ -113,6 +123,7 @@ impl<'a> Tracker<'a> {
         }
         let moment = self.keep_time(time_ms, emit);
         let elapsed_s = seconds(moment.elapsed_ms);
+        self.hints.suspend_hidden(&mut self.people.tracks, &self.places.lens, elapsed_s);
         self.people.followed().for_each(|track| track.advance(elapsed_s));
 
         let (pyramid, cells) = self.intake.take(frame);
@@ -122,36 +133,48 @@ impl<'a> Tracker<'a> {
         self.map.update(&self.background, &cells);
         let young_background = self.background.is_young();
 
+        let Settings { direction, head_lock, head_colour, samples_per_person, .. } = self.settings;
         self.sightings.clear();
         let mut search = Search {
             reader: &mut self.reader,
             pyramid: &pyramid,
+            cells: &cells,
+            places: &self.places,
             map: &self.map,
             perspective: &self.perspective,
             fixtures: &mut self.people.fixtures,
             sightings: &mut self.sightings,
         };
-        self.people
-            .tracks
-            .iter()
-            .filter(|track| !track.journal.closing)
-            .for_each(|track| search.follow(&track.shape()));
+        for track in self.people.tracks.iter().filter(|track| !track.journal.closing) {
+            search.follow(track, (head_lock, head_colour), &mut self.random);
+        }
         search.try_blobs(&mut self.random, elapsed_s);
-        search.sweep(&mut self.sweep, young_background, elapsed_s);
+        let sure =
+            self.people.tracks.iter().filter(|track| track.sure && track.located && !track.journal.closing);
+        let fronts: Vec<Shape, MAX_PEOPLE> = sure.map(Track::shape).collect();
+        search.sweep(&mut self.sweep, &fronts, young_background, elapsed_s);
 
         let (map, sightings, perspective, skin) =
             (&self.map, &self.sightings, &self.perspective, self.reader.tables.skin);
-        let conditions =
-            Conditions { elapsed_s, samples_per_person: self.samples_per_person, young_background };
+        let conditions = Conditions {
+            elapsed_s,
+            samples_per_person: samples_per_person.into(),
+            direction,
+            head_lock,
+            head_colour,
+            young_background,
+        };
         self.people.infer(
-            Evidence { map, cells: &cells, sightings, perspective, skin },
+            Evidence { map, cells: &cells, sightings, perspective, skin, places: &self.places },
             conditions,
             &mut self.random,
         );
 
         self.learn_from_people(moment);
-        self.people.retire(self.layout.whole(), elapsed_s);
-        self.reporter.record(&mut self.people, moment, emit);
+        self.people.retire(&self.places, elapsed_s);
+        let mut send = |hint| emit(Event::Hint { at_ms: moment.time_ms, hint });
+        self.hints.send(&self.people.tracks, &self.places.lens, moment.time_ms, &mut send);
+        self.reporter.record(&mut self.people, &self.places, moment, emit);
         Ok(())
     }
 
@@ -174,12 +197,20 @@ impl<'a> Tracker<'a> {
         for track in self.people.followed() {
             if self.background.is_in_upheaval() {
                 track.liveliness.lose_bearings();
-            } else if !track.counts() && track.is_proven() {
-                track.journal.person = Some(self.next_person);
-                self.next_person = self.next_person.wrapping_add(1);
+            } else if !track.counts() && track.has_proof() {
+                track.proven = true;
                 if track.foreground < 0 {
                     self.background.forget(surroundings(track));
                 }
+            }
+            let [x, z] = track.bearing.ground.ahead(crate::Fx::ZERO);
+            if track.proven
+                && track.journal.person.is_none()
+                && track.located
+                && self.places.is_in_audience([x, crate::Fx::ZERO, z])
+            {
+                track.journal.person = Some(self.next_person);
+                self.next_person = self.next_person.wrapping_add(1);
             }
             if is_lesson_due && track.counts() && track.unsighted_s == 0 && track.liveliness.still_s < 1 {
                 self.perspective.observe(track.shape().head);
@@ -187,9 +218,14 @@ impl<'a> Tracker<'a> {
         }
     }
 
+    /// Takes a peer's hint, which holds from the next frame on, for at most five seconds.
+    pub fn receive_hint(&mut self, hint: Hint) {
+        self.hints.receive(hint);
+    }
+
     /// Reports all that was held back and closes open looks and visits. More frames may follow.
     pub fn finish(&mut self, emit: &mut dyn FnMut(Event)) {
-        self.reporter.flush(&mut self.people, emit);
+        self.reporter.flush(&mut self.people, &self.places, emit);
     }
 
     /// The people in the latest frame, without the delay and its corrections.

@@ -3,6 +3,7 @@
 mod augment;
 mod boost;
 mod dice;
+mod dictionary;
 mod gabor;
 mod net;
 mod skin;
@@ -50,6 +51,7 @@ enum Table {
     FaceTree,
     HeadLocaliser,
     Gabor,
+    BodyDictionary,
     Skin,
 }
 
@@ -62,6 +64,7 @@ impl Table {
             Self::HeadLocaliser => Section::HeadLocaliser,
             Self::Gabor => Section::Gabor,
             Self::Skin => Section::Skin,
+            Self::BodyDictionary => Section::BodyDictionary,
         }
     }
 
@@ -76,6 +79,7 @@ impl Table {
             Self::HeadLocaliser => Ok(boost::head_localiser(set, options.seed)),
             Self::Gabor => Ok(gabor::train(set, options.seed)),
             Self::Skin => skin::train(set),
+            Self::BodyDictionary => Ok(dictionary::train(set, options.seed)),
         }
     }
 }

@@ -24,7 +24,7 @@ const PEAK: Fx = fx!(2);
 const FLOOR: Fx = fx!(-3);
 /// While a head is hidden a look fades slowly, so that a passer-by in front does not split it.
 const HIDDEN: Fx = fx!(-0.25);
-const IMPOSSIBLE: Fx = fx!(-100);
+pub const NO_LOOK: Emissions = [fx!(-100); MAX_TARGETS];
 /// The direction of a smaller head is too unsure to bill anyone for.
 const LEAST_HEAD: Fx = fx!(15);
 
@@ -65,7 +65,7 @@ impl Focus {
 
     pub fn emissions(&self, head: HeadPlace, direction: Option<Direction>) -> Emissions {
         let face = Area::centred(head.x, head.y + head.size / 8, head.size * fx!(0.6), head.size * fx!(0.6));
-        let mut emissions = [IMPOSSIBLE; MAX_TARGETS];
+        let mut emissions = NO_LOOK;
         if face.share_in(self.frame) < fx!(0.99) || head.size < LEAST_HEAD {
             return emissions;
         }

@@ -1,5 +1,6 @@
 //! What recognises a head or a body in the picture, and how it is turned.
 
+pub mod body_hog;
 pub mod body_net;
 pub mod boosted;
 pub mod gabor;

@@ -26,6 +26,7 @@ use crate::sampler::{Change, Likelihood, MAX_CANDIDATES};
 use crate::search::reader::{is_body_readable, is_head_readable};
 use crate::search::sightings::Sightings;
 use crate::site::perspective::Perspective;
+use crate::site::places::Places;
 
 /// The evidence of a silhouette that is all foreground.
 const FOREGROUND_WEIGHT: Fx = fx!(7);
@@ -82,6 +83,17 @@ pub struct Appraisal {
     posed: Fx,
 }
 
+impl Appraisal {
+    /// Leaves a sighting that two people claim to the one it fits better, so that the other knows it went unseen.
+    pub fn settle_claims(&mut self, other: &mut Self) {
+        for (own, other) in [(&mut self.head, &mut other.head), (&mut self.body, &mut other.body)] {
+            if let Some((a, b)) = own.zip(*other).filter(|(a, b)| a.sighting == b.sighting) {
+                *(if a.gain > b.gain { other } else { own }) = None;
+            }
+        }
+    }
+}
+
 /// The evidence of one frame.
 #[derive(Clone, Copy)]
 pub struct Evidence<'a> {
@@ -90,6 +102,7 @@ pub struct Evidence<'a> {
     pub sightings: &'a Sightings,
     pub perspective: &'a Perspective,
     pub skin: SkinModel<'a>,
+    pub places: &'a Places,
 }
 
 pub struct Scene<'a> {

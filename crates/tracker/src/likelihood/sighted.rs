@@ -12,10 +12,10 @@ use crate::figure::axis::{LEAN, ROLL, STATURE};
 use crate::math::{fx, half_square, ln};
 
 /// Log-odds count up to here: a network can be sure and wrong.
-const SUREST: Fx = fx!(6);
+const SUREST: Fx = fx!(10);
 /// A reading's odds hold for its whole window, and the peak is narrower and so higher.
-const HEAD_PEAK: Fx = fx!(4);
-const BODY_PEAK: Fx = fx!(4.5);
+const HEAD_PEAK: Fx = fx!(3);
+const BODY_PEAK: Fx = fx!(3.5);
 /// The errors of a sure reading, in head heights or logarithms.
 const HEAD_SHIFT_ERROR: Fx = fx!(0.055);
 const HEAD_SCALE_ERROR: Fx = fx!(0.06);

@@ -33,6 +33,20 @@ impl Random {
         ln_ratio(u64::from(self.bits.next_u32()) + 1, 1 << 32)
     }
 
+    /// Indices in proportion to `weights`, in order, by one evenly spaced comb.
+    pub fn resample<const N: usize>(&mut self, weights: &[Fx]) -> [usize; N] {
+        let gap = (weights.iter().sum::<Fx>() / N as i32).max(Fx::DELTA);
+        let (mut index, mut left) = (0, Fx::from_bits(self.below(gap.to_bits() as usize) as i32));
+        core::array::from_fn(|_| {
+            while index + 1 < weights.len() && left >= weights[index] {
+                left -= weights[index];
+                index += 1;
+            }
+            left += gap;
+            index
+        })
+    }
+
     /// A standard normal number, by the method of Box and Muller.
     pub fn normal(&mut self) -> Fx {
         self.spare_normal.take().unwrap_or_else(|| {

@@ -19,7 +19,9 @@ use crate::sampler::candidate::{Candidate, Gaussian, PoseChoice};
 
 /// The prior log-odds that a sighting is of someone new, and the least reading that suggests one.
 const ARRIVING: Fx = fx!(-6);
-const NEWCOMER_LOG_ODDS: Fx = fx!(0);
+const NEWCOMER_LOG_ODDS: Fx = fx!(2);
+/// Added outside the entry regions. It is no ban: people are in view at start-up, and get lost and found.
+const OFF_THE_WAY_IN: Fx = fx!(-5);
 /// A newcomer's prior covers what one reading can reach, in head heights and log-size.
 const NEWCOMER_REACH: Fx = fx!(0.22);
 /// The most that standing on background costs, when the background may and may not have people in it.
@@ -101,7 +103,14 @@ impl Entry {
         let track = self.track.map(|index| &tracks[index]);
         let texture = self.head.map_or(&PoseWeights::UNIFORM, |head| &evidence.sightings.heads[head].pose);
         Candidate {
-            log_odds: track.map_or(ARRIVING, Track::log_odds),
+            log_odds: track.map_or(
+                if evidence.places.is_way_in(Shape::of(self.expected()).head) {
+                    ARRIVING
+                } else {
+                    ARRIVING + OFF_THE_WAY_IN
+                },
+                Track::log_odds,
+            ),
             prior: self.prior,
             guide: self.guide,
             poses: PoseChoice::new(track.map_or(&PoseWeights::UNIFORM, |track| &track.pose), texture),

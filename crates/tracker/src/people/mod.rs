@@ -1,6 +1,7 @@
 //! Everyone who is being followed, from frame to frame.
 
 pub mod fixtures;
+pub mod hints;
 mod lineup;
 mod liveliness;
 mod motion;
@@ -10,19 +11,22 @@ use heapless::Vec;
 
 use self::fixtures::Fixtures;
 use self::track::{Ending, Finding, Track};
-use crate::Fx;
 use crate::capacity::{MAX_PEOPLE, MAX_SAMPLES};
 use crate::likelihood::{Evidence, Scene};
 use crate::math::Random;
-use crate::picture::Area;
 use crate::pose::PoseWeights;
 use crate::sampler::{Chain, MAX_CANDIDATES};
+use crate::site::places::Places;
+use crate::{DirectionFilter, Fx, HeadColour, HeadLock};
 
 /// What one frame's inference needs beyond its evidence.
 #[derive(Clone, Copy)]
 pub struct Conditions {
     pub elapsed_s: Fx,
     pub samples_per_person: usize,
+    pub direction: DirectionFilter,
+    pub head_lock: HeadLock,
+    pub head_colour: HeadColour,
     /// The background may have people in it.
     pub young_background: bool,
 }
@@ -68,7 +72,15 @@ impl People {
             });
             (entry.track, finding)
         };
-        lineup.iter().enumerate().map(finding).collect()
+        let mut findings: Vec<_, MAX_CANDIDATES> = lineup.iter().enumerate().map(finding).collect();
+        for later in 1..findings.len() {
+            let (earlier, [(_, Some(own)), ..]) = findings.split_at_mut(later) else { continue };
+            earlier
+                .iter_mut()
+                .filter_map(|(_, other)| other.as_mut())
+                .for_each(|other| own.appraisal.settle_claims(&mut other.appraisal));
+        }
+        findings
     }
 
     /// Brings every track up to this frame, and starts those of newcomers.
@@ -82,7 +94,7 @@ impl People {
         let (findings, elapsed_s) = (self.find(evidence, conditions, random), conditions.elapsed_s);
         for (index, finding) in findings.iter().filter_map(|(track, finding)| Some(((*track)?, finding))) {
             match finding {
-                Some(finding) => self.tracks[index].update(finding, &evidence, elapsed_s),
+                Some(finding) => self.tracks[index].update(finding, &evidence, conditions, random),
                 None => self.tracks[index].miss(elapsed_s),
             }
         }
@@ -91,7 +103,7 @@ impl People {
             findings.iter().filter_map(|(track, finding)| finding.as_ref().filter(|_| track.is_none()))
         {
             let mut track = Track::new(finding.at, evidence.skin.prior);
-            track.update(finding, &evidence, elapsed_s);
+            track.update(finding, &evidence, conditions, random);
             if let Err(track) = self.tracks.push(track) {
                 overflowed = true;
                 self.make_room_for(&track);
@@ -115,10 +127,10 @@ impl People {
     }
 
     /// Ends the visits of those who have gone, or have turned out to be fixtures.
-    pub fn retire(&mut self, frame: Area, elapsed_s: Fx) {
+    pub fn retire(&mut self, places: &Places, elapsed_s: Fx) {
         self.fixtures.age(elapsed_s);
         for track in self.tracks.iter_mut().filter(|track| !track.journal.closing) {
-            let Some(ending) = track.ending(frame) else { continue };
+            let Some(ending) = track.ending(places) else { continue };
             if ending == Ending::Fixture {
                 self.fixtures.add(track.shape());
             }

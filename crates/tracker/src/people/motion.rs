@@ -41,6 +41,9 @@ const BUILD_MEMORY_S: [Fx; 4] = [fx!(0.6), fx!(0.5), fx!(0.4), fx!(4)];
 /// The share of the chain's correction that is taken when nothing was sighted: it is mostly sampling noise.
 const BLIND_TRUST: Fx = fx!(0.25);
 
+/// Half a body's width, squared.
+const HIDDEN_VARIANCE: Fx = fx!(1);
+
 #[derive(Clone, Copy)]
 struct Spread {
     position: Fx,
@@ -92,6 +95,16 @@ impl Motion {
             let forgotten = (elapsed_s / memory_s).min(Fx::ONE);
             self.at[ROLL + part] = blend(self.at[ROLL + part], USUAL_BUILD[part], forgotten);
             self.build_deviation[part] = BUILD_DEVIATION[part] * sqrt(forgotten * 2 + fx!(0.05)).min(Fx::ONE);
+        }
+    }
+
+    /// Advances someone who is known to be hidden, and so cannot have gone far.
+    pub fn hold(&mut self, elapsed_s: Fx) {
+        let spreads = self.spreads;
+        self.advance(elapsed_s);
+        self.velocity = self.velocity.map(|speed| speed * (Fx::ONE - elapsed_s.min(Fx::ONE)));
+        if spreads[X].position > HIDDEN_VARIANCE {
+            self.spreads = spreads;
         }
     }
 

@@ -1,19 +1,26 @@
 //! One person over time: what is remembered of them, and when they start and stop counting.
 
+use super::Conditions;
 use super::liveliness::{Glimpse, Liveliness};
 use super::motion::Motion;
-use crate::Fx;
 use crate::cues::skin::{MIDDLE_OF_FACE, SkinColour};
-use crate::figure::axis::ROLL;
+use crate::direction::{Bearing, Shown};
+use crate::figure::axis::{ROLL, X};
 use crate::figure::{Coordinates, Shape};
 use crate::likelihood::colour::{ColourModels, Histogram};
 use crate::likelihood::head::head_tints;
 use crate::likelihood::sighted::{BodyPeak, HeadPeak};
 use crate::likelihood::{Appraisal, Evidence};
-use crate::math::fx;
+use crate::lock::{
+    ellipse::Ellipse,
+    spatiogram::{HeadReferences, Spatiogram},
+};
+use crate::math::{Random, fx};
 use crate::picture::Area;
-use crate::pose::{Direction, PoseWeights};
+use crate::pose::PoseWeights;
 use crate::report::journal::Journal;
+use crate::site::places::Places;
+use crate::{Fx, HeadLock, RegionKind};
 
 /// The prior log-odds of staying, for someone who counts and someone who does not yet.
 const STAYING: Fx = fx!(5);
@@ -26,15 +33,21 @@ const RETURNING: Fx = fx!(-2);
 const MOST_LOST_S: Fx = fx!(2.5);
 const MOST_DOUBT_S: Fx = fx!(5);
 const MOST_TRIAL_GAP_S: Fx = fx!(0.45);
+/// Someone whose head leaves by the side this fast is not coming straight back.
+const LEAVING_HEADS_PER_S: Fx = fx!(1.5);
 /// To count, a person needs this much evidence, in log-odds times seconds, beyond a steady toll.
 const PROOF: Fx = fx!(1.2);
-const PROOF_TOLL: Fx = fx!(2);
+const PROOF_TOLL: Fx = fx!(1.5);
+/// Clutter is often read with log-odds up to here, so only what is above it is strength.
+const CLUTTER_LOG_ODDS: Fx = fx!(2.5);
 const LEAST_TRIAL_S: Fx = fx!(0.3);
 /// Stillness for this long makes a fixture of someone who has never moved, and of anyone.
 const STILL_ON_TRIAL_S: Fx = fx!(4);
 const STILL_FOR_GOOD_S: Fx = fx!(90);
 /// A head with these log-odds is surely one.
-pub const SURE_HEAD: Fx = fx!(3);
+pub const SURE_HEAD: Fx = fx!(5);
+/// Below this the pose that comes with a reading is a guess.
+const LEGIBLE_HEAD: Fx = fx!(2.5);
 /// Foreground alone vouches for a place from here up.
 const VOUCHING_FOREGROUND: Fx = fx!(0.35);
 
@@ -63,8 +76,12 @@ pub struct Track {
     pub present: bool,
     /// Whether the latest frame gave direct evidence of their place.
     pub located: bool,
-    /// The head's direction, if the latest frame showed it.
-    pub direction: Option<Direction>,
+    pub bearing: Bearing,
+    pub head_colours: HeadReferences,
+    /// Another camera has said that someone hides them.
+    pub suspended: bool,
+    /// They have shown that they are a person, in the audience or not.
+    pub proven: bool,
     /// Whether they were ever recognised beyond doubt.
     pub sure: bool,
     pub foreground: Fx,
@@ -87,7 +104,10 @@ impl Track {
             journal: Journal::default(),
             present: true,
             located: true,
-            direction: None,
+            bearing: Bearing::default(),
+            head_colours: HeadReferences::default(),
+            suspended: false,
+            proven: false,
             sure: false,
             foreground: Fx::ZERO,
             unsighted_s: Fx::ZERO,
@@ -103,11 +123,15 @@ impl Track {
     }
 
     pub fn counts(&self) -> bool {
-        self.journal.person.is_some()
+        self.proven
     }
 
     pub fn advance(&mut self, elapsed_s: Fx) {
-        self.motion.advance(elapsed_s);
+        if self.suspended && self.unsighted_s > 0 {
+            self.motion.hold(elapsed_s);
+        } else {
+            self.motion.advance(elapsed_s);
+        }
         self.pose = self.pose.after(elapsed_s);
         self.age_s = self.age_s.saturating_add(elapsed_s);
     }
@@ -121,13 +145,19 @@ impl Track {
     }
 
     pub fn miss(&mut self, elapsed_s: Fx) {
-        (self.present, self.located, self.direction) = (false, false, None);
-        self.lost_s += elapsed_s;
+        (self.present, self.located, self.bearing.head) = (false, false, None);
+        self.lost_s += elapsed_s * i32::from(!self.suspended);
         self.unsighted_s += elapsed_s;
     }
 
-    pub fn update(&mut self, finding: &Finding, evidence: &Evidence<'_>, elapsed_s: Fx) {
-        let seen = &finding.appraisal;
+    pub fn update(
+        &mut self,
+        finding: &Finding,
+        evidence: &Evidence<'_>,
+        conditions: Conditions,
+        random: &mut Random,
+    ) {
+        let (seen, elapsed_s) = (&finding.appraisal, conditions.elapsed_s);
         let head = seen.head.map(|found| &evidence.sightings.heads[usize::from(found.sighting)]);
         let body = seen.body.map(|found| &evidence.sightings.bodies[usize::from(found.sighting)]);
         let head_errors = head.map(|head| HeadPeak::of(head).deviation).map(|[x, y, size, _]| [x, y, size]);
@@ -136,30 +166,50 @@ impl Track {
         let errors = head_errors.or(body_errors);
         self.motion.correct(&finding.at, errors);
 
-        (self.present, self.pose, self.foreground) = (true, finding.pose, seen.foreground);
+        (self.present, self.foreground) = (true, seen.foreground);
+        let legible = head.filter(|head| seen.head_visible > fx!(0.3) && head.log_odds > LEGIBLE_HEAD);
+        if legible.is_some() {
+            self.pose = finding.pose;
+        }
         self.located = errors.is_some() || (seen.foreground > VOUCHING_FOREGROUND && self.unsighted_s < 1);
-        self.direction = head.filter(|_| seen.head_visible > fx!(0.3)).map(|_| finding.pose.mean());
-        let strength =
-            |log_odds: Option<Fx>| log_odds.map_or(Fx::ZERO, |value| value.clamp(Fx::ZERO, fx!(5)));
+        let shown = Shown {
+            head_m: evidence.places.lens.locate(self.shape().head),
+            head: legible.map(|head| (&head.pose, &finding.pose)),
+            body: body.map(|body| body.directions),
+        };
+        self.bearing.update(&shown, conditions.direction, elapsed_s, random);
+        let strength = |log_odds: Option<Fx>| {
+            log_odds.map_or(Fx::ZERO, |value| (value - CLUTTER_LOG_ODDS).clamp(Fx::ZERO, fx!(6)))
+        };
         let strengths = strength(head.map(|head| head.log_odds)) + strength(body.map(|body| body.log_odds));
         let gain = strengths + seen.foreground.clamp(Fx::ZERO, fx!(0.7)) * 3 - PROOF_TOLL;
         self.proof = (self.proof + gain * elapsed_s).clamp(Fx::ZERO, PROOF * 2);
         if errors.is_none() {
             self.unsighted_s += elapsed_s;
-            self.doubt_s += elapsed_s * (Fx::ONE + seen.body_visible) / 2;
+            self.doubt_s += elapsed_s * (Fx::ONE + seen.body_visible) / 2 * i32::from(!self.suspended);
             return;
         }
-        (self.unsighted_s, self.doubt_s, self.lost_s) = (Fx::ZERO, Fx::ZERO, Fx::ZERO);
-        if seen.body_visible > fx!(0.5) {
+        (self.unsighted_s, self.lost_s) = (Fx::ZERO, Fx::ZERO);
+        // Weak readings keep someone in place, but without foreground they do not keep them for long.
+        let vouched = strengths > 0 || seen.foreground > VOUCHING_FOREGROUND;
+        self.doubt_s =
+            if vouched { (self.doubt_s - elapsed_s * 8).max(Fx::ZERO) } else { self.doubt_s + elapsed_s / 2 };
+        if seen.body_visible > fx!(0.5) && !self.suspended {
             self.colours.learn(&finding.colours, elapsed_s);
         }
         let sure_head = head.is_some_and(|head| head.log_odds > SURE_HEAD) && seen.head_visible > fx!(0.9);
-        self.sure |= sure_head || strengths > SURE_HEAD * 2;
+        self.sure |= sure_head || strengths > SURE_HEAD;
         if sure_head || seen.foreground > fx!(-0.15) || self.sure {
-            let glimpse = Glimpse { place: seen.shape.head, direction: self.direction.filter(|_| sure_head) };
+            let glimpse =
+                Glimpse { place: seen.shape.head, direction: self.bearing.head.filter(|_| sure_head) };
             self.liveliness.observe(glimpse, elapsed_s);
         }
-        if sure_head && self.direction.is_some_and(|direction| direction.pan.abs() < 45) {
+        let Some(direction) = self.bearing.head.filter(|_| sure_head) else { return };
+        if conditions.head_lock != HeadLock::Off {
+            let colours = Spatiogram::of(&Ellipse::new(seen.shape.head, finding.at[ROLL]), evidence.cells);
+            self.head_colours.learn(&colours, direction.pan, conditions.head_colour, elapsed_s);
+        }
+        if direction.pan.abs() < 45 {
             self.adapt_skin(evidence, elapsed_s);
         }
     }
@@ -175,15 +225,19 @@ impl Track {
     }
 
     /// Whether someone on trial has shown enough to count.
-    pub fn is_proven(&self) -> bool {
+    pub fn has_proof(&self) -> bool {
         self.present && self.proof >= PROOF && self.age_s >= LEAST_TRIAL_S && self.liveliness.has_moved
     }
 
-    pub fn ending(&self, frame: Area) -> Option<Ending> {
-        let shape = self.shape();
+    pub fn ending(&self, places: &Places) -> Option<Ending> {
+        let (shape, frame) = (self.shape(), places.frame);
         let upper_body = Area { bottom: shape.body.top + shape.head.size * 3, ..shape.body };
         // Whoever walked out is not waited for: the next to come in there is someone else.
         let walked_out = upper_body.share_in(frame) < fx!(0.15) && shape.body.share_in(frame) < fx!(0.15);
+        let beyond = (frame.left - shape.head.x).max(shape.head.x - frame.right) / shape.head.size;
+        let outward =
+            if shape.head.x < frame.left { -self.motion.velocity[X] } else { self.motion.velocity[X] };
+        let striding_out = beyond > fx!(0.3) && outward > LEAVING_HEADS_PER_S;
         let (still_s, stillness_allowed_s) = if self.counts() {
             (self.liveliness.still_s, STILL_FOR_GOOD_S)
         } else {
@@ -191,9 +245,12 @@ impl Track {
         };
         let patience_over = match self.counts() {
             true => self.lost_s > MOST_LOST_S || self.doubt_s > MOST_DOUBT_S,
-            false => self.unsighted_s > MOST_TRIAL_GAP_S,
+            false => self.unsighted_s > MOST_TRIAL_GAP_S || (self.age_s > Fx::ONE && self.proof == 0),
         };
-        if patience_over || (walked_out && self.unsighted_s > fx!(0.2)) {
+        if patience_over
+            || striding_out
+            || ((walked_out || places.is_in(RegionKind::Exit, shape.head)) && self.unsighted_s > fx!(0.2))
+        {
             Some(Ending::Gone)
         } else {
             (still_s > stillness_allowed_s).then_some(Ending::Fixture)

@@ -27,6 +27,7 @@ pub struct Entry {
     pub moment: Moment,
     pub at: Coordinates,
     pub direction: Option<Direction>,
+    pub body_pan: Option<Fx>,
     pub present: bool,
     /// `at` rests on evidence, not on the prediction alone.
     pub located: bool,

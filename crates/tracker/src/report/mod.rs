@@ -1,21 +1,28 @@
 //! From tracks to events, a fixed delay later.
 
+mod actions;
 pub mod journal;
 mod visit;
 
 use heapless::Deque;
 
+use self::journal::Journal;
 use self::journal::{Entry, Moment};
 use self::visit::LEAST_LOOK_MS;
 use crate::attention::focus::Focus;
+use crate::attention::focus::NO_LOOK;
 use crate::capacity::MAX_DELAY_FRAMES;
 use crate::figure::Shape;
 use crate::math::seconds;
 use crate::people::People;
 use crate::people::track::Track;
 use crate::picture::Layout;
-use crate::site::lens::Lens;
+use crate::site::lens::{Lens, Point};
+use crate::site::places::Places;
 use crate::{AttentionModel, DELAY_MS, Event, Person, Settings};
+
+/// Distance comes from head size, so a place is the mean over this long.
+const STEADY_MS: u64 = 400;
 
 pub struct Reporter {
     layout: Layout,
@@ -41,7 +48,7 @@ impl Reporter {
             head: self.layout.to_source(shape.head_area()),
             pan: entry.direction.map(|direction| direction.pan),
             tilt: entry.direction.map(|direction| direction.tilt),
-            body_pan: None,
+            body_pan: entry.body_pan,
             floor_xz_m: self.lens.is_mounting_stated().then(|| self.lens.on_floor_plan(head_m)),
             head_m,
             aim_deg: self.focus.aims(head_m).map(|aim| [aim.pan, aim.tilt]),
@@ -50,11 +57,21 @@ impl Reporter {
     }
 
     /// Notes this frame for everyone, and reports the frames that have been held long enough.
-    pub fn record(&mut self, people: &mut People, moment: Moment, emit: &mut dyn FnMut(Event)) {
+    pub fn record(
+        &mut self,
+        people: &mut People,
+        places: &Places,
+        moment: Moment,
+        emit: &mut dyn FnMut(Event),
+    ) {
         for track in people.followed() {
-            let Track { motion, direction, present, located, .. } = *track;
-            let entry = Entry { moment, at: motion.at, direction, present, located, ..Entry::default() };
-            let emissions = self.focus.emissions(track.shape().head, direction);
+            let Track { motion, present, located, .. } = *track;
+            let (head, direction, body_pan) =
+                (track.shape().head, track.bearing.head, track.bearing.body_pan);
+            let entry =
+                Entry { moment, at: motion.at, direction, body_pan, present, located, ..Entry::default() };
+            let in_audience = places.is_in_audience(self.lens.locate(head));
+            let emissions = if in_audience { self.focus.emissions(head, direction) } else { NO_LOOK };
             track.journal.add(entry, &emissions, self.attention, seconds(moment.elapsed_ms));
             announce(track, moment.time_ms, emit);
         }
@@ -62,21 +79,33 @@ impl Reporter {
         // The next frame is expected as long after this one as this was after the last.
         let is_due = |oldest: &Moment| moment.time_ms - oldest.time_ms + moment.elapsed_ms > DELAY_MS;
         while self.held.is_full() || self.held.front().is_some_and(is_due) {
-            self.release_oldest(people, emit);
+            self.release_oldest(people, places, emit);
         }
         end_spent_visits(people, emit);
     }
 
     /// Ends every visit and reports all that was held.
-    pub fn flush(&mut self, people: &mut People, emit: &mut dyn FnMut(Event)) {
+    pub fn flush(&mut self, people: &mut People, places: &Places, emit: &mut dyn FnMut(Event)) {
         people.followed().for_each(|track| track.journal.close());
         while !self.held.is_empty() {
-            self.release_oldest(people, emit);
+            self.release_oldest(people, places, emit);
         }
         end_spent_visits(people, emit);
     }
 
-    fn release_oldest(&mut self, people: &mut People, emit: &mut dyn FnMut(Event)) {
+    /// The mean place of an entry and of those soon after it.
+    fn steady_place(&self, entry: &Entry, journal: &Journal) -> Point {
+        let soon =
+            journal.entries().take_while(|later| later.moment.time_ms - entry.moment.time_ms <= STEADY_MS);
+        let (mut sum, mut count) = ([crate::Fx::ZERO; 3], 0);
+        for entry in soon.filter(|later| later.located).chain([entry]) {
+            let place = self.lens.locate(Shape::of(&entry.at).head);
+            (sum, count) = (core::array::from_fn(|axis| sum[axis].saturating_add(place[axis])), count + 1);
+        }
+        sum.map(|total| total / count)
+    }
+
+    fn release_oldest(&mut self, people: &mut People, places: &Places, emit: &mut dyn FnMut(Event)) {
         let Some(moment) = self.held.pop_front() else { return };
         for journal in people.tracks.iter_mut().map(|track| &mut track.journal) {
             let Some((entry, id)) = journal.release(moment.frame).zip(journal.person) else {
@@ -87,6 +116,7 @@ impl Reporter {
                 emit(Event::Row { frame: moment.frame, time_ms: moment.time_ms, person });
             }
             journal.visit.add(id, moment, entry.target, emit);
+            journal.visit.locate(self.steady_place(&entry, journal), moment, places, emit);
         }
     }
 }

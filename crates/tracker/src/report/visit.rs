@@ -1,7 +1,10 @@
 //! Turns one person's released frames into their looks and their visit.
 
+use super::actions::Conduct;
 use super::journal::Moment;
-use crate::{Event, Look, Visit};
+use crate::math::{atan2, hypot, seconds};
+use crate::site::{lens::Point, places::Places};
+use crate::{Action, Event, Fx, Look, Visit};
 
 /// A shorter look is a head on its way elsewhere.
 pub const LEAST_LOOK_MS: u64 = 200;
@@ -11,6 +14,9 @@ pub struct VisitLog {
     /// The visit so far, once it has a frame.
     visit: Option<Visit>,
     end_ms: u64,
+    /// The first and the latest place on the floor plan.
+    path: Option<[[Fx; 2]; 2]>,
+    conduct: Conduct,
     /// The open look's target and start.
     look: Option<(u8, u64)>,
     /// The target of the last [`Event::LookStarted`], while that look lasts.
@@ -23,7 +29,11 @@ fn span(start_ms: u64, end_ms: u64) -> u32 {
 
 impl VisitLog {
     pub fn add(&mut self, person: u32, moment: Moment, target: Option<u8>, emit: &mut dyn FnMut(Event)) {
-        self.visit.get_or_insert(Visit { person, start_ms: moment.time_ms, ..Visit::default() });
+        if self.visit.is_none() {
+            self.visit =
+                Some(Visit { person, start_ms: moment.time_ms, nearest_m: Fx::MAX, ..Visit::default() });
+            emit(Event::Action { person, at_ms: moment.time_ms, action: Action::Enter });
+        }
         self.end_ms = moment.time_ms;
         if self.look.map(|(target, _)| target) != target {
             self.end_look(emit);
@@ -31,6 +41,16 @@ impl VisitLog {
         }
         // Until the next frame says otherwise, this one lasts as long as the one before it.
         self.end_ms += moment.elapsed_ms;
+    }
+
+    /// Takes the place of the frame just added.
+    pub fn locate(&mut self, head_m: Point, moment: Moment, places: &Places, emit: &mut dyn FnMut(Event)) {
+        let Some(visit) = &mut self.visit else { return };
+        let floor = places.lens.on_floor_plan(head_m);
+        self.path.get_or_insert([floor; 2])[1] = floor;
+        visit.nearest_m = visit.nearest_m.min(hypot(head_m[0], head_m[2]));
+        let mut act = |action| emit(Event::Action { person: visit.person, at_ms: moment.time_ms, action });
+        self.conduct.follow(head_m, places, seconds(moment.elapsed_ms), &mut act);
     }
 
     pub fn end_look(&mut self, emit: &mut dyn FnMut(Event)) {
@@ -46,7 +66,15 @@ impl VisitLog {
     pub fn end(&mut self, emit: &mut dyn FnMut(Event)) {
         self.end_look(emit);
         if let Some(visit) = self.visit.take() {
-            emit(Event::Visit(Visit { duration_ms: span(visit.start_ms, self.end_ms), ..visit }));
+            self.conduct
+                .end(&mut |action| emit(Event::Action { person: visit.person, at_ms: self.end_ms, action }));
+            let way = self.path.map(|[from, to]| [to[0] - from[0], to[1] - from[1]]);
+            let heading_deg = way.filter(|&[x, z]| hypot(x, z) >= 1).map(|[x, z]| atan2(x, z));
+            emit(Event::Visit(Visit {
+                duration_ms: span(visit.start_ms, self.end_ms),
+                heading_deg,
+                ..visit
+            }));
         }
     }
 }

@@ -7,18 +7,23 @@ pub mod sweep;
 
 use heapless::Vec;
 
-use self::reader::{Hit, Reader};
+use self::reader::{Hit, Reader, is_head_readable};
 use self::sightings::Sightings;
-use crate::Fx;
 use crate::cues::body_net::BodyPlace;
 use crate::cues::head_net::HeadPlace;
 use crate::figure::Shape;
+use crate::figure::axis::{LOG_SIZE, ROLL, X, Y};
 use crate::foreground::map::ForegroundMap;
+use crate::lock::{self, HeadCues, ellipse::Ellipse};
 use crate::math::{Random, fx};
 use crate::people::fixtures::Fixtures;
+use crate::people::track::Track;
 use crate::picture::Area;
+use crate::picture::cells::Cells;
 use crate::picture::pyramid::Pyramid;
 use crate::site::perspective::Perspective;
+use crate::site::places::Places;
+use crate::{Fx, HeadColour, HeadLock, RegionKind};
 
 const BLOB_GUESSES_PER_S: Fx = fx!(50);
 const HITS_READ_PER_S: Fx = fx!(75);
@@ -26,9 +31,14 @@ const MAX_HITS: usize = 24;
 /// A head this sure is worth looking for a body under, and the other way round.
 const WORTH_PAIRING: Fx = fx!(-0.5);
 
+/// A head unrecognised for longer has gone too far for the lock.
+const LOCK_S: Fx = fx!(1);
+
 pub struct Search<'s, 'a> {
     pub reader: &'s mut Reader<'a>,
     pub pyramid: &'s Pyramid<'s>,
+    pub cells: &'s Cells<'s>,
+    pub places: &'s Places,
     pub map: &'s ForegroundMap<'a>,
     pub perspective: &'s Perspective,
     pub fixtures: &'s mut Fixtures,
@@ -44,6 +54,9 @@ impl Search<'_, '_> {
     fn read_head(&mut self, guess: HeadPlace) -> Option<HeadPlace> {
         let reading =
             self.reader.head(self.pyramid, guess).filter(|head| !self.fixtures.claim_head(&head.place))?;
+        if self.places.is_in(RegionKind::Ignore, reading.place) {
+            return None;
+        }
         self.sightings.add_head(reading);
         (reading.log_odds > WORTH_PAIRING).then_some(reading.place)
     }
@@ -51,23 +64,51 @@ impl Search<'_, '_> {
     fn read_body(&mut self, guess: BodyPlace) -> Option<BodyPlace> {
         let reading =
             self.reader.body(self.pyramid, guess).filter(|body| !self.fixtures.claim_body(&body.place))?;
+        if self.places.is_in(RegionKind::Ignore, reading.place.head()) {
+            return None;
+        }
         self.sightings.add_body(reading);
         (reading.log_odds > WORTH_PAIRING).then_some(reading.place)
     }
 
     /// Looks at a tracked person's predicted place. Either part, once found, leads to the other.
-    pub fn follow(&mut self, expected: &Shape) {
+    pub fn follow(&mut self, track: &Track, lock: (HeadLock, HeadColour), random: &mut Random) {
+        let expected = track.shape();
         let mut body = expected.body_place();
         let head = self.read_head(expected.head);
         if let Some(head) = head {
             (body.x, body.top) = (body.x + head.x - expected.head.x, body.top + head.y - expected.head.y);
         }
         let implied = self.read_body(body).map(|body| body.head());
-        if let Some(implied) =
-            implied.filter(|implied| head.is_none() && implied.distance(&expected.head) > fx!(0.2))
+        let is_elsewhere = |guess: &HeadPlace| guess.distance(&expected.head) > fx!(0.2);
+        if head.or_else(|| self.read_head(implied.filter(is_elsewhere)?)).is_none()
+            && implied.is_none()
+            && let Some(head) =
+                self.regain(track, lock, random).filter(is_elsewhere).and_then(|guess| self.read_head(guess))
         {
-            self.read_head(implied);
+            self.read_body(BodyPlace::under(head));
         }
+    }
+
+    /// Where the head lock finds a head that was lately lost.
+    fn regain(
+        &mut self,
+        track: &Track,
+        (lock, colour): (HeadLock, HeadColour),
+        random: &mut Random,
+    ) -> Option<HeadPlace> {
+        let (head, pyramid) = (track.shape().head, self.pyramid);
+        let in_reach =
+            track.unsighted_s < LOCK_S && is_head_readable(head, pyramid.width(), pyramid.height());
+        if lock == HeadLock::Off || !in_reach || track.head_colours.is_empty() {
+            return None;
+        }
+        let faces = self.reader.faces_round(pyramid, head);
+        let cues = HeadCues { pyramid, cells: self.cells, references: &track.head_colours, colour, faces };
+        let (expected, prediction) = (Ellipse::new(head, track.motion.at[ROLL]), track.motion.prediction());
+        let deviation = [X, Y, LOG_SIZE].map(|axis| prediction.deviation[axis]);
+        let filter = if lock == HeadLock::Sir { lock::resample_once } else { lock::iterate_weighting };
+        Some(filter(&cues, expected, deviation, random))
     }
 
     /// Tries bodies on foreground that nobody explains.
@@ -87,13 +128,16 @@ impl Search<'_, '_> {
         }
     }
 
-    /// Scans the tiles that are due, and reads the best of the detectors' hits.
-    pub fn sweep(&mut self, sweep: &mut sweep::Sweep<'_>, young: bool, elapsed_s: Fx) {
+    /// Scans the tiles that are due, except behind `fronts`, and reads the best of the detectors' hits.
+    pub fn sweep(&mut self, sweep: &mut sweep::Sweep<'_>, fronts: &[Shape], young: bool, elapsed_s: Fx) {
         sweep.advance(self.map, young, elapsed_s);
         let mut hits: Vec<Hit, MAX_HITS> = Vec::new();
         while let Some(tile) = sweep.next_tile() {
             let (map, perspective) = (self.map, self.perspective);
-            let found = self.reader.scan(self.pyramid, tile, |place| perspective.allows(place, Fx::ZERO));
+            let wanted = |place: HeadPlace| {
+                perspective.allows(place, Fx::ZERO) && !fronts.iter().any(|front| front.conceals(place))
+            };
+            let found = self.reader.scan(self.pyramid, tile, wanted);
             for mut hit in found.into_iter().filter(|hit| !self.sightings.has_head(&hit.place)) {
                 let HeadPlace { x, y, size } = hit.place;
                 let [changed, unexplained] =

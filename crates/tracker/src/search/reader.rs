@@ -7,9 +7,10 @@ use crate::cues::body_net::{BodyPlace, BodyReading};
 use crate::cues::head_net::{HeadPlace, HeadReading};
 use crate::cues::network::Scratch;
 use crate::cues::tile::{TILE_CELLS, Tile, TileWindow, WINDOW_CELLS, window_place};
+use crate::lock::face::FaceField;
 use crate::math::fx;
 use crate::picture::pyramid::Pyramid;
-use crate::{Fx, Tables, TextureModel};
+use crate::{BodyClassifier, Fx, Settings, Tables, TextureModel};
 
 /// Smaller heads are left to the body network.
 pub const LEAST_HEAD: Fx = fx!(12);
@@ -35,6 +36,8 @@ pub struct Hit {
 pub struct Reader<'a> {
     pub tables: Tables<'a>,
     texture: TextureModel,
+    body_classifier: BodyClassifier,
+    face_cue: bool,
     scratch: Scratch,
     tile: Tile,
 }
@@ -54,8 +57,16 @@ pub fn is_head_readable(place: HeadPlace, width: usize, height: usize) -> bool {
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(tables: Tables<'a>, texture: TextureModel) -> Self {
-        Self { tables, texture, scratch: Scratch::default(), tile: Tile::default() }
+    pub fn new(tables: Tables<'a>, settings: &Settings) -> Self {
+        let Settings { texture, body_classifier, face_cue, .. } = *settings;
+        Self {
+            tables,
+            texture,
+            body_classifier,
+            face_cue,
+            scratch: Scratch::default(),
+            tile: Tile::default(),
+        }
     }
 
     pub fn head(&mut self, pyramid: &Pyramid<'_>, mut guess: HeadPlace) -> Option<HeadReading> {
@@ -86,13 +97,30 @@ impl<'a> Reader<'a> {
             if !is_body_readable(guess, pyramid.width(), pyramid.height()) {
                 break;
             }
-            let reading = latest.insert(self.tables.body_net.read(pyramid, guess, &mut self.scratch));
+            let reading = latest.insert(self.read_body(pyramid, guess));
             if reading.log_odds < HOPELESS || reading.place.distance(&guess) < SETTLED {
                 break;
             }
             guess = reading.place;
         }
         latest.filter(|reading| reading.log_odds > LEAST_LOG_ODDS)
+    }
+
+    /// One reading, however weak.
+    pub fn read_body(&mut self, pyramid: &Pyramid<'_>, guess: BodyPlace) -> BodyReading {
+        let mut reading = self.tables.body_net.read(pyramid, guess, &mut self.scratch);
+        if self.body_classifier == BodyClassifier::SparseHog {
+            reading.directions = self.tables.dictionary.directions(pyramid, reading.place);
+        }
+        reading
+    }
+
+    /// The face cue round a place, unless it is switched off.
+    pub fn faces_round(&mut self, pyramid: &Pyramid<'_>, centre: HeadPlace) -> Option<FaceField<'_>> {
+        self.face_cue.then(|| {
+            self.tile.cut(pyramid, centre, TILE_CELLS);
+            FaceField { tree: self.tables.face_tree, tile: &self.tile, centre }
+        })
     }
 
     /// The pose of a head whose box is given.
@@ -109,7 +137,8 @@ impl<'a> Reader<'a> {
         if window.is_flat {
             return None;
         }
-        self.tables.face_tree.log_odds(window).max(self.tables.localiser.log_odds(window))
+        let face = if self.face_cue { self.tables.face_tree.log_odds(window) } else { None };
+        face.max(self.tables.localiser.log_odds(window))
     }
 
     /// The best distinct hits among the windows of one tile that are `wanted`.

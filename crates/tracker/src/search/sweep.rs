@@ -82,6 +82,8 @@ impl<'a> Sweep<'a> {
             let rate = if young { YOUNG_RATE } else { STILL_RATE }
                 + changed * CHANGED_RATE
                 + unexplained * UNEXPLAINED_RATE;
+            // Tiles for large heads are few, and those heads are the kiosk's customers.
+            let rate = rate * size / SMALLEST_HEAD;
             tile[3] = tile[3].saturating_add((rate * elapsed_s).to_bits());
         }
     }

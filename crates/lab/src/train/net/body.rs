@@ -14,7 +14,7 @@ pub struct BodyLesson<'a> {
     bodies: Urn<'a, Body>,
 }
 
-fn body_place(x: f32, top: f32, height: f32) -> BodyPlace {
+pub fn body_place(x: f32, top: f32, height: f32) -> BodyPlace {
     BodyPlace { x: Fx::from_num(x), top: Fx::from_num(top), height: Fx::from_num(height) }
 }
 

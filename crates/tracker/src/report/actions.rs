@@ -1,0 +1,91 @@
+//! Sitting, standing and the crossing of zones, from the head's path (Nait-Charif 2003, 6.4).
+//!
+//! The paper draws lines across the image. Metres serve any camera and any seat.
+
+use crate::capacity::MAX_ZONES;
+use crate::math::fx;
+use crate::site::lens::Point;
+use crate::site::places::Places;
+use crate::{Action, Fx};
+
+/// How far below its standing height a head is once seated, and until risen. Sitting lowers it by 0.4 m.
+const SEATED_DROP_M: Fx = fx!(0.26);
+const RISEN_DROP_M: Fx = fx!(0.2);
+/// The standing height follows an upright head within about this time.
+const HEIGHT_MEMORY_S: Fx = fx!(3);
+/// A zone is left only this far outside it, so that someone on its edge does not flicker.
+const ZONE_SLACK_M: Fx = fx!(0.2);
+
+const _: () = assert!(MAX_ZONES <= 32, "a set of zones is one word");
+
+#[derive(Default)]
+pub struct Conduct {
+    standing_height: Option<Fx>,
+    seated: bool,
+    zones: u32,
+}
+
+impl Conduct {
+    /// Takes the head's next place, smoothed.
+    pub fn follow(&mut self, head_m: Point, places: &Places, elapsed_s: Fx, act: &mut dyn FnMut(Action)) {
+        // Without the mounting, walking away looks like sitting down.
+        if places.lens.is_mounting_stated() {
+            self.follow_height(head_m[1], elapsed_s, act);
+        }
+        let floor = places.lens.on_floor_plan(head_m);
+        for (index, zone) in places.zones.iter().enumerate() {
+            let was_in = self.zones >> index & 1 == 1;
+            if zone.holds(floor, ZONE_SLACK_M * i32::from(was_in)) != was_in {
+                self.zones ^= 1 << index;
+                act(if was_in { Action::ZoneLeave(index as u8) } else { Action::ZoneEnter(index as u8) });
+            }
+        }
+    }
+
+    fn follow_height(&mut self, height: Fx, elapsed_s: Fx, act: &mut dyn FnMut(Action)) {
+        let standing = self.standing_height.get_or_insert(height);
+        let drop = *standing - height;
+        if drop < -SEATED_DROP_M {
+            // They were seated when first seen.
+            *standing = height + SEATED_DROP_M / 2;
+            self.seated = true;
+        } else if drop.abs() < RISEN_DROP_M / 2 {
+            *standing -= drop * (elapsed_s / HEIGHT_MEMORY_S).min(Fx::ONE);
+        }
+        if self.seated != (drop > if self.seated { RISEN_DROP_M } else { SEATED_DROP_M }) {
+            self.seated = !self.seated;
+            act(if self.seated { Action::Sit } else { Action::Stand });
+        }
+    }
+
+    /// Whoever goes has left every zone.
+    pub fn end(&mut self, act: &mut dyn FnMut(Action)) {
+        (0..MAX_ZONES as u8)
+            .filter(|zone| self.zones >> zone & 1 == 1)
+            .for_each(|zone| act(Action::ZoneLeave(zone)));
+        act(Action::Exit);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::vec::Vec;
+
+    use super::*;
+
+    fn actions(heights_cm: impl Iterator<Item = i32>) -> Vec<Action> {
+        let (mut conduct, mut actions) = (Conduct::default(), Vec::new());
+        heights_cm.for_each(|cm| {
+            conduct.follow_height(Fx::from_num(cm) / 100, fx!(0.04), &mut |action| actions.push(action))
+        });
+        actions
+    }
+
+    #[test]
+    fn sitting_and_standing_are_each_told_once_and_a_nod_is_neither() {
+        let (down, up) = ((118..160).rev(), 118..160);
+        assert_eq!(actions(down.chain([118; 500]).chain(up.clone())), [Action::Sit, Action::Stand]);
+        assert_eq!(actions([118; 50].into_iter().chain(up)), [Action::Stand]);
+        assert_eq!(actions([160, 150, 146, 162].into_iter().cycle().take(500)), []);
+    }
+}
