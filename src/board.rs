@@ -6,6 +6,8 @@ use std::sync::LazyLock;
 
 use serde::Deserialize;
 
+use crate::config::Config;
+
 /// The last one fits any board.
 const FILES: [&str; 8] = [
     include_str!("../boards/pi-zero-2-w.toml"),
@@ -26,8 +28,6 @@ pub struct Board {
     compatible: Vec<String>,
     /// The profile in `memory/` that suits it.
     pub memory: String,
-    /// The processor slows itself from this temperature.
-    pub hot_c: i16,
     pub uart: Uart,
     pub led: Led,
     pub camera: CameraMode,
@@ -78,18 +78,29 @@ impl Board {
     }
 }
 
-/// What to do, if kernel messages or a login prompt would mix with records on this port.
-pub fn console_warning(port: &Path) -> Option<String> {
-    has_console(Path::new("/"), port).then(|| {
-        format!(
-            "a console shares {}, so its text will damage records: remove its console= word from \
-             /boot/firmware/cmdline.txt, disable any serial-getty on it, and reboot",
-            port.display()
-        )
-    })
+pub const FREE_THE_UART: &str =
+    "Remove its console= word from /boot/firmware/cmdline.txt, disable any serial-getty on it, and reboot.";
+
+/// Logs which board and UART were chosen, since the wrong one fails silently.
+pub fn announce(config: &Config) {
+    log::info!("board: {}", Board::this().name);
+    if let Some(port) = &config.serial.port {
+        log::info!("serial port: {}", port.display());
+        if has_console(port) {
+            log::warn!(
+                "a console shares {}, and its text will damage records. {FREE_THE_UART}",
+                port.display()
+            );
+        }
+    }
 }
 
-fn has_console(root: &Path, port: &Path) -> bool {
+/// Whether kernel messages or a login prompt would mix with records on this port.
+pub fn has_console(port: &Path) -> bool {
+    has_console_under(Path::new("/"), port)
+}
+
+fn has_console_under(root: &Path, port: &Path) -> bool {
     let Ok(device) = port.canonicalize() else { return false };
     let name = device.file_name().unwrap_or_default().to_string_lossy();
     let consoles = fs::read_to_string(root.join("sys/class/tty/console/active")).unwrap_or_default();
@@ -138,7 +149,7 @@ mod tests {
         symlink("ttyAMA10", at("serial0")).unwrap();
         fs::write(at("sys/class/tty/console/active"), "tty1 ttyAMA10\n").unwrap();
         symlink("0123", at("run/systemd/units/invocation:serial-getty@ttyS0.service")).unwrap();
-        let shared = ["serial0", "ttyS0", "ttyAMA0"].map(|port| has_console(root.path(), &at(port)));
+        let shared = ["serial0", "ttyS0", "ttyAMA0"].map(|port| has_console_under(root.path(), &at(port)));
         assert_eq!(shared, [true, true, false]);
     }
 }

@@ -9,11 +9,15 @@ mod config;
 mod decode;
 mod demo;
 mod files;
+mod led;
 mod link;
+mod manual;
 mod outbox;
 mod recorder;
 mod report;
 mod run;
+mod service;
+mod setup;
 mod shutdown;
 mod simulate;
 mod source;
@@ -24,7 +28,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Counts the people who pass a display, and tells which of them look at it.
 #[derive(Parser)]
@@ -46,6 +50,26 @@ enum Command {
     Report(report::Args),
     /// Send plausible records without a camera.
     Simulate(simulate::Args),
+    /// Check a config, and say how it is understood.
+    CheckConfig(setup::check_config::Args),
+    /// Test the camera, the links and the board, and say what to do about each failure.
+    Doctor(setup::Site),
+    /// Serve a page that shows what the camera makes of its view.
+    Aim(setup::aim::Args),
+    /// Refine a target's position from a minute's walk while looking at it.
+    Calibrate(setup::calibrate::Args),
+    /// Show how the running service is doing.
+    Status(service::status::Args),
+    /// Run unattended, as systemd does: follow the config's edits and show its faults on the LED.
+    Service(service::Args),
+    /// Print a completion script for a shell.
+    Completions {
+        /// The shell to print it for.
+        shell: clap_complete::Shell,
+    },
+    /// Print the man page.
+    #[command(hide = true)]
+    Man,
 }
 
 fn main() -> ExitCode {
@@ -71,5 +95,13 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Decode(args) => decode::command(&args),
         Command::Report(args) => report::command(&args),
         Command::Simulate(args) => simulate::command(&args),
+        Command::CheckConfig(args) => setup::check_config::command(&args),
+        Command::Doctor(site) => setup::doctor::command(&site),
+        Command::Aim(args) => setup::aim::command(&args),
+        Command::Calibrate(args) => setup::calibrate::command(&args),
+        Command::Status(args) => service::status::command(&args),
+        Command::Service(args) => service::command(&args),
+        Command::Completions { shell } => manual::completions(Cli::command(), shell),
+        Command::Man => manual::man_page(Cli::command()),
     }
 }

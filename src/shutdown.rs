@@ -12,7 +12,7 @@ use signal_hook::iterator::Signals;
 /// Allowed on top of the time that the links may take.
 const GRACE: Duration = Duration::from_secs(10);
 
-/// The default is never requested.
+/// The default is requested only by hand.
 #[derive(Clone, Default)]
 pub struct Shutdown(Arc<AtomicBool>);
 
@@ -34,6 +34,10 @@ impl Shutdown {
             }
         })?;
         Ok(Self(requested))
+    }
+
+    pub fn request(&self) {
+        self.0.store(true, Ordering::Relaxed);
     }
 
     pub fn is_requested(&self) -> bool {

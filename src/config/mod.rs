@@ -3,7 +3,10 @@
 //! A section is a struct that refuses unknown keys. Faults that serde finds get their line from
 //! it; a rule over several values goes in the section's `check`, which names the key at fault.
 
+mod calibration;
 mod camera;
+mod edits;
+mod led;
 mod links;
 mod problem;
 mod records;
@@ -22,12 +25,19 @@ use lookcam_tracker::{Fx, Settings};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
+use crate::board::Board;
+pub use calibration::{CalibratedTarget, Calibration, Geometry};
 pub use camera::*;
+pub use edits::Edits;
+pub use led::LedConfig;
 pub use links::*;
 pub use problem::{Invalid, Problem};
 pub use records::*;
 pub use site::*;
 pub use tracker::*;
+
+/// On the boot partition, which any laptop can edit.
+pub const INSTALLED_CONFIG: &str = "/boot/firmware/lookcam.toml";
 
 /// A larger file is a video or a log that was named by mistake.
 const MAX_FILE_BYTES: u64 = 64 * 1024;
@@ -43,6 +53,7 @@ pub struct Config {
     #[serde(rename = "zone")]
     pub zones: Vec<ZoneConfig>,
     pub tracker: TrackerConfig,
+    pub led: LedConfig,
     pub serial: SerialConfig,
     pub mqtt: MqttConfig,
     pub outbox: OutboxConfig,
@@ -57,6 +68,7 @@ impl Default for Config {
             targets: vec![TargetConfig::default()],
             zones: Vec::new(),
             tracker: TrackerConfig::default(),
+            led: LedConfig::default(),
             serial: SerialConfig::default(),
             mqtt: MqttConfig::default(),
             outbox: OutboxConfig::default(),
@@ -69,9 +81,12 @@ impl Default for Config {
 impl Config {
     /// Reads and checks a file. Relative paths in it start from its folder.
     pub fn load(path: &Path) -> Result<Self> {
-        let bytes = read_at_most(path, MAX_FILE_BYTES, "config file")?;
-        let text = text::decode(&bytes).with_context(|| path.display().to_string())?;
-        let mut config = Self::parse(&text).with_context(|| path.display().to_string())?;
+        let name = || path.display().to_string();
+        let (text, is_guessed) = text::decode(&read_bytes(path)?).with_context(name)?;
+        if is_guessed {
+            text::warn_of_guess(&text);
+        }
+        let mut config = Self::parse(&text).with_context(name)?;
         let folder = path.parent().unwrap_or(Path::new(""));
         for named in config.paths() {
             *named = folder.join(&named);
@@ -90,6 +105,9 @@ impl Config {
         if config.targets.is_empty() {
             config.targets.push(TargetConfig::default());
         }
+        if let Some(port) = config.serial.port.as_mut().filter(|port| *port == "auto") {
+            port.clone_from(&Board::this().uart.port);
+        }
         config.check().map_err(|invalid| Problem::invalid(&text, invalid))?;
         Ok(config)
     }
@@ -99,6 +117,7 @@ impl Config {
         site::check_targets(&self.targets).map_err(|invalid| invalid.under("target"))?;
         site::check_zones(&self.zones).map_err(|invalid| invalid.under("zone"))?;
         self.tracker.check().map_err(|invalid| invalid.under("tracker"))?;
+        self.led.check().map_err(|invalid| invalid.under("led"))?;
         self.serial.check().map_err(|invalid| invalid.under("serial"))?;
         self.mqtt.check().map_err(|invalid| invalid.under("mqtt"))?;
         self.outbox.check().map_err(|invalid| invalid.under("outbox"))?;
@@ -110,7 +129,12 @@ impl Config {
     fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         let mqtt = &mut self.mqtt;
         let secrets = [&mut mqtt.password_file, &mut mqtt.ca_file, &mut mqtt.cert_file, &mut mqtt.key_file];
-        let others = [&mut self.tracker.tables, &mut self.outbox.dir, &mut self.player.socket];
+        let others = [
+            &mut self.tracker.tables,
+            &mut self.tracker.calibration,
+            &mut self.outbox.dir,
+            &mut self.player.socket,
+        ];
         secrets.into_iter().chain(others).flatten()
     }
 
@@ -119,16 +143,23 @@ impl Config {
         self.serial.port.is_some() || self.mqtt.url.is_some() || self.outbox.dir.is_some()
     }
 
-    /// What the tracker needs to know, with its default seed.
+    /// What the tracker needs to know, with its default seed. This reads the calibration file.
     pub fn settings(&self) -> Result<Settings> {
         let mut settings = Settings::default();
         settings.camera = self.camera.mounting();
         settings.targets = self.targets.iter().map(TargetConfig::geometry).collect();
         settings.zones = self.zones.iter().map(ZoneConfig::geometry).collect();
         self.tracker.apply(&mut settings);
+        if let Some(path) = &self.tracker.calibration {
+            Calibration::load(path)?.apply(self, &mut settings);
+        }
         settings.check()?;
         Ok(settings)
     }
+}
+
+fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    read_at_most(path, MAX_FILE_BYTES, "config file")
 }
 
 /// Reads a whole file, without trusting its stated size: it may be a device or a pipe.

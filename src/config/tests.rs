@@ -32,7 +32,7 @@ dir = "/var/lib/lookcam"
 "#;
 
 fn read(bytes: &[u8]) -> Result<Config> {
-    Ok(Config::parse(&text::decode(bytes)?)?)
+    Ok(Config::parse(&text::decode(bytes)?.0)?)
 }
 
 #[test]

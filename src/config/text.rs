@@ -4,7 +4,8 @@ use anyhow::{Result, bail};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and anything else as Windows-1252.
-pub fn decode(bytes: &[u8]) -> Result<String> {
+/// Also tells whether it was that last guess.
+pub fn decode(bytes: &[u8]) -> Result<(String, bool)> {
     let (encoding, body) = match (Encoding::for_bom(bytes), bytes) {
         (_, [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..]) => {
             bail!("the file is in UTF-32; save it as UTF-8")
@@ -15,9 +16,9 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         (None, [0, 1..=127, ..]) => (UTF_16BE, bytes),
         (None, _) => (UTF_8, bytes),
     };
-    let text = match encoding.decode_without_bom_handling_and_without_replacement(body) {
-        Some(text) => text.into_owned(),
-        None if encoding == UTF_8 => decode_legacy(body),
+    let (text, is_guessed) = match encoding.decode_without_bom_handling_and_without_replacement(body) {
+        Some(text) => (text, false),
+        None if encoding == UTF_8 => (WINDOWS_1252.decode_without_bom_handling(body).0, true),
         None => bail!("the file is in UTF-16 and is damaged or cut short; save it again as UTF-8"),
     };
     if text.starts_with("{\\rtf") || text.starts_with("PK\u{3}\u{4}") {
@@ -26,13 +27,12 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
     if text.contains('\0') {
         bail!("this is not a text file, or a power cut has damaged it; write it again as plain text");
     }
-    Ok(text)
+    Ok((text.into_owned(), is_guessed))
 }
 
 /// A code page leaves no mark in the file, so say what was read wherever the guess matters.
-fn decode_legacy(bytes: &[u8]) -> String {
-    let text = WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned();
-    for (index, line) in tidy(&text).lines().enumerate() {
+pub fn warn_of_guess(text: &str) {
+    for (index, line) in tidy(text).lines().enumerate() {
         if !line.split('#').next().unwrap_or_default().is_ascii() {
             log::warn!(
                 "line {} of the config is not UTF-8 and was read as Western European (Windows-1252); \
@@ -41,7 +41,6 @@ fn decode_legacy(bytes: &[u8]) -> String {
             );
         }
     }
-    text
 }
 
 /// Gives every line a plain ending, and plain quotes, spaces and minus signs outside its strings.

@@ -21,6 +21,8 @@ pub struct TrackerConfig {
     pub samples_per_person: Option<u16>,
     /// A file from `lookcam-lab train`, used instead of the built-in tables.
     pub tables: Option<PathBuf>,
+    /// Where `lookcam calibrate` keeps its result. It need not exist.
+    pub calibration: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -72,8 +74,6 @@ impl TrackerConfig {
             path.display()
         );
         let words: Vec<i16> = pairs.iter().copied().map(i16::from_le_bytes).collect();
-        // Checked before the leak, since the service tries again and again while its config is bad.
-        Tables::parse(&words).with_context(|| path.display().to_string())?;
-        Ok(Tables::parse(words.leak())?)
+        Tables::parse(words.leak()).with_context(|| path.display().to_string())
     }
 }

@@ -207,6 +207,13 @@ impl Disk {
     }
 }
 
+impl Drop for Disk {
+    fn drop(&mut self) {
+        // Closing is not enough while another thread is starting a child, which shares the lock until it execs.
+        self.handle.iter().for_each(|handle| _ = handle.unlock());
+    }
+}
+
 fn file_name(start: Position) -> String {
     format!("{:010}-{:010}.records", start.run, start.seq)
 }

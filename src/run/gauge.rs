@@ -16,7 +16,7 @@ const RATE_WINDOW_MS: u64 = 5000;
 /// Below this a walker is in too few frames to be followed well.
 const SLOW_MHZ: u32 = 5000;
 /// Where a Pi begins to throttle, and where it counts as cool again.
-const HOT_C: i16 = 80;
+pub const HOT_C: i16 = 80;
 const COOL_C: i16 = 77;
 const TEMPERATURE_EVERY_MS: u64 = 10_000;
 

@@ -8,18 +8,21 @@ mod pipeline;
 mod tracks;
 
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use anyhow::{Result, ensure};
 
 use crate::config::Config;
-use crate::files;
+use crate::led::{Led, Signal};
 use crate::link::Output;
 use crate::shutdown::Shutdown;
 use crate::source::Source;
 use crate::vitals::SharedVitals;
+use crate::{board, files};
+pub use gauge::{HOT_C, temperature_c};
 pub use pipeline::{Observer, Pipeline};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct Args {
     /// The site's settings. Without it, the defaults apply.
     #[arg(long, value_name = "FILE")]
@@ -44,7 +47,13 @@ pub struct Args {
 pub fn command(args: &Args) -> Result<()> {
     let config = Config::load_or_default(args.config.as_deref())?;
     let shutdown = Shutdown::on_signals(config.outbox.drain())?;
-    run(args, &config, &SharedVitals::default(), &shutdown, Vec::new())
+    let vitals = SharedVitals::default();
+    let _led = Source::is_camera(args.source.as_deref(), &config).then(|| {
+        board::announce(&config);
+        let vitals = vitals.clone();
+        Led::start(config.led.clone(), move || Signal::of(&vitals.get(), Instant::now()))
+    });
+    run(args, &config, &vitals, &shutdown, Vec::new())
 }
 
 /// Opens what `args` and `config` name, and runs until the input ends or a shutdown is requested.

@@ -64,7 +64,7 @@ impl<H: Host> Live<H> {
         Self { host, fps, session: None, latest: None, reported: Duration::ZERO, trouble: None, counters }
     }
 
-    /// The next frame's time, or none if the camera is still warming up.
+    /// The next frame's time, or none if a reopened camera is still warming up.
     fn next_frame(&mut self) -> Result<Option<Duration>> {
         let session = match &mut self.session {
             Some(session) => session,
@@ -75,8 +75,11 @@ impl<H: Host> Live<H> {
                 closed.insert(Session { camera, deadline, last_stamp: None })
             }
         };
+        // At start-up there is nothing to report until the camera has had its chance.
+        let is_first_try = self.latest.is_none() && self.trouble.is_none();
+        let patience = if is_first_try { session.camera.warm_up().max(STALL) } else { STALL };
         // After a pause of our own, frames may be waiting although the deadline has passed.
-        let give_up = session.deadline.clamp(self.host.now() + RETRY, self.host.now() + STALL);
+        let give_up = session.deadline.clamp(self.host.now() + RETRY, self.host.now() + patience);
         let stamp = loop {
             let timeout = give_up.saturating_duration_since(self.host.now());
             match session.camera.wait(timeout, &mut self.counters)? {
@@ -150,10 +153,10 @@ impl<H: Host> Reader for Live<H> {
     }
 
     fn camera(&self) -> Result<&str, &str> {
-        match (&self.trouble, &self.session) {
-            (None, Some(session)) => Ok(session.camera.description()),
-            (trouble, _) => Err(trouble.as_deref().unwrap_or("it has not been opened")),
-        }
+        let streaming = self.session.as_ref().filter(|session| session.last_stamp.is_some());
+        streaming
+            .map(|session| session.camera.description())
+            .ok_or(self.trouble.as_deref().unwrap_or("it has not been opened"))
     }
 }
 
@@ -268,8 +271,8 @@ mod tests {
 
     #[test]
     fn a_slow_starter_is_given_its_warm_up_and_no_more() {
-        assert_eq!(play(&[Silence, frame(1500, 0)]), (vec![Err(0), Ok(0)], 1, 0));
-        assert_eq!(play(&[Silence, Silence, frame(0, 0)]), (vec![Err(0), Err(0), Ok(0)], 2, 0));
+        assert_eq!(play(&[Unplugged, Silence, frame(1500, 0)]), (vec![Err(0), Err(0), Ok(0)], 1, 0));
+        assert_eq!(play(&[Unplugged, Silence, Silence, frame(0, 0)]).1, 2);
     }
 
     #[test]

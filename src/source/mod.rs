@@ -26,7 +26,9 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 
 pub use condition::PictureFault;
-pub use picture::{Picture, Plane};
+pub use picture::Picture;
+#[cfg(test)]
+pub use picture::Plane;
 
 use crate::config::{CameraConfig, Config};
 
@@ -122,6 +124,12 @@ impl Source {
         Ok(Self::new(name, reader, camera))
     }
 
+    /// Whether [`Source::open`] would give a live camera.
+    pub fn is_camera(name: Option<&Path>, config: &Config) -> bool {
+        let path = name.unwrap_or(Path::new(&config.camera.source));
+        matches!(cameras::Cameras::named(path, &config.camera), Ok(Some(_)))
+    }
+
     /// Reads Y4M or MJPEG from anywhere, such as bytes built into the program.
     pub fn from_stream(name: &str, stream: impl Read + 'static, config: &Config) -> Result<Self> {
         let reader = recognise(stream, &config.camera)
@@ -135,7 +143,7 @@ impl Source {
         Self { name, reader, orienter: orient::Orienter::new(camera), judge }
     }
 
-    /// The next frame of a file, or the newest of a camera, for which it waits a few seconds at most.
+    /// The next frame of a file, or the newest of a camera, for which it waits some seconds at most.
     ///
     /// Only a file fails. The frames before the failure were sound, so close their visits first.
     pub fn capture(&mut self) -> Result<Capture<'_>> {

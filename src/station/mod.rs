@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::link::{Links, Output};
 use crate::recorder::{Recorder, filled};
 use crate::vitals::{SharedVitals, Vitals};
-pub use clock::{WallClock, unix_ms};
+pub use clock::{WallClock, is_synchronised, unix_ms};
 pub use identity::{device_id, new_boot, random};
 
 /// Counts and the wall clock are refreshed this often, and a change of state is sent no more often.

@@ -1,0 +1,6 @@
+//! The binary as an installer meets it: bad files, the set-up commands and the service.
+
+mod bad_input;
+mod service;
+mod setup;
+mod site;

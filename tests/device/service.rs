@@ -1,0 +1,100 @@
+//! `lookcam service`, with the stand-in ribbon camera and a socket in the place of systemd.
+
+use std::fs::File;
+use std::io::Write;
+use std::iter::from_fn;
+use std::os::unix::net::UnixDatagram;
+use std::process::Stdio;
+
+use crate::setup::Page;
+use crate::site::{LOOKCAM, RIBBON, Running, Said, Site, eventually};
+
+struct Service<'a> {
+    site: &'a Site,
+    systemd: UnixDatagram,
+    process: Running,
+}
+
+impl<'a> Service<'a> {
+    fn start(site: &'a Site, config: &str) -> Self {
+        site.write("lookcam.toml", config);
+        let systemd = UnixDatagram::bind(site.path("notify")).unwrap();
+        systemd.set_nonblocking(true).unwrap();
+        let mut command = site.command(LOOKCAM, "service --config lookcam.toml");
+        command.env("NOTIFY_SOCKET", site.path("notify")).stdout(Stdio::null());
+        Self { site, systemd, process: Running(command.spawn().unwrap()) }
+    }
+
+    /// What systemd has been told since the last call.
+    fn notices(&self) -> String {
+        let mut notice = [0; 64];
+        from_fn(|| {
+            self.systemd
+                .recv(&mut notice)
+                .ok()
+                .map(|length| String::from_utf8_lossy(&notice[..length]).into_owned())
+        })
+        .collect()
+    }
+
+    /// Returns what systemd was told meanwhile.
+    #[track_caller]
+    fn comes_to_say(&self, text: &str) -> String {
+        let mut notices = String::new();
+        eventually(text, || {
+            notices += &self.notices();
+            self.site.lookcam("status").text.contains(text)
+        });
+        notices + &self.notices()
+    }
+}
+
+#[test]
+fn a_bad_config_is_shown_and_waited_out_by_one_process() {
+    let site = Site::new();
+    site.lookcam("status").expect(false, &["not running"]);
+    let mut service = Service::start(&site, &format!("{RIBBON}hieght_m = 2"));
+    assert!(service.comes_to_say("bad config").contains("READY=1"));
+    site.lookcam("status").expect(false, &["LED: 5 blinks", "line 7", "did you mean `height_m`"]);
+    eventually("the watchdog is fed", || service.notices().contains("WATCHDOG=1"));
+    site.lookcam("service --config lookcam.toml").expect(false, &["running already"]);
+
+    site.write("lookcam.toml", RIBBON);
+    service.comes_to_say(": healthy");
+    site.write("lookcam.toml", format!("{RIBBON}[serial]\nport = '/dev/ttyNone'\n[outbox]\ndrain_s = 0"));
+    service.comes_to_say("link down (LED: 4 blinks)");
+
+    Said::by(&mut site.command("kill", &service.process.0.id().to_string())).expect(true, &[]);
+    eventually("it exits", || {
+        service.notices();
+        service.process.0.try_wait().unwrap().inspect(|status| assert!(status.success())).is_some()
+    });
+}
+
+#[test]
+fn the_camera_is_lent_to_one_command_and_comes_back_when_that_is_killed() {
+    let site = Site::new();
+    let service = Service::start(&site, RIBBON);
+    service.comes_to_say(": healthy");
+    let page = Page::open(&site, "");
+    page.comes_to_show("\"width\":128");
+    service.comes_to_say("paused");
+    site.lookcam("doctor --config lookcam.toml").expect(false, &["end that one first"]);
+    drop(page);
+    service.comes_to_say(": healthy");
+}
+
+#[test]
+fn a_hung_loop_neither_looks_healthy_nor_feeds_the_watchdog() {
+    let site = Site::new();
+    Said::by(&mut site.command("mkfifo", "pipe")).expect(true, &[]);
+    let mut pipe = File::options().read(true).write(true).open(site.path("pipe")).unwrap();
+    pipe.write_all(&[&b"YUV4MPEG2 W64 H64 Cmono\nFRAME\n"[..], &[99; 4096]].concat()).unwrap();
+    let service = Service::start(&site, "led.enabled = false\ncamera.source = 'pipe'");
+    assert!(service.comes_to_say("hung (LED: dark)").contains("WATCHDOG=1"));
+    // Each answer is one round of the thread that would feed it.
+    for _ in 0..4 {
+        site.lookcam("status").expect(false, &["hung"]);
+    }
+    assert_eq!(service.notices(), "");
+}
