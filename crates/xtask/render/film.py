@@ -22,13 +22,13 @@ import scenery
 import to_clip
 from avatar import Avatar, Person
 from clips import film
+from geometry import Rng
 from motion import FPS, Actor, Fixation, Route
 from scenes import AD, Scene
 
 SEED = 112
 # Every other frame is kept, so that the demo fits in 3 MB as JPEGs.
 DEMO_STEP = 2
-Rng = np.random.Generator
 
 
 def cast(name: str, rng: Rng) -> Person:

@@ -3,12 +3,18 @@
 
 mod board;
 mod build;
+mod calibration;
 mod clip;
 mod cross_cpu;
 mod debian;
 mod emulator;
+mod guide;
 mod instructions;
+mod package;
+mod page;
 mod records;
+mod service;
+mod soak;
 mod workspace;
 
 use std::path::PathBuf;
@@ -37,6 +43,21 @@ enum Task {
         /// Clip folders [default: demo]
         clips: Vec<PathBuf>,
     },
+    /// Build the arm64 Debian package and print its path
+    Package,
+    /// Run the package under systemd on an emulated system, through camera faults and a power cut
+    Service,
+    /// Follow the installer's guide on a clean emulated system (needs ../shared)
+    Guide,
+    /// Recover a wrongly entered target from a rendered walk (needs ../shared)
+    Calibration,
+    /// Check the aiming page in Chromium, and leave screenshots
+    Page,
+    /// Replay a long day, checking memory and the passing of 2^32 ms
+    Soak {
+        #[arg(long, default_value_t = 24 * 60, value_parser = clap::value_parser!(u64).range(10..=14400))]
+        minutes: u64,
+    },
     /// Count aarch64 instructions and host CPU time per frame
     Instructions {
         /// Clip folders [default: demo]
@@ -54,6 +75,12 @@ fn main() -> Result<()> {
         Task::Build => build::aarch64(workspace).map(|binary| println!("{}", binary.display())),
         Task::Board { clip } => board::check(workspace, &Clip::open(workspace, &clip)?),
         Task::CrossCpu { clips } => cross_cpu::check(workspace, &Clip::open_all(workspace, &clips)?),
+        Task::Package => package::build(workspace).map(|package| println!("{}", package.display())),
+        Task::Service => service::check(workspace),
+        Task::Guide => guide::check(workspace),
+        Task::Calibration => calibration::check(workspace),
+        Task::Page => page::check(workspace),
+        Task::Soak { minutes } => soak::check(workspace, minutes),
         Task::Instructions { clips } => instructions::report(workspace, &Clip::open_all(workspace, &clips)?),
     }
 }

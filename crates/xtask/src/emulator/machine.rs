@@ -36,7 +36,7 @@ pub struct Machine {
     monitor: Option<BufReader<UnixStream>>,
     started: Instant,
     /// What the guest has told the host, in lines that began with `REPORT`.
-    pub reports: Vec<String>,
+    reports: Vec<String>,
 }
 
 impl Machine {
@@ -113,6 +113,12 @@ impl Machine {
         let Some((_, status)) = line.split_once("SCRIPT-EXIT ") else { return Ok(false) };
         ensure!(status == "0", "the guest's script failed:\n{}", self.console_tail());
         Ok(true)
+    }
+
+    /// Waits for the guest's script to end well, cuts the power, and returns its reports.
+    pub fn run_to_end(mut self) -> Result<Vec<String>> {
+        while !self.has_passed(Duration::from_secs(1))? {}
+        Ok(std::mem::take(&mut self.reports))
     }
 
     fn console_tail(&self) -> String {

@@ -5,8 +5,10 @@
 
 mod initramfs;
 mod machine;
+mod system;
 mod tools;
 
 pub use initramfs::Initramfs;
 pub use machine::{Machine, Model};
+pub use system::System;
 pub use tools::Tools;
