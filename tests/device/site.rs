@@ -34,7 +34,10 @@ impl Site {
             .unwrap();
         site.write(
             "plan",
-            format!(r#"{{"row_alignment": 128, "flickers": true, "runs": [{}]}}"#, [r#"[9999, "exit"]"#; 20].join(",")),
+            format!(
+                r#"{{"row_alignment": 128, "flickers": true, "runs": [{}]}}"#,
+                [r#"[9999, "exit"]"#; 20].join(",")
+            ),
         );
         site
     }
