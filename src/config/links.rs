@@ -90,6 +90,12 @@ impl Default for OutboxConfig {
 
 impl SerialConfig {
     pub(super) fn check(&self) -> Result<(), Invalid> {
+        if self.port.as_ref().is_some_and(|port| !port.to_string_lossy().contains('/')) {
+            let invalid = Invalid::new("port", "port is not the path of a device");
+            return Err(
+                invalid.with_fix("write \"auto\" for the header's UART, or a path such as \"/dev/ttyUSB0\"")
+            );
+        }
         within(
             "baud",
             [self.baud.into()],

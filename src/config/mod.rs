@@ -105,7 +105,9 @@ impl Config {
         if config.targets.is_empty() {
             config.targets.push(TargetConfig::default());
         }
-        if let Some(port) = config.serial.port.as_mut().filter(|port| *port == "auto") {
+        if let Some(port) =
+            config.serial.port.as_mut().filter(|port| port.as_os_str().eq_ignore_ascii_case("auto"))
+        {
             port.clone_from(&Board::this().uart.port);
         }
         config.check().map_err(|invalid| Problem::invalid(&text, invalid))?;

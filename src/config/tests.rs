@@ -134,12 +134,21 @@ fn a_mistake_names_its_line_and_the_fix() {
         ("[[target]]\nname = 'a'\n[[target]]\nname = 'a'", 4, "its own name"),
         ("[[target]]\nname = 'ééééééééééééé'", 2, "26 bytes"),
         ("[[zone]]\nname = 'a'\n[[zone]]\nx_m = [3, 1]", 4, "write [1, 3]"),
+        ("[serial]\nport = 'COM3'", 2, "/dev/ttyUSB0"),
+        ("[led]\npin = 40", 2, "GPIO number"),
         ("[tracker]\nattention = 'HMM'", 2, "did you mean `hmm`?"),
     ] {
         let problem = Config::parse(text).expect_err(text);
         assert_eq!(problem.line.as_ref().map(|line| line.0), Some(line), "{problem}");
         assert!(problem.to_string().contains(advice), "{problem}");
     }
+}
+
+#[test]
+fn the_led_can_be_found_in_a_config_that_cannot_be_read() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "[camera\n[led]\npin = 22\n[serial]\nport = ").unwrap();
+    assert_eq!(LedConfig::salvage(file.path()).pin, Some(22));
 }
 
 #[test]

@@ -61,11 +61,11 @@ fn describe(config: &Config, settings: &Settings, out: &mut dyn Write) -> io::Re
             .centre_m
             .map_or("on the camera".into(), |[x, y, z]| format!("at x {x:.2}, y {y:.2}, z {z:.2} m"));
         let calibrated = if used.calibration.is_some() { ", calibrated" } else { "" };
-        writeln!(out, "target  {:?}, {width} x {height} m, centred {place}{calibrated}", entered.name)?;
+        writeln!(out, "target  \"{}\", {width} x {height} m, centred {place}{calibrated}", entered.name)?;
     }
     for zone in &config.zones {
         let ([left, right], [near, far]) = (zone.x_m, zone.z_m);
-        writeln!(out, "zone    {:?}, x {left} to {right} m, z {near} to {far} m", zone.name)?;
+        writeln!(out, "zone    \"{}\", x {left} to {right} m, z {near} to {far} m", zone.name)?;
     }
     if let Some(port) = &config.serial.port {
         writeln!(out, "serial  {} at {} baud", port.display(), config.serial.baud)?;

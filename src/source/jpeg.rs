@@ -95,6 +95,11 @@ impl Jpeg {
         let stride = width * colours.num_components();
         self.interleaved.resize(stride * height, 0);
         decoder.decode_into(&mut self.interleaved).map_err(undecodable)?;
+        // A frame that lost its middle may still have its end marker. The decoder then fills the
+        // last rows with 128, and says nothing.
+        let is_filler = |row: Option<&[u8]>| row.is_some_and(|row| row.iter().all(|&sample| sample == 128));
+        let mut rows = self.interleaved.chunks(stride);
+        ensure!(!is_filler(rows.next_back()) || is_filler(rows.next()), "it is cut short");
         if self.has_colour {
             self.planes.luma.gather::<3>(&self.interleaved, stride, 0, [width, height]);
             for (plane, at) in self.planes.chroma.iter_mut().zip(1..) {

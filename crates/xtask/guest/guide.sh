@@ -20,7 +20,11 @@ visit_page() {
         [[ $answer == *'"head":['* ]] && echo "REPORT   (the page shows a person)" && break
         sleep 1
     done
-    kill -INT "$(basename "$(dirname "$(grep -lzx aim /proc/[0-9]*/cmdline | tail -1)")")"
+    for process in /proc/[0-9]*; do
+        if [[ $process/exe -ef /usr/bin/lookcam ]] && grep -qzx aim "$process/cmdline"; then
+            kill -INT "${process#/proc/}"
+        fi
+    done
     [[ $answer == *'"head":['* ]]
 }
 

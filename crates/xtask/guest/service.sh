@@ -3,6 +3,7 @@
 # its power, and one to send what survived.
 config=/boot/firmware/lookcam.toml
 tracing=/sys/kernel/tracing
+set -E
 trap 'echo "failed at line $LINENO: $BASH_COMMAND"; lookcam status' ERR
 
 now_ms() {

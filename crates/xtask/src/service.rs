@@ -18,7 +18,7 @@ pub fn check(workspace: &Workspace) -> Result<()> {
     let (sh, host) = (&workspace.sh, build::host(workspace)?);
     sh.copy_file(package::build(workspace)?, system.payload.join("lookcam.deb"))?;
     let config = format!(
-        "[camera]\nfps = {FPS}\n[led]\nchip = '9030000.pl061'\npin = 0\n[serial]\nport = '/dev/ttyS0'\n\
+        "[camera]\nfps = {FPS}\nsize_px = [320, 180]\n[led]\nchip = '9030000.pl061'\npin = 0\n[serial]\nport = '/dev/ttyS0'\n\
          [outbox]\ndir = '/var/lib/lookcam'\n[records]\nhealth_s = {HEALTH_S}\n"
     );
     sh.write_file(system.payload.join("lookcam.toml"), config)?;
@@ -56,6 +56,10 @@ fn check_survivors(records: &Records, frames_at_cut: u64) -> Result<()> {
     ensure!(
         run.0.iter().zip(0..).all(|(record, seq)| number(record, "seq") == seq),
         "its records have a gap"
+    );
+    ensure!(
+        run.of_kind("health").any(|health| health["serial"] == "down"),
+        "only an earlier run's records have survived"
     );
     let last_frames = run.of_kind("health").map(|health| number(health, "frames")).max().unwrap_or(0);
     let lost_s = frames_at_cut.saturating_sub(last_frames) as f64 / FPS as f64;

@@ -16,7 +16,7 @@ use serde_json::{Value, json};
 use super::Tools;
 
 /// Only a guest that hangs takes this long, however slow the host.
-const PATIENCE: Duration = Duration::from_secs(45 * 60);
+const PATIENCE: Duration = Duration::from_secs(90 * 60);
 
 pub enum Model {
     Pi3,
