@@ -1,5 +1,7 @@
 //! `lookcam-lab`: trains the tables and measures the tracker. It runs on the host only.
 
+mod ablate;
+mod bench;
 mod bodies;
 mod data;
 mod picture;
@@ -25,6 +27,10 @@ enum Command {
     Bodies(bodies::Options),
     /// Score tracks and records against the truth of clips
     Score(score::Options),
+    /// Compare the variants of each stage over many seeds
+    Ablate(ablate::Options),
+    /// Time each stage of the tracker on a Y4M file
+    Bench(bench::Options),
 }
 
 fn degrees_apart(a: f32, b: f32) -> f32 {
@@ -37,6 +43,8 @@ fn main() -> ExitCode {
         Command::Pose(options) => pose::run(&options),
         Command::Bodies(options) => bodies::run(&options),
         Command::Score(options) => score::run(&options),
+        Command::Ablate(options) => ablate::run(&options),
+        Command::Bench(options) => bench::run(&options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

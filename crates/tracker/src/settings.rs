@@ -138,7 +138,7 @@ impl Default for Settings {
             face_cue: true,
             attention: AttentionModel::default(),
             texture: TextureModel::default(),
-            samples_per_person: 160,
+            samples_per_person: 64,
         }
     }
 }

@@ -23,10 +23,11 @@ use crate::site::lens::Lens;
 use crate::site::perspective::Perspective;
 use crate::site::places::Places;
 use crate::workspace::Workspace;
-use crate::{Counters, Error, Event, Frame, Hint, Person, Settings, Tables, check_frame_size};
+use crate::{Counters, Error, Event, Frame, Fx, Hint, Person, Settings, Tables, check_frame_size};
 
 /// After a longer gap nobody can be followed across it.
 const LONGEST_GAP_MS: u64 = 2000;
+const LEAST_SAMPLES: usize = 20;
 /// Stands for the time before a first frame.
 const USUAL_FRAME_MS: u64 = 40;
 /// How often each person's place teaches the perspective.
@@ -48,6 +49,7 @@ pub struct Tracker<'a> {
     people: People,
     reporter: Reporter,
     random: Random,
+    effort: Fx,
     frames: u64,
     latest_ms: Option<u64>,
     next_person: u32,
@@ -104,6 +106,7 @@ impl<'a> Tracker<'a> {
             people: People::default(),
             reporter: Reporter::new(settings, layout, lens),
             random: Random::new(settings.seed),
+            effort: Fx::ONE,
             frames: 0,
             latest_ms: None,
             next_person: settings.first_person,
@@ -118,19 +121,33 @@ impl<'a> Tracker<'a> {
         time_ms: u64,
         emit: &mut dyn FnMut(Event),
     ) -> Result<(), Error> {
+        self.process_in_stages(frame, time_ms, emit, &mut |_| {})
+    }
+
+    /// [`Tracker::process`], naming each stage as it ends, for whoever holds the clock.
+    #[doc(hidden)]
+    pub fn process_in_stages(
+        &mut self,
+        frame: &Frame<'_>,
+        time_ms: u64,
+        emit: &mut dyn FnMut(Event),
+        lap: &mut dyn FnMut(&'static str),
+    ) -> Result<(), Error> {
         if (frame.luma.width, frame.luma.height) != self.layout.source {
             return Err(Error::FrameSizeChanged);
         }
         let moment = self.keep_time(time_ms, emit);
         let elapsed_s = seconds(moment.elapsed_ms);
         self.hints.suspend_hidden(&mut self.people.tracks, &self.places.lens, elapsed_s);
-        self.people.followed().for_each(|track| track.advance(elapsed_s));
+        self.people.advance(elapsed_s, self.layout);
 
         let (pyramid, cells) = self.intake.take(frame);
+        lap("picture");
         let expected = self.people.followed().filter(|track| track.present || track.unsighted_s < fx!(0.5));
         self.background.cover(expected.map(|track| surroundings(track)));
         self.background.update(&cells, elapsed_s);
         self.map.update(&self.background, &cells);
+        lap("foreground");
         let young_background = self.background.is_young();
 
         let Settings { direction, head_lock, head_colour, samples_per_person, .. } = self.settings;
@@ -144,21 +161,27 @@ impl<'a> Tracker<'a> {
             perspective: &self.perspective,
             fixtures: &mut self.people.fixtures,
             sightings: &mut self.sightings,
+            effort: self.effort,
         };
         for track in self.people.tracks.iter().filter(|track| !track.journal.closing) {
             search.follow(track, (head_lock, head_colour), &mut self.random);
         }
+        lap("follow");
         search.try_blobs(&mut self.random, elapsed_s);
+        lap("blobs");
         let sure =
             self.people.tracks.iter().filter(|track| track.sure && track.located && !track.journal.closing);
         let fronts: Vec<Shape, MAX_PEOPLE> = sure.map(Track::shape).collect();
         search.sweep(&mut self.sweep, &fronts, young_background, elapsed_s);
+        lap("sweep");
 
         let (map, sightings, perspective, skin) =
             (&self.map, &self.sightings, &self.perspective, self.reader.tables.skin);
         let conditions = Conditions {
             elapsed_s,
-            samples_per_person: samples_per_person.into(),
+            samples_per_person: (Fx::from_num(samples_per_person) * self.effort)
+                .to_num::<usize>()
+                .max(LEAST_SAMPLES),
             direction,
             head_lock,
             head_colour,
@@ -170,11 +193,14 @@ impl<'a> Tracker<'a> {
             &mut self.random,
         );
 
+        lap("chain");
+
         self.learn_from_people(moment);
         self.people.retire(&self.places, elapsed_s);
         let mut send = |hint| emit(Event::Hint { at_ms: moment.time_ms, hint });
         self.hints.send(&self.people.tracks, &self.places.lens, moment.time_ms, &mut send);
         self.reporter.record(&mut self.people, &self.places, moment, emit);
+        lap("report");
         Ok(())
     }
 
@@ -203,11 +229,11 @@ impl<'a> Tracker<'a> {
                     self.background.forget(surroundings(track));
                 }
             }
-            let [x, z] = track.bearing.ground.ahead(crate::Fx::ZERO);
+            let [x, z] = track.bearing.ground.ahead(Fx::ZERO);
             if track.proven
                 && track.journal.person.is_none()
                 && track.located
-                && self.places.is_in_audience([x, crate::Fx::ZERO, z])
+                && self.places.is_in_audience([x, Fx::ZERO, z])
             {
                 track.journal.person = Some(self.next_person);
                 self.next_person = self.next_person.wrapping_add(1);
@@ -216,6 +242,12 @@ impl<'a> Tracker<'a> {
                 self.perspective.observe(track.shape().head);
             }
         }
+    }
+
+    /// Sheds samples and the search for newcomers, down to 10 of the usual 100 percent. Those already
+    /// followed are still read in every frame.
+    pub fn set_effort(&mut self, percent: u8) {
+        self.effort = Fx::from_num(percent.clamp(10, 100)) / 100;
     }
 
     /// Takes a peer's hint, which holds from the next frame on, for at most five seconds.

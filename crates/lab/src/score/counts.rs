@@ -39,6 +39,9 @@ pub enum Count {
     HeadFit,
     PureForPerson,
     PureForTrack,
+    Actions,
+    ActionsMissed,
+    ActionsFalse,
 }
 use Count::*;
 
@@ -85,6 +88,8 @@ impl Counts {
             ("mota", percent(n(Boxes) - n(FalseBoxes) - n(MissedBoxes) - n(Switches), n(Boxes))),
             ("idf1", percent(2.0 * n(SameIdentity), n(Boxes) + n(FoundBoxes))),
             ("body_pan_err", share(BodyPanError, BodyPans).map(|error| error / 100.0)),
+            ("actions_missed", (n(Actions) > 0.0).then(|| n(ActionsMissed))),
+            ("actions_false", (n(Actions) > 0.0).then(|| n(ActionsFalse))),
             ("false_pos", share(FalseBoxes, Boxes)),
             ("false_neg", share(MissedBoxes, Boxes)),
             ("counting_dist", share(CountingDistance, Frames)),

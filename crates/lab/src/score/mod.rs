@@ -1,5 +1,6 @@
 //! `score`: compares a replay's tracks and records with a clip's truth.
 
+mod actions;
 mod attention;
 mod counts;
 mod rows;
@@ -11,7 +12,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
-use self::counts::{Count, Counts};
+use self::counts::Count;
+pub use self::counts::Counts;
 use self::rows::{Frames, read_frames};
 
 /// A longer look would take too long to score frame by frame, and no clip has one.
@@ -44,6 +46,8 @@ struct Record {
     target: String,
     start_ms: u64,
     duration_ms: u64,
+    action: String,
+    at_ms: u64,
 }
 
 fn read_json<T: serde::de::DeserializeOwned>(path: &Path) -> Result<Vec<T>> {
@@ -55,11 +59,14 @@ fn read_json<T: serde::de::DeserializeOwned>(path: &Path) -> Result<Vec<T>> {
     read().with_context(|| format!("cannot read {}", path.display()))
 }
 
-fn count_clip(clip: &Path, output: &Path) -> Result<Counts> {
+/// The replay had one frame in `every` of the clip.
+pub fn count_clip(clip: &Path, output: &Path, every: u8) -> Result<Counts> {
     let facts: Facts = read_json(&clip.join("clip.json"))?.pop().context("clip.json is empty")?;
     ensure!((0.1..=1000.0).contains(&facts.fps), "fps in clip.json must be 0.1 to 1000");
     let truth =
         if clip.join("truth.csv").exists() { read_frames(&clip.join("truth.csv"))? } else { Frames::new() };
+    let kept = truth.into_iter().filter(|(frame, _)| frame % i64::from(every) == 0);
+    let truth: Frames = kept.map(|(frame, rows)| (frame / i64::from(every), rows)).collect();
     let found = read_frames(&output.join("tracks.csv"))?;
     let records: Vec<Record> = read_json(&output.join("records.jsonl"))?;
     ensure!(
@@ -77,7 +84,10 @@ fn count_clip(clip: &Path, output: &Path) -> Result<Counts> {
         tracking::count(&truth, &found, &mut counts);
     }
     if facts.scored.iter().any(|part| part == "looks") {
-        attention::count(&truth, &found, &records, facts.fps, &mut counts);
+        attention::count(&truth, &found, &records, facts.fps / f64::from(every), &mut counts);
+    }
+    if clip.join("actions.csv").exists() {
+        actions::count(&clip.join("actions.csv"), &records, facts.fps, &mut counts)?;
     }
     Ok(counts)
 }
@@ -86,7 +96,7 @@ pub fn run(options: &Options) -> Result<()> {
     let (mut columns, mut pooled) = (Vec::new(), Counts::default());
     for clip in &options.clips {
         let name = clip.file_name().with_context(|| format!("{} has no name", clip.display()))?;
-        let counts = count_clip(clip, &options.output.join(name))?;
+        let counts = count_clip(clip, &options.output.join(name), 1)?;
         pooled.pool(&counts);
         columns.push((name.to_string_lossy().into_owned(), counts.measures()));
     }

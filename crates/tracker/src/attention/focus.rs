@@ -16,10 +16,12 @@ use crate::site::lens::{Lens, Point, length};
 use crate::{FOCUS_REGIONS, FocusRegion, Fx, Target};
 
 /// How far a looker's head points from the target's point, since the eyes do some of the turning.
-const PAN_SPREAD_DEG: Fx = fx!(13);
-const TILT_SPREAD_DEG: Fx = fx!(14);
+const PAN_SPREAD_DEG: Fx = fx!(11);
+const TILT_SPREAD_DEG: Fx = fx!(10);
 /// The log-ratio of a head that points straight at the target.
-const PEAK: Fx = fx!(2);
+const PEAK: Fx = fx!(3);
+/// A head stops short of a target to the side of the body by this share of the turn.
+const SHORT_TURN: Fx = fx!(0.1);
 /// One frame can be wrong, so it says no more than this against a look.
 const FLOOR: Fx = fx!(-3);
 /// While a head is hidden a look fades slowly, so that a passer-by in front does not split it.
@@ -63,7 +65,12 @@ impl Focus {
         }
     }
 
-    pub fn emissions(&self, head: HeadPlace, direction: Option<Direction>) -> Emissions {
+    pub fn emissions(
+        &self,
+        head: HeadPlace,
+        direction: Option<Direction>,
+        body_pan: Option<Fx>,
+    ) -> Emissions {
         let face = Area::centred(head.x, head.y + head.size / 8, head.size * fx!(0.6), head.size * fx!(0.6));
         let mut emissions = NO_LOOK;
         if face.share_in(self.frame) < fx!(0.99) || head.size < LEAST_HEAD {
@@ -86,7 +93,8 @@ impl Focus {
                     correction.map_or((Fx::ZERO, Fx::ZERO), |c| (c.offset_deg[axis], c.spread_deg[axis]));
                 half_square(wrap(error - offset) / spread.max(seen))
             };
-            let pan_cost = cost(0, direction.pan - aim.pan, PAN_SPREAD_DEG);
+            let twist = body_pan.map_or(Fx::ZERO, |body| wrap(body - aim.pan).clamp(fx!(-100), fx!(100)));
+            let pan_cost = cost(0, direction.pan - aim.pan - twist * SHORT_TURN, PAN_SPREAD_DEG);
             *emission = (PEAK - pan_cost - cost(1, direction.tilt - aim.tilt, TILT_SPREAD_DEG)).max(FLOOR);
         }
         emissions
@@ -102,9 +110,11 @@ mod tests {
     fn looks(target: Target, x: Fx, pan: Fx) -> bool {
         let layout = Layout::new(640, 360);
         let focus = Focus::new(Lens::new(Camera::default(), layout), layout.whole(), &[target]);
-        focus.emissions(HeadPlace { x, y: fx!(180), size: fx!(58) }, Some(Direction { pan, tilt: Fx::ZERO }))
-            [0]
-            > 0
+        focus.emissions(
+            HeadPlace { x, y: fx!(180), size: fx!(58) },
+            Some(Direction { pan, tilt: Fx::ZERO }),
+            None,
+        )[0] > 0
     }
 
     #[test]

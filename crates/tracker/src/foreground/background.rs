@@ -2,7 +2,7 @@
 
 use bytemuck::Zeroable;
 
-use crate::kernels::mixture::{MODES, Mode, Rates, class, step};
+use crate::kernels::mixture::{MODES, Mode, Rates, class, is_unchanged, step};
 use crate::math::{fx, ratio};
 use crate::picture::cells::Cells;
 use crate::picture::{Area, Layout};
@@ -17,6 +17,8 @@ const UPHEAVAL: Fx = fx!(0.4);
 const UPHEAVAL_S: Fx = fx!(0.3);
 /// For this long after starting, the model may have people in it.
 const YOUTH_S: Fx = fx!(2);
+/// Unchanged cells take turns to learn, one frame in this many and that much faster.
+const TURNS: usize = 8;
 const UNIT_GAIN: i32 = 1 << 12;
 
 pub struct Background<'a> {
@@ -27,6 +29,7 @@ pub struct Background<'a> {
     pub classes: &'a mut [u8],
     age_s: Fx,
     upheaval_s: Fx,
+    turn: usize,
     pub resets: u64,
 }
 
@@ -43,6 +46,7 @@ impl<'a> Background<'a> {
             classes: workspace.take(layout.cells())?,
             age_s: Fx::ZERO,
             upheaval_s: Fx::ZERO,
+            turn: 0,
             resets: 0,
         })
     }
@@ -91,9 +95,20 @@ impl<'a> Background<'a> {
         let rate = |memory_s: Fx| ((elapsed_s / memory_s).to_bits() / 2).clamp(1, 1 << 14) as i16;
         let rates =
             Rates { gain: self.match_exposure(cells), weight: rate(MEMORY_S), colour: rate(COLOUR_MEMORY_S) };
+        let seldom = Rates {
+            weight: rate(MEMORY_S / TURNS as i32),
+            colour: rate(COLOUR_MEMORY_S / TURNS as i32),
+            ..rates
+        };
+        self.turn = (self.turn + 1) % TURNS;
         let outputs = self.classes.as_chunks_mut::<8>().0.iter_mut().zip(self.covered.as_chunks::<8>().0);
         for (index, (block, (classes, covered))) in self.blocks.iter_mut().zip(outputs).enumerate() {
-            *classes = step(block, cells.from(8 * index), covered, rates);
+            let cells = cells.from(8 * index);
+            *classes = match is_unchanged(block, cells, rates.gain) {
+                false => step(block, cells, covered, rates),
+                true if index % TURNS == self.turn => step(block, cells, covered, seldom),
+                true => [class::BACKGROUND; 8],
+            };
         }
 
         let (mut free, mut changed) = (0u32, 0u32);

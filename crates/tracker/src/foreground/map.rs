@@ -68,6 +68,10 @@ impl<'a> ForegroundMap<'a> {
             votes[columns] = sum;
 
             let (above, below) = self.change[row * (columns + 2) + 1..].split_at_mut(columns + 2);
+            if classes.iter().fold(0, |most, &class| class.max(most)) <= class::BACKGROUND {
+                below[..columns].copy_from_slice(&above[..columns]);
+                continue;
+            }
             let mut sums = [0, 0];
             let cells = classes.iter().zip(&background.covered[row * stride..]);
             for ((out, above), (&class, &covered)) in below.iter_mut().zip(above).zip(cells) {
@@ -79,6 +83,7 @@ impl<'a> ForegroundMap<'a> {
     }
 
     /// The votes along a row of cells between two points in the picture, in pixels of foreground.
+    #[inline]
     pub fn votes_between(&self, row: usize, left: Fx, right: Fx) -> Fx {
         let sums = &self.votes[row * (self.layout.columns + 2)..][..self.layout.columns + 2];
         let before = |x: Fx| {

@@ -43,11 +43,34 @@ pub struct Rates {
     pub colour: i16,
 }
 
+#[inline(always)]
+fn exposed([luma, blue, red]: [&[u8]; 3], gain: i16) -> [i16x8; 3] {
+    let scaled = |value: i16x8| (value << 7_i32).mul_keep_high(all(gain)) << 1_i32;
+    [scaled(widen(luma)).min(all(8191)), scaled(widen(blue) - all(128)), scaled(widen(red) - all(128))]
+}
+
+/// The distance from a mode, and whether it is within reach.
+#[inline(always)]
+fn compare(mode: &Mode, seen: [i16x8; 3]) -> (i16x8, i16x8) {
+    let error = |channel: usize| (seen[channel] - i16x8::from_array(mode.colour[channel])).abs();
+    let tint = error(1).saturating_add(error(2));
+    let distance = error(0).saturating_add(tint).saturating_add(tint);
+    let reach = i16x8::from_array(mode.spread) * all(3)
+        + (i16x8::from_array(mode.colour[0]) >> 5_i32)
+        + all(LEAST_REACH);
+    (distance, distance.simd_lt(reach) & i16x8::from_array(mode.weight).simd_gt(all(0)))
+}
+
+/// Whether all eight cells fit their heaviest mode, as most of a picture does. It costs a tenth of a [`step`].
+#[inline]
+pub fn is_unchanged(modes: &[Mode; MODES], cells: [&[u8]; 3], gain: i16) -> bool {
+    compare(&modes[0], exposed(cells, gain)).1.all()
+}
+
 /// Classifies eight cells, and learns from those whose `covered` is zero.
 #[inline]
 pub fn step(modes: &mut [Mode; MODES], cells: [&[u8]; 3], covered: &[u8], rates: Rates) -> [u8; 8] {
-    let centred = [widen(cells[0]), widen(cells[1]) - all(128), widen(cells[2]) - all(128)];
-    let seen = centred.map(|value| (value << 7_i32).mul_scale_round_n(rates.gain).min(all(8191)));
+    let seen = exposed(cells, rates.gain);
     let learning = widen(covered).simd_eq(all(0));
     let (heaviest, usual) = (i16x8::from_array(modes[0].weight), modes[0].colour.map(i16x8::from_array));
 
@@ -59,10 +82,7 @@ pub fn step(modes: &mut [Mode; MODES], cells: [&[u8]; 3], covered: &[u8], rates:
             i16x8::from_array(mode.weight),
         );
         let error = [0, 1, 2].map(|channel| seen[channel] - colour[channel]);
-        let tint = error[1].abs().saturating_add(error[2].abs());
-        let distance = error[0].abs().saturating_add(tint).saturating_add(tint);
-        let reach = spread * all(3) + (colour[0] >> 5_i32) + all(LEAST_REACH);
-        let fits = distance.simd_lt(reach) & weight.simd_gt(all(0));
+        let (distance, fits) = compare(mode, seen);
         background |= fits & weight.simd_gt(heaviest.mul_scale_round_n(i16::MAX / 3));
 
         let matched = fits & unmatched & learning;
@@ -123,7 +143,7 @@ mod tests {
     fn step_scalar(modes: &mut [ScalarMode; MODES], cell: [u8; 3], learning: bool, rates: Rates) -> u8 {
         let scale = |value: i32, rate: i16| (value * i32::from(rate) + (1 << 14)) >> 15;
         let centred = [i32::from(cell[0]), i32::from(cell[1]) - 128, i32::from(cell[2]) - 128];
-        let seen = centred.map(|value| scale(value << 7, rates.gain).min(8191));
+        let seen = centred.map(|value| (((value << 7) * i32::from(rates.gain)) >> 16 << 1).min(8191));
         let usual = modes[0];
         let (mut unmatched, mut background) = (true, false);
         for mode in modes.iter_mut() {
@@ -182,7 +202,9 @@ mod tests {
             });
             let covered: [u8; 8] = core::array::from_fn(|_| u8::from(random.below(5) == 0));
             let planes = [0, 1, 2].map(|channel| cells.map(|cell| cell[channel]));
+            let unchanged = is_unchanged(&fast, planes.each_ref().map(|plane| &plane[..]), gain);
             let classes = step(&mut fast, planes.each_ref().map(|plane| &plane[..]), &covered, rates);
+            assert!(!unchanged || classes == [class::BACKGROUND; 8]);
             for lane in 0..8 {
                 assert_eq!(
                     classes[lane],

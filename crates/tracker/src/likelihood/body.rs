@@ -10,7 +10,7 @@ use crate::figure::Shape;
 use crate::foreground::map::ForegroundMap;
 use crate::math::fx;
 
-const ROWS: i32 = 14;
+const ROWS: i32 = 12;
 const COLOUR_SAMPLES_PER_ROW: i32 = 5;
 
 pub struct BodyView {
@@ -38,18 +38,19 @@ pub fn view_body(shape: &Shape, nearer: &[Shape], unit: Fx, map: &ForegroundMap<
     if step <= 0 {
         return view;
     }
+    // Sixteenths, so that the sums cannot overflow.
     let (mut whole, mut shown, mut votes) = (Fx::ZERO, Fx::ZERO, Fx::ZERO);
     for index in 0..ROWS {
         let y = top + step * index + step / 2;
         let span = shape.span_at(y);
         let (left, right) = visible_span(y, span, nearer, layout.columns << layout.cell_bits);
-        whole += (span.1 - span.0) / ROWS;
+        whole += (span.1 - span.0) >> 4;
         if right <= left {
             continue;
         }
         let row = (y.to_bits() >> (16 + layout.cell_bits)) as usize;
-        shown += (right - left) / ROWS;
-        votes += map.votes_between(row, left, right) / ROWS;
+        shown += (right - left) >> 4;
+        votes += map.votes_between(row, left, right) >> 4;
 
         let depth = y - shape.body.top;
         let part =
@@ -62,7 +63,18 @@ pub fn view_body(shape: &Shape, nearer: &[Shape], unit: Fx, map: &ForegroundMap<
             x += gap;
         }
     }
-    view.votes = votes / unit * (step * ROWS / unit);
+    view.votes = votes / unit * (step * 16 / unit);
     view.unhidden = shown / whole;
     view
+}
+
+/// Roughly the share of a body's width that nobody hides, without looking at the picture.
+pub fn body_visibility(shape: &Shape, nearer: &[Shape]) -> Fx {
+    let row_share = |heads_down: i32| {
+        let y = shape.body.top + shape.head.size * heads_down;
+        let span = shape.span_at(y);
+        let (left, right) = nearer.iter().fold(span, |span, front| front.hide(y, span));
+        (right - left) / (span.1 - span.0)
+    };
+    (row_share(1) + row_share(2) + row_share(4)) / 3
 }

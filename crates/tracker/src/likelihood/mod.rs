@@ -1,7 +1,8 @@
 //! How well a configuration explains the frame (Smith 2008, eq. 9), as a ratio to an empty scene.
 //!
-//! Candidates are ordered nearest first, and `ln L` is a sum of one term for each person, given those
-//! in front of them. A move therefore re-scores only the person it changes and whoever they hide.
+//! `ln L` is a sum of a term for each person and one for each pair. Candidates are ordered nearest
+//! first, and whoever is present hides those behind with the outline expected of them. So a walk
+//! re-scores one person, and only a birth or death re-scores those they hide.
 
 pub mod body;
 pub mod colour;
@@ -16,10 +17,13 @@ use self::colour::ColourModels;
 use self::sighted::{BodyPeak, HeadPeak};
 use crate::Fx;
 use crate::capacity::MAX_SIGHTINGS;
+use crate::cues::head_net::HeadReading;
 use crate::cues::skin::{SkinColour, SkinModel};
-use crate::figure::{Coordinates, Figure, Shape, axis};
+use crate::figure::{Coordinates, Figure, Shape};
 use crate::foreground::map::ForegroundMap;
-use crate::math::{fx, ln_ratio};
+use crate::math::{exp, fx, ln_ratio};
+use crate::people::track::SURE_HEAD;
+use crate::picture::Area;
 use crate::picture::cells::Cells;
 use crate::pose::{EXEMPLARS, PoseWeights};
 use crate::sampler::{Change, Likelihood, MAX_CANDIDATES};
@@ -33,7 +37,7 @@ const FOREGROUND_WEIGHT: Fx = fx!(7);
 /// The area of a whole silhouette, in square head heights.
 const SILHOUETTE_AREA: Fx = fx!(10);
 /// For each cell sampled: the weight of colour, and the similarity at which it says nothing.
-const COLOUR_WEIGHT: Fx = fx!(0.25);
+const COLOUR_WEIGHT: Fx = fx!(0.35);
 const NEUTRAL_SIMILARITY: Fx = fx!(0.68);
 const SILHOUETTE_WEIGHT: Fx = fx!(1.5);
 /// For each point of the skin mask.
@@ -41,6 +45,10 @@ const SKIN_WEIGHT: Fx = fx!(0.04);
 /// The cost of a head or body in plain view that no network recognised.
 const HEAD_MISS: Fx = fx!(2);
 const BODY_MISS: Fx = fx!(2.5);
+/// The cost of standing where someone farther off is plainly seen.
+const SEEN_THROUGH_COST: Fx = fx!(7);
+const HIDDEN_SIGHTING_COST: Fx = fx!(11);
+const HALF_HIDDEN: Fx = fx!(0.5);
 /// Heads under this size are missed too often for a miss to count in full.
 const PLAIN_HEAD: Fx = fx!(28);
 /// Skin needs this many cells to a head's height.
@@ -49,10 +57,12 @@ const LEAST_CELLS_FOR_SKIN: usize = 6;
 /// What is known of a candidate's looks.
 #[derive(Clone, Copy)]
 pub struct Appearance<'a> {
-    /// The predicted head height. Foreground is counted in it, so that shrinking gains nothing.
-    pub unit: Fx,
+    /// Foreground is counted in this outline's head height, so that shrinking gains nothing.
+    pub expected: Shape,
     /// The share of the predicted body's height that is in the frame.
     pub in_frame: Fx,
+    /// Whether the body network was asked, so that its silence means something.
+    pub body_read: bool,
     pub colours: Option<&'a ColourModels>,
     pub skin: SkinColour,
     /// The most that standing on background can cost.
@@ -77,6 +87,8 @@ pub struct Appraisal {
     pub body_visible: Fx,
     /// From -1, all background, to 1, all foreground.
     pub foreground: Fx,
+    /// How well the head stands out from the background, from about -1 to 1.
+    pub outline: Fx,
     skin: Option<u64>,
     /// The person's term, in the parts that do not and do depend on the exemplar.
     placed: Fx,
@@ -111,8 +123,15 @@ pub struct Scene<'a> {
     /// With the total of each one's pose weights.
     heads: Vec<(HeadPeak, u32), { MAX_SIGHTINGS / 2 }>,
     bodies: Vec<BodyPeak, { MAX_SIGHTINGS / 2 }>,
+    /// For each candidate, a bit for each nearer one who may hide them.
+    fronts: Vec<u64, MAX_CANDIDATES>,
     people: [Option<Appraisal>; MAX_CANDIDATES],
     replaced: Vec<(usize, Option<Appraisal>), MAX_CANDIDATES>,
+}
+
+/// What is taken off a sighting of something mostly hidden: it is more likely of whoever hides it.
+pub fn implausibility(visible: Fx) -> Fx {
+    (Fx::ONE - visible / HALF_HIDDEN).max(Fx::ZERO) * HIDDEN_SIGHTING_COST
 }
 
 /// The best peak that beats a miss.
@@ -131,11 +150,19 @@ fn claimed_twice(own: Option<Match>, other: Option<Match>) -> Fx {
 impl<'a> Scene<'a> {
     pub fn new(evidence: Evidence<'a>, appearances: &'a [Appearance<'a>]) -> Self {
         let Sightings { heads, bodies } = evidence.sightings;
+        let fronts = |index: usize| {
+            let Shape { body, head } = appearances[index].expected;
+            let reach = Area { left: body.left - head.size * 2, right: body.right + head.size * 2, ..body };
+            (0..index)
+                .filter(|&other| appearances[other].expected.body.touches(&reach))
+                .fold(0, |set, other| set | 1 << other)
+        };
         Self {
             evidence,
             appearances,
             heads: heads.iter().map(|head| (HeadPeak::of(head), head.pose.total())).collect(),
             bodies: bodies.iter().map(|body| BodyPeak::of(body, evidence.map.layout.height)).collect(),
+            fronts: (0..appearances.len()).map(fronts).collect(),
             people: [None; MAX_CANDIDATES],
             replaced: Vec::new(),
         }
@@ -143,50 +170,50 @@ impl<'a> Scene<'a> {
 
     /// Scores a figure behind the people now present before `index`.
     fn appraise(&self, index: usize, figure: Figure) -> (Appraisal, BodyView) {
-        let Evidence { map, cells, perspective, .. } = self.evidence;
+        let Evidence { map, perspective, .. } = self.evidence;
         let (appearance, shape, layout) = (&self.appearances[index], Shape::of(&figure.at), map.layout);
-        let in_front =
-            || self.people[..index].iter().flatten().filter(|other| other.shape.body.touches(&shape.body));
-        let nearer: Vec<Shape, MAX_CANDIDATES> = in_front().map(|other| other.shape).collect();
+        let mut nearer: Vec<Shape, MAX_CANDIDATES> = Vec::new();
+        for other in
+            (0..index).filter(|&other| self.fronts[index] >> other & 1 == 1 && self.people[other].is_some())
+        {
+            let front = &self.appearances[other].expected;
+            if front.body.touches(&shape.body) {
+                let _ = nearer.push(*front);
+            }
+        }
 
-        let view = view_body(&shape, &nearer, appearance.unit, map);
+        let view = view_body(&shape, &nearer, appearance.expected.head.size, map);
         let foreground = view.votes / (SILHOUETTE_AREA * appearance.in_frame);
         let mut placed = (foreground.min(fx!(1.3)) * FOREGROUND_WEIGHT).max(appearance.least_foreground);
         if let Some((similarity, count)) = appearance.colours.map(|colours| colours.similarity(&view.colours))
         {
             placed += (similarity - NEUTRAL_SIMILARITY) * COLOUR_WEIGHT * count as i32;
         }
-        placed += head::silhouette_fit(shape.head, &nearer, map) * SILHOUETTE_WEIGHT;
+        let outline = head::silhouette_fit(shape.head, &nearer, map);
+        placed += outline * SILHOUETTE_WEIGHT;
 
         let head_visible = head::head_visibility(shape.head, &nearer, layout.width, layout.height);
         let head_due = is_head_readable(shape.head, layout.width, layout.height);
         let head_miss =
             HEAD_MISS * head_visible * (shape.head.size / PLAIN_HEAD).min(Fx::ONE) * i32::from(head_due);
-        let body_due = is_body_readable(shape.body_place(), layout.width, layout.height);
+        let body_due =
+            appearance.body_read && is_body_readable(shape.body_place(), layout.width, layout.height);
         let body_miss = BODY_MISS * view.unhidden * view.unhidden * i32::from(body_due);
-        // A head seen where someone nearer stands is more likely a pattern on their shirt.
-        let credible = |visible: Fx| move |value: Fx| value - (Fx::ONE - visible * 2).max(Fx::ZERO) * 5;
+
+        let credible = |visible: Fx| move |value: Fx| value - implausibility(visible);
         let heads =
             self.heads.iter().map(|(peak, _)| peak.log_likelihood(&figure.at).map(credible(head_visible)));
         let bodies = self.bodies.iter().map(|peak| peak.log_likelihood(&shape).map(credible(view.unhidden)));
         let (head, body) = (best_match(heads, head_miss), best_match(bodies, body_miss));
         placed += [head, body].iter().flatten().map(|found| found.gain).sum::<Fx>() - head_miss - body_miss;
 
+        let seen_through =
+            |head: &&HeadReading| head.log_odds > SURE_HEAD && interaction::shows_through(&shape, head.place);
+        placed -=
+            SEEN_THROUGH_COST * self.evidence.sightings.heads.iter().filter(seen_through).count() as i32;
         placed += perspective.log_prior(shape.head) + interaction::head_on_body(&figure.at);
-        for other in in_front() {
-            placed += interaction::overlap(&shape, &other.shape);
-            placed -= claimed_twice(head, other.head) + claimed_twice(body, other.body);
-        }
 
-        let shows_skin =
-            cells.coloured && head.is_some() && appearance.unit > LEAST_CELLS_FOR_SKIN << layout.cell_bits;
-        let same_head = |old: &&Appraisal| old.figure.at[..=axis::ROLL] == figure.at[..=axis::ROLL];
-        let known = self.people[index].as_ref().filter(same_head).and_then(|old| old.skin);
-        let skin = shows_skin.then(|| {
-            known.unwrap_or_else(|| {
-                head::skin_mask(shape.head, figure.at[axis::ROLL], &appearance.skin, cells)
-            })
-        });
+        let skin = head.and_then(|found| self.skin_under(index, found));
         let (body_visible, posed) = (view.unhidden, Fx::ZERO);
         let mut appraisal = Appraisal {
             figure,
@@ -196,6 +223,7 @@ impl<'a> Scene<'a> {
             head_visible,
             body_visible,
             foreground,
+            outline,
             skin,
             placed,
             posed,
@@ -204,15 +232,51 @@ impl<'a> Scene<'a> {
         (appraisal, view)
     }
 
-    /// Texture and skin. Over all exemplars the texture's factor averages one, so it too speaks only of pose.
-    fn pose_term(&self, person: &Appraisal, exemplar: usize) -> Fx {
-        let Some(Match { sighting, .. }) = person.head else { return Fx::ZERO };
-        let weight = self.evidence.sightings.heads[usize::from(sighting)].pose.0[exemplar];
-        let total = u64::from(self.heads[usize::from(sighting)].1);
+    /// Where a sighted head has a candidate's skin colour, if it is big enough to tell.
+    fn skin_under(&self, index: usize, found: Match) -> Option<u64> {
+        if let Some(old) = self.people[index]
+            .as_ref()
+            .filter(|old| old.head.is_some_and(|old| old.sighting == found.sighting))
+        {
+            return old.skin;
+        }
+        let (cells, head) =
+            (self.evidence.cells, &self.evidence.sightings.heads[usize::from(found.sighting)]);
+        (cells.coloured && head.place.size > LEAST_CELLS_FOR_SKIN << cells.layout.cell_bits)
+            .then(|| head::skin_mask(head.place, head.roll, &self.appearances[index].skin, cells))
+    }
+
+    /// All of `ln L` that involves one person.
+    fn term(&self, index: usize, person: &Option<Appraisal>) -> Fx {
+        let Some(person) = person else { return Fx::ZERO };
+        let others =
+            self.people[..index].iter().chain(&self.people[index + 1..self.appearances.len()]).flatten();
+        let pair = |other: &Appraisal| {
+            interaction::overlap(&person.shape, &other.shape)
+                - claimed_twice(person.head, other.head)
+                - claimed_twice(person.body, other.body)
+        };
+        person.placed
+            + person.posed
+            + others.filter(|other| other.shape.body.touches(&person.shape.body)).map(pair).sum::<Fx>()
+    }
+
+    /// The texture's factor as a fraction. Over all exemplars it averages one, so it speaks only of pose.
+    fn texture(&self, person: &Appraisal, exemplar: usize) -> Option<(u64, u64)> {
+        let sighting = usize::from(person.head?.sighting);
+        let (weight, total) =
+            (self.evidence.sightings.heads[sighting].pose.0[exemplar], u64::from(self.heads[sighting].1));
         // One reading in 32 is taken to say nothing.
-        let texture = ln_ratio(31 * EXEMPLARS as u64 * u64::from(weight) + total, 32 * total);
-        texture
-            + person.skin.map_or(Fx::ZERO, |skin| SKIN_WEIGHT * self.evidence.skin.agreement(skin, exemplar))
+        Some((31 * EXEMPLARS as u64 * u64::from(weight) + total, 32 * total))
+    }
+
+    fn skin_term(&self, person: &Appraisal, exemplar: usize) -> Fx {
+        person.skin.map_or(Fx::ZERO, |skin| SKIN_WEIGHT * self.evidence.skin.agreement(skin, exemplar))
+    }
+
+    fn pose_term(&self, person: &Appraisal, exemplar: usize) -> Fx {
+        self.texture(person, exemplar).map_or(Fx::ZERO, |(top, bottom)| ln_ratio(top, bottom))
+            + self.skin_term(person, exemplar)
     }
 
     /// Fixes a candidate at the point estimate, and says what is seen there. Call it nearest first.
@@ -225,8 +289,10 @@ impl<'a> Scene<'a> {
     /// The distribution of a settled person's exemplar. It is what the pose moves sample, without their noise.
     pub fn pose_posterior(&self, person: &Appraisal, prior: &PoseWeights) -> PoseWeights {
         PoseWeights::scaled(&core::array::from_fn(|exemplar| {
-            let factor = crate::math::exp(self.pose_term(person, exemplar).min(fx!(6.5)));
-            ((u64::from(prior.0[exemplar]) * factor.to_bits() as u64) >> 10) as u32
+            let texture =
+                self.texture(person, exemplar).map_or(1 << 16, |(top, bottom)| (top << 16) / bottom.max(1));
+            let skin = exp(self.skin_term(person, exemplar)).to_bits() as u64;
+            ((((u64::from(prior.0[exemplar]) * texture) >> 12) * skin) >> 16) as u32
         }))
     }
 }
@@ -234,9 +300,6 @@ impl<'a> Scene<'a> {
 impl Likelihood for Scene<'_> {
     fn apply(&mut self, changes: &[Change]) -> Fx {
         self.replaced.clear();
-        let score = |person: &Option<Appraisal>| {
-            person.as_ref().map_or(Fx::ZERO, |person| person.placed + person.posed)
-        };
         if let &[(index, Some(figure))] = changes
             && let Some(old) = self.people[index].filter(|old| old.figure.at == figure.at)
         {
@@ -245,19 +308,18 @@ impl Likelihood for Scene<'_> {
                 self.replaced.push((index, self.people[index].replace(Appraisal { figure, posed, ..old })));
             return posed - old.posed;
         }
-        let (mut gain, first) = (Fx::ZERO, changes.iter().map(|(index, _)| *index).min().unwrap_or(0));
-        for index in first..self.appearances.len() {
-            let touched_by_change = |person: &Appraisal| {
-                let versions = self.replaced.iter().flat_map(|(other, old)| [old, &self.people[*other]]);
-                versions.flatten().any(|other| other.shape.body.touches(&person.shape.body))
+        let (mut gain, mut came_or_went) = (Fx::ZERO, 0u64);
+        for index in changes.iter().map(|(index, _)| *index).min().unwrap_or(0)..self.appearances.len() {
+            let figure = match changes.iter().find(|(changed, _)| *changed == index) {
+                Some(&(_, figure)) => figure,
+                None if came_or_went & self.fronts[index] != 0 => {
+                    self.people[index].as_ref().map(|person| person.figure)
+                }
+                None => continue,
             };
-            let figure = match (changes.iter().find(|(changed, _)| *changed == index), &self.people[index]) {
-                (Some(&(_, figure)), _) => figure,
-                (None, Some(person)) if touched_by_change(person) => Some(person.figure),
-                (None, _) => continue,
-            };
+            came_or_went |= u64::from(figure.is_some() != self.people[index].is_some()) << index;
             let new = figure.map(|figure| self.appraise(index, figure).0);
-            gain += score(&new) - score(&self.people[index]);
+            gain += self.term(index, &new) - self.term(index, &self.people[index]);
             let _ = self.replaced.push((index, core::mem::replace(&mut self.people[index], new)));
         }
         gain

@@ -35,16 +35,19 @@ pub struct HeadPeak {
     /// Of x, y, log-size and roll.
     pub mean: [Fx; 4],
     pub deviation: [Fx; 4],
+    precision: [Fx; 4],
 }
 
 impl HeadPeak {
     pub fn of(reading: &HeadReading) -> Self {
         let (place, vagueness) = (reading.place, vagueness(reading.log_odds));
         let shift = (place.size * HEAD_SHIFT_ERROR + fx!(0.3)) * vagueness;
+        let deviation = [shift, shift, HEAD_SCALE_ERROR * vagueness, ROLL_ERROR * vagueness];
         Self {
             height: reading.log_odds.min(SUREST) + HEAD_PEAK,
             mean: [place.x, place.y, ln(place.size), reading.roll],
-            deviation: [shift, shift, HEAD_SCALE_ERROR * vagueness, ROLL_ERROR * vagueness],
+            deviation,
+            precision: deviation.map(Fx::saturating_recip),
         }
     }
 
@@ -52,7 +55,7 @@ impl HeadPeak {
     #[inline]
     pub fn log_likelihood(&self, at: &Coordinates) -> Option<Fx> {
         let cost =
-            |axis: usize| half_square((at[axis] - self.mean[axis]).saturating_div(self.deviation[axis]));
+            |axis: usize| half_square((at[axis] - self.mean[axis]).saturating_mul(self.precision[axis]));
         (at[0].dist(self.mean[0]) < self.deviation[0] * 6)
             .then(|| self.height - (0..=ROLL).map(cost).sum::<Fx>())
     }
@@ -64,6 +67,7 @@ pub struct BodyPeak {
     /// Of centre, top, height and width, in pixels.
     pub mean: [Fx; 4],
     pub deviation: [Fx; 4],
+    precision: [Fx; 4],
 }
 
 impl BodyPeak {
@@ -73,10 +77,12 @@ impl BodyPeak {
         // The height of a body without its feet is a guess.
         let cut = ((place.top + place.height - Fx::from_num(frame_height)) / place.height).max(Fx::ZERO);
         let scale = BODY_SCALE_ERROR * vagueness + cut / 8;
+        let deviation = [shift, shift, place.height * scale, reading.width * BODY_WIDTH_ERROR * vagueness];
         Self {
             height: reading.log_odds.min(SUREST) + BODY_PEAK,
             mean: [place.x, place.top, place.height, reading.width],
-            deviation: [shift, shift, place.height * scale, reading.width * BODY_WIDTH_ERROR * vagueness],
+            deviation,
+            precision: deviation.map(Fx::saturating_recip),
         }
     }
 
@@ -93,7 +99,7 @@ impl BodyPeak {
         let place = shape.body_place();
         let own = [place.x, place.top, place.height, shape.body.width()];
         let cost =
-            |axis: usize| half_square((own[axis] - self.mean[axis]).saturating_div(self.deviation[axis]));
+            |axis: usize| half_square((own[axis] - self.mean[axis]).saturating_mul(self.precision[axis]));
         (place.x.dist(self.mean[0]) < self.deviation[0] * 6)
             .then(|| self.height - (0..4).map(cost).sum::<Fx>())
     }

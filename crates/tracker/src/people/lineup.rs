@@ -11,7 +11,7 @@ use crate::cues::head_net::HeadPlace;
 use crate::figure::axis::*;
 use crate::figure::{BUILD_DEVIATION, Coordinates, Shape, USUAL_BUILD};
 use crate::likelihood::sighted::{BodyPeak, HeadPeak};
-use crate::likelihood::{Appearance, Evidence};
+use crate::likelihood::{Appearance, Evidence, implausibility};
 use crate::math::{fx, half_square, hypot, ln};
 use crate::pose::PoseWeights;
 use crate::sampler::MAX_CANDIDATES;
@@ -129,7 +129,8 @@ impl Entry {
         let sure = self.head.is_some_and(|head| evidence.sightings.heads[head].log_odds > SURE_HEAD)
             || self.body.is_some_and(|body| evidence.sightings.bodies[body].log_odds > SURE_HEAD + Fx::ONE);
         Appearance {
-            unit: shape.head.size,
+            expected: shape,
+            body_read: track.is_none_or(Track::is_body_due),
             in_frame: (shape.body.within(frame).height() / shape.body.height()).max(fx!(0.15)),
             colours: track.map(|track| &track.colours),
             skin: track.map_or(evidence.skin.prior, |track| track.skin),
@@ -165,12 +166,16 @@ pub fn line_up(tracks: &[Track], evidence: &Evidence<'_>) -> Lineup {
     let head_peaks: Vec<_, MAX_SIGHTINGS> = heads.iter().map(HeadPeak::of).collect();
     let body_peaks: Vec<_, MAX_SIGHTINGS> =
         bodies.iter().map(|body| BodyPeak::of(body, evidence.map.layout.height)).collect();
+    let in_view = |entry: &Entry| entry.track.map_or([Fx::ONE; 2], |index| tracks[index].in_view);
     let head_worth = |entry: &Entry, index: usize| {
-        let HeadPeak { height, mean: [x, y, size, _], deviation: [a, b, c, _] } = head_peaks[index];
-        Some(height + entry.fit(([x, y, size], [a, b, c]))?)
+        let HeadPeak { height, mean: [x, y, size, _], deviation: [a, b, c, _], .. } = head_peaks[index];
+        Some(height - implausibility(in_view(entry)[0]) + entry.fit(([x, y, size], [a, b, c]))?)
     };
     let body_worth = |entry: &Entry, index: usize| {
-        Some(body_peaks[index].height + entry.fit(body_peaks[index].for_head(entry.expected()))?)
+        Some(
+            body_peaks[index].height - implausibility(in_view(entry)[1])
+                + entry.fit(body_peaks[index].for_head(entry.expected()))?,
+        )
     };
 
     let known = tracks.iter().enumerate().filter(|(_, track)| !track.journal.closing);

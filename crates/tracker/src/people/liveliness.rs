@@ -12,6 +12,8 @@ const TURN_DEG: Fx = fx!(16);
 /// A stir must last, or a passing shadow would be one.
 const STIR_S: Fx = fx!(0.15);
 
+const ARRIVED_S: Fx = fx!(1);
+
 /// One unobstructed look at someone.
 #[derive(Clone, Copy)]
 pub struct Glimpse {
@@ -24,6 +26,7 @@ pub struct Glimpse {
 pub struct Liveliness {
     anchor: Option<Glimpse>,
     stirring_s: Fx,
+    standing_out_s: Fx,
     pub has_moved: bool,
     pub still_s: Fx,
 }
@@ -31,7 +34,13 @@ pub struct Liveliness {
 impl Liveliness {
     /// Forgets where they were, because the camera may have moved.
     pub fn lose_bearings(&mut self) {
-        (self.anchor, self.stirring_s) = (None, Fx::ZERO);
+        (self.anchor, self.stirring_s, self.standing_out_s) = (None, Fx::ZERO, Fx::ZERO);
+    }
+
+    pub fn note_outline(&mut self, stands_out: bool, elapsed_s: Fx) {
+        self.standing_out_s =
+            if stands_out { self.standing_out_s.saturating_add(elapsed_s) } else { Fx::ZERO };
+        self.has_moved |= self.standing_out_s > ARRIVED_S;
     }
 
     pub fn observe(&mut self, now: Glimpse, elapsed_s: Fx) {
@@ -47,7 +56,8 @@ impl Liveliness {
         self.still_s = self.still_s.saturating_add(elapsed_s);
         self.stirring_s = if stirred { self.stirring_s + elapsed_s.min(STIR_S * 2 / 3) } else { Fx::ZERO };
         if self.stirring_s >= STIR_S {
-            *self = Self { anchor: Some(now), stirring_s: Fx::ZERO, has_moved: true, still_s: Fx::ZERO };
+            *self =
+                Self { anchor: Some(now), stirring_s: Fx::ZERO, has_moved: true, still_s: Fx::ZERO, ..*self };
         } else if !stirred && anchor.direction.is_none() && now.direction.is_some() {
             *anchor = now;
         }

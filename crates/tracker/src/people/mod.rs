@@ -12,8 +12,11 @@ use heapless::Vec;
 use self::fixtures::Fixtures;
 use self::track::{Ending, Finding, Track};
 use crate::capacity::{MAX_PEOPLE, MAX_SAMPLES};
+use crate::figure::Shape;
 use crate::likelihood::{Evidence, Scene};
-use crate::math::Random;
+use crate::likelihood::{body::body_visibility, head::head_visibility};
+use crate::math::{Random, fx};
+use crate::picture::Layout;
 use crate::pose::PoseWeights;
 use crate::sampler::{Chain, MAX_CANDIDATES};
 use crate::site::places::Places;
@@ -44,6 +47,29 @@ impl People {
         self.tracks.iter_mut().filter(|track| !track.journal.closing)
     }
 
+    /// Predicts everyone, and how much of each will show behind the others.
+    pub fn advance(&mut self, elapsed_s: Fx, layout: Layout) {
+        self.followed().for_each(|track| track.advance(elapsed_s));
+        let solid: Vec<Shape, MAX_PEOPLE> =
+            self.followed().filter(|track| track.located).map(|track| track.shape()).collect();
+        for track in self.followed() {
+            let shape = track.shape();
+            // Only someone clearly bigger is surely in front.
+            let is_in_front = |other: &&Shape| {
+                other.body.height() > shape.body.height() * fx!(1.08) && other.body.touches(&shape.body)
+            };
+            let nearer: Vec<Shape, MAX_PEOPLE> = solid.iter().filter(is_in_front).copied().collect();
+            track.in_view = if nearer.is_empty() {
+                [Fx::ONE; 2]
+            } else {
+                [
+                    head_visibility(shape.head, &nearer, layout.width, layout.height),
+                    body_visibility(&shape, &nearer),
+                ]
+            };
+        }
+    }
+
     /// Runs the chain, and says for each candidate whose track it is and what was found.
     fn find(
         &self,
@@ -58,7 +84,7 @@ impl People {
         let appearances: Vec<_, MAX_CANDIDATES> =
             lineup.iter().map(|entry| entry.appearance(tracks, &evidence, young)).collect();
         let mut scene = Scene::new(evidence, &appearances);
-        let steps = (conditions.samples_per_person * candidates.len()).min(MAX_SAMPLES);
+        let steps = (conditions.samples_per_person * (candidates.len() + 1)).min(MAX_SAMPLES);
         let estimates = Chain::new(&candidates, &mut scene, random).run(steps);
 
         let finding = |(index, entry): (usize, &lineup::Entry)| {

@@ -5,7 +5,7 @@ use super::liveliness::{Glimpse, Liveliness};
 use super::motion::Motion;
 use crate::cues::skin::{MIDDLE_OF_FACE, SkinColour};
 use crate::direction::{Bearing, Shown};
-use crate::figure::axis::{ROLL, X};
+use crate::figure::axis::{ROLL, X, Y};
 use crate::figure::{Coordinates, Shape};
 use crate::likelihood::colour::{ColourModels, Histogram};
 use crate::likelihood::head::head_tints;
@@ -35,6 +35,7 @@ const MOST_DOUBT_S: Fx = fx!(5);
 const MOST_TRIAL_GAP_S: Fx = fx!(0.45);
 /// Someone whose head leaves by the side this fast is not coming straight back.
 const LEAVING_HEADS_PER_S: Fx = fx!(1.5);
+const LEAVING_MARGIN: Fx = fx!(-0.1);
 /// To count, a person needs this much evidence, in log-odds times seconds, beyond a steady toll.
 const PROOF: Fx = fx!(1.2);
 const PROOF_TOLL: Fx = fx!(1.5);
@@ -46,6 +47,11 @@ const STILL_ON_TRIAL_S: Fx = fx!(4);
 const STILL_FOR_GOOD_S: Fx = fx!(90);
 /// A head with these log-odds is surely one.
 pub const SURE_HEAD: Fx = fx!(5);
+const BODY_REST_S: Fx = fx!(0.1);
+/// A network that is shown less of someone than this reads whoever is in front.
+pub const WORTH_READING: Fx = fx!(0.25);
+/// A sure head that stands out from an old background has arrived there, moving or not.
+const STANDING_OUT: Fx = fx!(0.12);
 /// Below this the pose that comes with a reading is a guess.
 const LEGIBLE_HEAD: Fx = fx!(2.5);
 /// Foreground alone vouches for a place from here up.
@@ -76,6 +82,8 @@ pub struct Track {
     pub present: bool,
     /// Whether the latest frame gave direct evidence of their place.
     pub located: bool,
+    /// The shares of their head and body that are expected to show in the coming frame.
+    pub in_view: [Fx; 2],
     pub bearing: Bearing,
     pub head_colours: HeadReferences,
     /// Another camera has said that someone hides them.
@@ -89,6 +97,8 @@ pub struct Track {
     /// Like `unsighted_s`, but time behind someone else counts for less.
     doubt_s: Fx,
     lost_s: Fx,
+    /// For how long the head has been sure with no body read.
+    body_unread_s: Option<Fx>,
     age_s: Fx,
     proof: Fx,
 }
@@ -104,6 +114,7 @@ impl Track {
             journal: Journal::default(),
             present: true,
             located: true,
+            in_view: [Fx::ONE; 2],
             bearing: Bearing::default(),
             head_colours: HeadReferences::default(),
             suspended: false,
@@ -113,6 +124,7 @@ impl Track {
             unsighted_s: Fx::ZERO,
             doubt_s: Fx::ZERO,
             lost_s: Fx::ZERO,
+            body_unread_s: None,
             age_s: Fx::ZERO,
             proof: Fx::ZERO,
         }
@@ -134,6 +146,12 @@ impl Track {
         }
         self.pose = self.pose.after(elapsed_s);
         self.age_s = self.age_s.saturating_add(elapsed_s);
+        self.body_unread_s = self.body_unread_s.map(|unread_s| unread_s + elapsed_s);
+    }
+
+    /// While a sure head holds someone, their body need not be read in every frame.
+    pub fn is_body_due(&self) -> bool {
+        self.in_view[1] > WORTH_READING && self.body_unread_s.is_none_or(|unread_s| unread_s > BODY_REST_S)
     }
 
     pub fn log_odds(&self) -> Fx {
@@ -178,11 +196,18 @@ impl Track {
             body: body.map(|body| body.directions),
         };
         self.bearing.update(&shown, conditions.direction, elapsed_s, random);
+        let held =
+            self.proven && seen.head_visible > fx!(0.9) && head.is_some_and(|head| head.log_odds > SURE_HEAD);
+        self.body_unread_s =
+            held.then(|| self.body_unread_s.filter(|&unread_s| unread_s <= BODY_REST_S).unwrap_or(Fx::ZERO));
         let strength = |log_odds: Option<Fx>| {
             log_odds.map_or(Fx::ZERO, |value| (value - CLUTTER_LOG_ODDS).clamp(Fx::ZERO, fx!(6)))
         };
         let strengths = strength(head.map(|head| head.log_odds)) + strength(body.map(|body| body.log_odds));
         let gain = strengths + seen.foreground.clamp(Fx::ZERO, fx!(0.7)) * 3 - PROOF_TOLL;
+        // What is left in view of someone leaving must not count as someone else.
+        let (centre, frame) = (seen.shape.head, evidence.places.frame);
+        let gain = gain * i32::from(centre.x.min(frame.right - centre.x) > centre.size / 4);
         self.proof = (self.proof + gain * elapsed_s).clamp(Fx::ZERO, PROOF * 2);
         if errors.is_none() {
             self.unsighted_s += elapsed_s;
@@ -199,6 +224,10 @@ impl Track {
         }
         let sure_head = head.is_some_and(|head| head.log_odds > SURE_HEAD) && seen.head_visible > fx!(0.9);
         self.sure |= sure_head || strengths > SURE_HEAD;
+        self.liveliness.note_outline(
+            sure_head && seen.outline > STANDING_OUT && !conditions.young_background,
+            elapsed_s,
+        );
         if sure_head || seen.foreground > fx!(-0.15) || self.sure {
             let glimpse =
                 Glimpse { place: seen.shape.head, direction: self.bearing.head.filter(|_| sure_head) };
@@ -237,7 +266,10 @@ impl Track {
         let beyond = (frame.left - shape.head.x).max(shape.head.x - frame.right) / shape.head.size;
         let outward =
             if shape.head.x < frame.left { -self.motion.velocity[X] } else { self.motion.velocity[X] };
-        let striding_out = beyond > fx!(0.3) && outward > LEAVING_HEADS_PER_S;
+        let sinking = shape.head.y > frame.bottom - shape.head.size / 4
+            && self.motion.velocity[Y] > LEAVING_HEADS_PER_S / 2;
+        let striding_out =
+            (beyond > LEAVING_MARGIN && outward > LEAVING_HEADS_PER_S) || (sinking && self.unsighted_s > 0);
         let (still_s, stillness_allowed_s) = if self.counts() {
             (self.liveliness.still_s, STILL_FOR_GOOD_S)
         } else {

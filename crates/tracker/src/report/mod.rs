@@ -71,7 +71,8 @@ impl Reporter {
             let entry =
                 Entry { moment, at: motion.at, direction, body_pan, present, located, ..Entry::default() };
             let in_audience = places.is_in_audience(self.lens.locate(head));
-            let emissions = if in_audience { self.focus.emissions(head, direction) } else { NO_LOOK };
+            let emissions =
+                if in_audience { self.focus.emissions(head, direction, body_pan) } else { NO_LOOK };
             track.journal.add(entry, &emissions, self.attention, seconds(moment.elapsed_ms));
             announce(track, moment.time_ms, emit);
         }

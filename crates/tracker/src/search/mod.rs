@@ -17,7 +17,7 @@ use crate::foreground::map::ForegroundMap;
 use crate::lock::{self, HeadCues, ellipse::Ellipse};
 use crate::math::{Random, fx};
 use crate::people::fixtures::Fixtures;
-use crate::people::track::Track;
+use crate::people::track::{Track, WORTH_READING};
 use crate::picture::Area;
 use crate::picture::cells::Cells;
 use crate::picture::pyramid::Pyramid;
@@ -43,6 +43,8 @@ pub struct Search<'s, 'a> {
     pub perspective: &'s Perspective,
     pub fixtures: &'s mut Fixtures,
     pub sightings: &'s mut Sightings,
+    /// The share of the usual work to do in looking for newcomers.
+    pub effort: Fx,
 }
 
 /// How many of something to do in this frame.
@@ -75,7 +77,11 @@ impl Search<'_, '_> {
     pub fn follow(&mut self, track: &Track, lock: (HeadLock, HeadColour), random: &mut Random) {
         let expected = track.shape();
         let mut body = expected.body_place();
-        let head = self.read_head(expected.head);
+        let head_shows = track.in_view[0] > WORTH_READING;
+        let head = if head_shows { self.read_head(expected.head) } else { None };
+        if !track.is_body_due() && (head.is_some() || track.in_view[1] <= WORTH_READING) {
+            return;
+        }
         if let Some(head) = head {
             (body.x, body.top) = (body.x + head.x - expected.head.x, body.top + head.y - expected.head.y);
         }
@@ -83,6 +89,7 @@ impl Search<'_, '_> {
         let is_elsewhere = |guess: &HeadPlace| guess.distance(&expected.head) > fx!(0.2);
         if head.or_else(|| self.read_head(implied.filter(is_elsewhere)?)).is_none()
             && implied.is_none()
+            && head_shows
             && let Some(head) =
                 self.regain(track, lock, random).filter(is_elsewhere).and_then(|guess| self.read_head(guess))
         {
@@ -113,7 +120,7 @@ impl Search<'_, '_> {
 
     /// Tries bodies on foreground that nobody explains.
     pub fn try_blobs(&mut self, random: &mut Random, elapsed_s: Fx) {
-        for _ in 0..quota(BLOB_GUESSES_PER_S, elapsed_s) {
+        for _ in 0..quota(BLOB_GUESSES_PER_S * self.effort, elapsed_s) {
             let Some(guess) = blobs::guess_body(self.map, self.perspective, random) else { continue };
             if self.sightings.has_body(&guess) {
                 continue;
@@ -130,7 +137,7 @@ impl Search<'_, '_> {
 
     /// Scans the tiles that are due, except behind `fronts`, and reads the best of the detectors' hits.
     pub fn sweep(&mut self, sweep: &mut sweep::Sweep<'_>, fronts: &[Shape], young: bool, elapsed_s: Fx) {
-        sweep.advance(self.map, young, elapsed_s);
+        sweep.advance(self.map, young, elapsed_s * self.effort);
         let mut hits: Vec<Hit, MAX_HITS> = Vec::new();
         while let Some(tile) = sweep.next_tile() {
             let (map, perspective) = (self.map, self.perspective);
@@ -149,7 +156,9 @@ impl Search<'_, '_> {
                 let _ = hits.insert(hits.partition_point(|other| other.log_odds > hit.log_odds), hit);
             }
         }
-        for hit in hits.iter().take(quota(HITS_READ_PER_S, elapsed_s) * if young { 3 } else { 1 }) {
+        for hit in
+            hits.iter().take(quota(HITS_READ_PER_S * self.effort, elapsed_s) * if young { 3 } else { 1 })
+        {
             if !self.sightings.has_head(&hit.place)
                 && let Some(body) = self.read_head(hit.place).map(BodyPlace::under)
                 && !self.sightings.has_body(&body)
