@@ -227,7 +227,7 @@ mod tests {
         let frozen = b"lookcam-seen 1\n\0\0\0\0\0\x01\x07\0\0\0\0\
             :0\0\0\x01\0\0\0\0\0\x02\0\x10\0\0\0\0\0\x01\0\x03\0Gs(\x13";
         let mut ledger = Ledger::default();
-        [0, 1, 3].into_iter().for_each(|seq| drop(note(&mut ledger, 1, 7, seq)));
+        [0, 1, 3].into_iter().for_each(|seq| _ = note(&mut ledger, 1, 7, seq));
         assert_eq!(ledger.to_bytes().unwrap(), frozen);
         let mut loaded = Ledger::from_bytes(frozen).unwrap();
         assert_eq!([3, 2].map(|seq| note(&mut loaded, 1, 7, seq)), [Verdict::Repeat, Verdict::New]);

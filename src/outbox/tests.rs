@@ -12,7 +12,8 @@ const BOTH: Cursors = [MQTT_ONLY[1]; 2];
 
 /// Every tenth is a totals record.
 fn record(boot: u32, seq: u32) -> Record {
-    let body = if seq % 10 == 0 { Body::Totals(Totals::default()) } else { Body::Visit(Visit::default()) };
+    let body =
+        if seq.is_multiple_of(10) { Body::Totals(Totals::default()) } else { Body::Visit(Visit::default()) };
     Record::new(DeviceId::from_bits(1), boot, seq, body)
 }
 

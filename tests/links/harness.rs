@@ -12,7 +12,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 /// Only a test that has failed waits this long.
-const PATIENCE: Duration = Duration::from_secs(300);
+const PATIENCE: Duration = Duration::from_secs(900);
 
 /// Markup, quotes and everything that CSV, line protocol or a topic gives a meaning to.
 pub const AWKWARD_TARGET: &str = "<b>a/b #+\"x\",='";

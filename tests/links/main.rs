@@ -1,4 +1,4 @@
-//! Whole-program tests of records and their links. They need `mosquitto`, `openssl`, `cc` and `python3`.
+//! Whole-program tests of records and their links. `./lookcam.sh test` installs what they need.
 //!
 //! Nothing here asserts how long something takes: each wait ends on its condition.
 
