@@ -13,6 +13,9 @@ use super::picture::{Picture, PictureBuffer};
 
 pub const START: [u8; 2] = [0xff, 0xd8];
 const END: u8 = 0xd9;
+const BASELINE: u8 = 0xc0;
+const RESTART_INTERVAL: u8 = 0xdd;
+const SCAN: u8 = 0xda;
 const MAX_FRAME_BYTES: u64 = 8 << 20;
 
 /// Webcams leave out the Huffman tables. The decoder supplies the standard ones for those that
@@ -48,6 +51,7 @@ impl Jpeg {
     fn copy_segments(&mut self, input: &mut impl BufRead) -> std::io::Result<()> {
         self.coded.clear();
         self.coded.extend(START.iter().chain(AVI1_SEGMENT));
+        let (mut is_baseline, mut scans, mut has_restarts) = (false, 0, false);
         loop {
             input.read_until(0xff, &mut self.coded)?;
             let mut marker = [0xff];
@@ -56,21 +60,39 @@ impl Jpeg {
             }
             self.coded.extend(marker);
             match marker[0] {
-                END => return Ok(()),
+                END => {
+                    if is_baseline && scans == 1 {
+                        self.open_the_end(has_restarts);
+                    }
+                    return Ok(());
+                }
                 // The next frame has begun.
                 0xd8 => return Err(ErrorKind::UnexpectedEof.into()),
                 // A stuffed byte or a restart marker, in the coded pixels.
                 0x00 | 0xd0..=0xd7 => {}
-                _ => {
+                segment => {
+                    is_baseline |= segment == BASELINE;
+                    scans += u32::from(segment == SCAN);
                     let mut length = [0; 2];
                     input.read_exact(&mut length)?;
                     self.coded.extend(length);
                     let start = self.coded.len();
                     self.coded.resize(start + usize::from(u16::from_be_bytes(length).saturating_sub(2)), 0);
                     input.read_exact(&mut self.coded[start..])?;
+                    has_restarts |= segment == RESTART_INTERVAL && self.coded[start..] != [0, 0];
                 }
             }
         }
+    }
+
+    /// A frame that lost its middle may still have its end marker, and the decoder would make up the
+    /// rest. With only the few bytes that it reads ahead in the marker's place, it fails instead.
+    fn open_the_end(&mut self, has_restarts: bool) {
+        self.coded.truncate(self.coded.len() - 2);
+        if has_restarts {
+            self.coded.extend([0xff, 0xd0]);
+        }
+        self.coded.extend([0; 16]);
     }
 
     fn decode(&mut self) -> Result<()> {
@@ -95,11 +117,6 @@ impl Jpeg {
         let stride = width * colours.num_components();
         self.interleaved.resize(stride * height, 0);
         decoder.decode_into(&mut self.interleaved).map_err(undecodable)?;
-        // A frame that lost its middle may still have its end marker. The decoder then fills the
-        // last rows with 128, and says nothing.
-        let is_filler = |row: Option<&[u8]>| row.is_some_and(|row| row.iter().all(|&sample| sample == 128));
-        let mut rows = self.interleaved.chunks(stride);
-        ensure!(!is_filler(rows.next_back()) || is_filler(rows.next()), "it is cut short");
         if self.has_colour {
             self.planes.luma.gather::<3>(&self.interleaved, stride, 0, [width, height]);
             for (plane, at) in self.planes.chroma.iter_mut().zip(1..) {

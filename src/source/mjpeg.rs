@@ -163,7 +163,7 @@ mod tests {
         for (second, cause) in [
             (cut.to_vec(), "frame 1: it is cut short"),
             ([cut, &jpeg].concat(), "frame 1: it is cut short"),
-            ([cut, b"\xff\xd9"].concat(), "frame 1: it is cut short"),
+            ([cut, b"\xff\xd9"].concat(), "frame 1: it cannot be decoded"),
             (resized(60000), "frame 1: a frame of 60000x60000 is not supported"),
             (resized(64), "frame 1: its size changes to 64x64"),
             ([cut, &vec![0; 9 << 20]].concat(), "frame 1: it is larger than 8 MiB"),
