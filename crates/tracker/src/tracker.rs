@@ -188,14 +188,15 @@ impl<'a> Tracker<'a> {
             young_background,
         };
         self.people.infer(
-            Evidence { map, cells: &cells, sightings, perspective, skin, places: &self.places },
+            Evidence { pyramid: &pyramid, map, cells: &cells, sightings, perspective, skin, places: &self.places },
             conditions,
             &mut self.random,
         );
 
         lap("chain");
 
-        self.learn_from_people(moment);
+        self.people.reunite();
+self.learn_from_people(moment);
         self.people.retire(&self.places, elapsed_s);
         let mut send = |hint| emit(Event::Hint { at_ms: moment.time_ms, hint });
         self.hints.send(&self.people.tracks, &self.places.lens, moment.time_ms, &mut send);
@@ -220,11 +221,12 @@ impl<'a> Tracker<'a> {
     /// Numbers those who have proved to be people, and lets them correct the background and the perspective.
     fn learn_from_people(&mut self, moment: Moment) {
         let is_lesson_due = moment.time_ms % PERSPECTIVE_LESSON_MS < moment.elapsed_ms;
-        for track in self.people.followed() {
-            if self.background.is_in_upheaval() {
+        let People { tracks, fixtures, .. } = &mut self.people;
+for track in tracks.iter_mut().filter(|track| !track.journal.closing) { if self.background.is_in_upheaval() {
                 track.liveliness.lose_bearings();
             } else if !track.counts() && track.has_proof() {
                 track.proven = true;
+fixtures.remove_near(track.shape().head);
                 if track.foreground < 0 {
                     self.background.forget(surroundings(track));
                 }

@@ -25,7 +25,7 @@ const SHORT_TURN: Fx = fx!(0.1);
 /// One frame can be wrong, so it says no more than this against a look.
 const FLOOR: Fx = fx!(-3);
 /// While a head is hidden a look fades slowly, so that a passer-by in front does not split it.
-const HIDDEN: Fx = fx!(-0.25);
+pub const HIDDEN: Fx = fx!(-0.25);
 pub const NO_LOOK: Emissions = [fx!(-100); MAX_TARGETS];
 /// The direction of a smaller head is too unsure to bill anyone for.
 const LEAST_HEAD: Fx = fx!(15);

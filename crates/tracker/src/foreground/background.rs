@@ -185,7 +185,7 @@ mod tests {
     }
 
     fn wall(cell: usize, _: bool) -> usize {
-        90 + cell * 37 % 60
+        90 + cell * cell * 37 % 97
     }
 
     fn visitor(cell: usize, inside: bool) -> usize {

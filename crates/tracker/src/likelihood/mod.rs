@@ -25,6 +25,7 @@ use crate::math::{exp, fx, ln_ratio};
 use crate::people::track::SURE_HEAD;
 use crate::picture::Area;
 use crate::picture::cells::Cells;
+use crate::picture::pyramid::Pyramid;
 use crate::pose::{EXEMPLARS, PoseWeights};
 use crate::sampler::{Change, Likelihood, MAX_CANDIDATES};
 use crate::search::reader::{is_body_readable, is_head_readable};
@@ -87,8 +88,7 @@ pub struct Appraisal {
     pub body_visible: Fx,
     /// From -1, all background, to 1, all foreground.
     pub foreground: Fx,
-    /// How well the head stands out from the background, from about -1 to 1.
-    pub outline: Fx,
+    
     skin: Option<u64>,
     /// The person's term, in the parts that do not and do depend on the exemplar.
     placed: Fx,
@@ -109,7 +109,8 @@ impl Appraisal {
 /// The evidence of one frame.
 #[derive(Clone, Copy)]
 pub struct Evidence<'a> {
-    pub map: &'a ForegroundMap<'a>,
+    pub pyramid: &'a Pyramid<'a>,
+pub map: &'a ForegroundMap<'a>,
     pub cells: &'a Cells<'a>,
     pub sightings: &'a Sightings,
     pub perspective: &'a Perspective,
@@ -189,8 +190,7 @@ impl<'a> Scene<'a> {
         {
             placed += (similarity - NEUTRAL_SIMILARITY) * COLOUR_WEIGHT * count as i32;
         }
-        let outline = head::silhouette_fit(shape.head, &nearer, map);
-        placed += outline * SILHOUETTE_WEIGHT;
+        placed += head::silhouette_fit(shape.head, &nearer, map) * SILHOUETTE_WEIGHT;
 
         let head_visible = head::head_visibility(shape.head, &nearer, layout.width, layout.height);
         let head_due = is_head_readable(shape.head, layout.width, layout.height);
@@ -222,9 +222,7 @@ impl<'a> Scene<'a> {
             body,
             head_visible,
             body_visible,
-            foreground,
-            outline,
-            skin,
+            foreground, skin,
             placed,
             posed,
         };

@@ -22,11 +22,13 @@ const HEAD_SCALE_ERROR: Fx = fx!(0.06);
 const BODY_SHIFT_ERROR: Fx = fx!(0.16);
 const BODY_SCALE_ERROR: Fx = fx!(0.06);
 const BODY_WIDTH_ERROR: Fx = fx!(0.13);
-pub const ROLL_ERROR: Fx = fx!(8);
+const ROLL_ERROR: Fx = fx!(8);
+/// How fast they grow as the log-odds fall below three.
+const VAGUENESS: Fx = fx!(0.35);
 
 /// How many times larger the errors of a reading with these log-odds are.
 fn vagueness(log_odds: Fx) -> Fx {
-    Fx::ONE + (fx!(3) - log_odds).max(Fx::ZERO) / 5
+    Fx::ONE + (fx!(3) - log_odds).max(Fx::ZERO) * VAGUENESS
 }
 
 #[derive(Clone, Copy)]

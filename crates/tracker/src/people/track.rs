@@ -1,7 +1,7 @@
 //! One person over time: what is remembered of them, and when they start and stop counting.
 
 use super::Conditions;
-use super::liveliness::{Glimpse, Liveliness};
+use super::liveliness::Liveliness;
 use super::motion::Motion;
 use crate::cues::skin::{MIDDLE_OF_FACE, SkinColour};
 use crate::direction::{Bearing, Shown};
@@ -15,7 +15,7 @@ use crate::lock::{
     ellipse::Ellipse,
     spatiogram::{HeadReferences, Spatiogram},
 };
-use crate::math::{Random, fx};
+use crate::math::{Random, fx, half_square};
 use crate::picture::Area;
 use crate::pose::PoseWeights;
 use crate::report::journal::Journal;
@@ -50,8 +50,12 @@ pub const SURE_HEAD: Fx = fx!(5);
 const BODY_REST_S: Fx = fx!(0.1);
 /// A network that is shown less of someone than this reads whoever is in front.
 pub const WORTH_READING: Fx = fx!(0.25);
-/// A sure head that stands out from an old background has arrived there, moving or not.
-const STANDING_OUT: Fx = fx!(0.12);
+const CLUTTER_FOREGROUND: Fx = fx!(-0.1);
+/// The likeness of clothes that says nothing about who someone is, and the weight of more or less.
+const REUNION_LIKENESS: Fx = fx!(0.68);
+const REUNION_COLOUR_WEIGHT: Fx = fx!(20);
+/// Long hair from behind can pass for a face, but only weakly and vaguely. Real faces mostly score above this.
+const PLAIN_FACE: Fx = fx!(6.5);
 /// Below this the pose that comes with a reading is a guess.
 const LEGIBLE_HEAD: Fx = fx!(2.5);
 /// Foreground alone vouches for a place from here up.
@@ -85,6 +89,8 @@ pub struct Track {
     /// The shares of their head and body that are expected to show in the coming frame.
     pub in_view: [Fx; 2],
     pub bearing: Bearing,
+/// Whether the latest reading of the head is good enough to be evidence for a look.
+pub plainly_seen: bool,
     pub head_colours: HeadReferences,
     /// Another camera has said that someone hides them.
     pub suspended: bool,
@@ -115,7 +121,7 @@ impl Track {
             present: true,
             located: true,
             in_view: [Fx::ONE; 2],
-            bearing: Bearing::default(),
+            bearing: Bearing::default(), plainly_seen: false,
             head_colours: HeadReferences::default(),
             suspended: false,
             proven: false,
@@ -178,7 +184,12 @@ impl Track {
         let (seen, elapsed_s) = (&finding.appraisal, conditions.elapsed_s);
         let head = seen.head.map(|found| &evidence.sightings.heads[usize::from(found.sighting)]);
         let body = seen.body.map(|found| &evidence.sightings.bodies[usize::from(found.sighting)]);
-        let head_errors = head.map(|head| HeadPeak::of(head).deviation).map(|[x, y, size, _]| [x, y, size]);
+        let strength = |log_odds: Option<Fx>| log_odds.map_or(Fx::ZERO, |value| (value - CLUTTER_LOG_ODDS).clamp(Fx::ZERO, fx!(6)));
+let strengths = strength(head.map(|head| head.log_odds)) + strength(body.map(|body| body.log_odds));
+// A weak reading where the scene is as it always was is of the scene.
+let is_clutter = strengths == 0 && seen.foreground < CLUTTER_FOREGROUND && !conditions.young_background;
+let (head, body) = if is_clutter { (None, None) } else { (head, body) };
+let head_errors = head.map(|head| HeadPeak::of(head).deviation).map(|[x, y, size, _]| [x, y, size]);
         let body_errors =
             body.map(|body| BodyPeak::of(body, evidence.map.layout.height).for_head(&finding.at).1);
         let errors = head_errors.or(body_errors);
@@ -190,7 +201,11 @@ impl Track {
             self.pose = finding.pose;
         }
         self.located = errors.is_some() || (seen.foreground > VOUCHING_FOREGROUND && self.unsighted_s < 1);
-        let shown = Shown {
+        self.plainly_seen = legible.is_some_and(|head| {
+let is_unambiguous = || head.pose.share_within(head.pose.mean().pan, fx!(35)) > fx!(0.94);
+head.log_odds > PLAIN_FACE || (head.log_odds > LEGIBLE_HEAD + Fx::ONE && is_unambiguous())
+});
+let shown = Shown {
             head_m: evidence.places.lens.locate(self.shape().head),
             head: legible.map(|head| (&head.pose, &finding.pose)),
             body: body.map(|body| body.directions),
@@ -200,10 +215,6 @@ impl Track {
             self.proven && seen.head_visible > fx!(0.9) && head.is_some_and(|head| head.log_odds > SURE_HEAD);
         self.body_unread_s =
             held.then(|| self.body_unread_s.filter(|&unread_s| unread_s <= BODY_REST_S).unwrap_or(Fx::ZERO));
-        let strength = |log_odds: Option<Fx>| {
-            log_odds.map_or(Fx::ZERO, |value| (value - CLUTTER_LOG_ODDS).clamp(Fx::ZERO, fx!(6)))
-        };
-        let strengths = strength(head.map(|head| head.log_odds)) + strength(body.map(|body| body.log_odds));
         let gain = strengths + seen.foreground.clamp(Fx::ZERO, fx!(0.7)) * 3 - PROOF_TOLL;
         // What is left in view of someone leaving must not count as someone else.
         let (centre, frame) = (seen.shape.head, evidence.places.frame);
@@ -224,14 +235,9 @@ impl Track {
         }
         let sure_head = head.is_some_and(|head| head.log_odds > SURE_HEAD) && seen.head_visible > fx!(0.9);
         self.sure |= sure_head || strengths > SURE_HEAD;
-        self.liveliness.note_outline(
-            sure_head && seen.outline > STANDING_OUT && !conditions.young_background,
-            elapsed_s,
-        );
-        if sure_head || seen.foreground > fx!(-0.15) || self.sure {
-            let glimpse =
-                Glimpse { place: seen.shape.head, direction: self.bearing.head.filter(|_| sure_head) };
-            self.liveliness.observe(glimpse, elapsed_s);
+        // Whoever passes in front of a poster changes its pixels.
+if seen.head_visible > fx!(0.8) || self.proven || seen.foreground > 0 {
+self.liveliness.observe(evidence.pyramid, seen.shape.head, sure_head, elapsed_s);
         }
         let Some(direction) = self.bearing.head.filter(|_| sure_head) else { return };
         if conditions.head_lock != HeadLock::Off {
@@ -258,7 +264,23 @@ impl Track {
         self.present && self.proof >= PROOF && self.age_s >= LEAST_TRIAL_S && self.liveliness.has_moved
     }
 
-    pub fn ending(&self, places: &Places) -> Option<Ending> {
+    /// How well a newcomer fits this person, who has gone unseen for as long as the newcomer has been seen.
+pub fn likeness_to(&self, newcomer: &Self) -> Option<Fx> {
+if !self.proven || self.journal.closing || self.unsighted_s < newcomer.age_s * 2 / 3 { return None; }
+let (prediction, size) = (self.motion.prediction(), self.shape().head.size);
+let slack = [size / 2, size / 4, fx!(0.06)];
+let cost = |axis: usize| half_square(prediction.mean[axis].dist(newcomer.motion.at[axis]) / (prediction.deviation[axis] + slack[axis]));
+let colour = self.colours.likeness(&newcomer.colours).map_or(Fx::ZERO, |likeness| (likeness - REUNION_LIKENESS) * REUNION_COLOUR_WEIGHT);
+Some(colour.min(fx!(4)) + fx!(1.5) - (0..slack.len()).map(cost).sum::<Fx>()).filter(|worth| *worth > 0)
+}
+
+/// Carries on from where a newcomer who turned out to be this person is.
+pub fn absorb(&mut self, newcomer: Self) {
+let (journal, colours) = (core::mem::take(&mut self.journal), self.colours);
+*self = Self { journal, colours, proven: true, ..newcomer };
+}
+
+pub fn ending(&self, places: &Places) -> Option<Ending> {
         let (shape, frame) = (self.shape(), places.frame);
         let upper_body = Area { bottom: shape.body.top + shape.head.size * 3, ..shape.body };
         // Whoever walked out is not waited for: the next to come in there is someone else.

@@ -72,8 +72,9 @@ impl Reporter {
                 Entry { moment, at: motion.at, direction, body_pan, present, located, ..Entry::default() };
             let in_audience = places.is_in_audience(self.lens.locate(head));
             let emissions =
-                if in_audience { self.focus.emissions(head, direction, body_pan) } else { NO_LOOK };
-            track.journal.add(entry, &emissions, self.attention, seconds(moment.elapsed_ms));
+                if in_audience { self.focus.emissions(head, direction, body_pan) } else { HIDDEN, NO_LOOK};
+            let emissions = emissions.map(|emission| if track.plainly_seen { emission } else { emission.min(HIDDEN) });
+track.journal.add(entry, &emissions, self.attention, seconds(moment.elapsed_ms));
             announce(track, moment.time_ms, emit);
         }
         let _ = self.held.push_back(moment);

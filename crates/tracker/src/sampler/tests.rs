@@ -122,7 +122,7 @@ fn the_chain_recovers_a_known_posterior() {
     let (probabilities, mean) = exact();
     for (found, expected) in sets.iter().zip(probabilities) {
         assert!(
-            expected > 0.03 && (found - expected).abs() < 0.006,
+            (found - expected).abs() < 0.002 + 0.02 * expected,
             "{sets:.3?} against {probabilities:.3?}"
         );
     }

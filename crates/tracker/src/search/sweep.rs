@@ -25,7 +25,7 @@ const MOST_YOUNG_TILES_PER_S: Fx = fx!(220);
 
 /// How far apart tiles for heads of this size are.
 fn pitch(size: Fx) -> Fx {
-    size * ((TILE_CELLS - WINDOW_CELLS + 1) * CELL) as i32 / HEAD_IN_WINDOW
+    size / HEAD_IN_WINDOW * ((TILE_CELLS - WINDOW_CELLS + 1) * CELL) as i32
 }
 
 /// The centres of all tiles, from the smallest heads to those that fill the frame.
