@@ -94,13 +94,15 @@ impl PoseWeights {
     }
 
     /// The share of the weight whose pan is within `reach` of `pan`.
-pub fn share_within(&self, pan: Fx, reach: Fx) -> Fx {
-let near = (0..PANS).filter(|&column| wrap(exemplar_direction(column).pan - pan).abs() <= reach);
-let weight = near.flat_map(|column| self.0[..PANS * TILTS].iter().skip(column).step_by(PANS)).map(|&weight| i64::from(weight));
-ratio(weight.sum(), self.total().into())
-}
+    pub fn share_within(&self, pan: Fx, reach: Fx) -> Fx {
+        let near = (0..PANS).filter(|&column| wrap(exemplar_direction(column).pan - pan).abs() <= reach);
+        let weight = near
+            .flat_map(|column| self.0[..PANS * TILTS].iter().skip(column).step_by(PANS))
+            .map(|&weight| i64::from(weight));
+        ratio(weight.sum(), self.total().into())
+    }
 
-/// The mean of the Euler angles, taken round the circle for pan.
+    /// The mean of the Euler angles, taken round the circle for pan.
     pub fn mean(&self) -> Direction {
         let (mut by_pan, mut tilt, mut total) = ([0i64; PANS], 0, 0);
         for (exemplar, &weight) in self.0.iter().enumerate().filter(|(_, weight)| **weight > 0) {

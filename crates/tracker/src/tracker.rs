@@ -188,7 +188,15 @@ impl<'a> Tracker<'a> {
             young_background,
         };
         self.people.infer(
-            Evidence { pyramid: &pyramid, map, cells: &cells, sightings, perspective, skin, places: &self.places },
+            Evidence {
+                pyramid: &pyramid,
+                map,
+                cells: &cells,
+                sightings,
+                perspective,
+                skin,
+                places: &self.places,
+            },
             conditions,
             &mut self.random,
         );
@@ -196,7 +204,7 @@ impl<'a> Tracker<'a> {
         lap("chain");
 
         self.people.reunite();
-self.learn_from_people(moment);
+        self.learn_from_people(moment);
         self.people.retire(&self.places, elapsed_s);
         let mut send = |hint| emit(Event::Hint { at_ms: moment.time_ms, hint });
         self.hints.send(&self.people.tracks, &self.places.lens, moment.time_ms, &mut send);
@@ -222,11 +230,12 @@ self.learn_from_people(moment);
     fn learn_from_people(&mut self, moment: Moment) {
         let is_lesson_due = moment.time_ms % PERSPECTIVE_LESSON_MS < moment.elapsed_ms;
         let People { tracks, fixtures, .. } = &mut self.people;
-for track in tracks.iter_mut().filter(|track| !track.journal.closing) { if self.background.is_in_upheaval() {
+        for track in tracks.iter_mut().filter(|track| !track.journal.closing) {
+            if self.background.is_in_upheaval() {
                 track.liveliness.lose_bearings();
             } else if !track.counts() && track.has_proof() {
                 track.proven = true;
-fixtures.remove_near(track.shape().head);
+                fixtures.remove_near(track.shape().head);
                 if track.foreground < 0 {
                     self.background.forget(surroundings(track));
                 }

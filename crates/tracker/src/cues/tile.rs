@@ -49,7 +49,8 @@ pub fn tile_window(centre: HeadPlace, cells: usize) -> Window {
 /// The head that a window of a full tile stands for.
 pub fn window_place(centre: HeadPlace, column: usize, row: usize) -> HeadPlace {
     let offset = |index: usize| -> Fx {
-        centre.size * ((2 * index + WINDOW_CELLS) as i32 - TILE_CELLS as i32) / (2 * HEAD_IN_WINDOW / CELL as i32)
+        centre.size * ((2 * index + WINDOW_CELLS) as i32 - TILE_CELLS as i32)
+            / (2 * HEAD_IN_WINDOW / CELL as i32)
     };
     HeadPlace { x: centre.x + offset(column), y: centre.y + offset(row), size: centre.size }
 }

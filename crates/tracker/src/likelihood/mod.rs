@@ -88,7 +88,7 @@ pub struct Appraisal {
     pub body_visible: Fx,
     /// From -1, all background, to 1, all foreground.
     pub foreground: Fx,
-    
+
     skin: Option<u64>,
     /// The person's term, in the parts that do not and do depend on the exemplar.
     placed: Fx,
@@ -110,7 +110,7 @@ impl Appraisal {
 #[derive(Clone, Copy)]
 pub struct Evidence<'a> {
     pub pyramid: &'a Pyramid<'a>,
-pub map: &'a ForegroundMap<'a>,
+    pub map: &'a ForegroundMap<'a>,
     pub cells: &'a Cells<'a>,
     pub sightings: &'a Sightings,
     pub perspective: &'a Perspective,
@@ -222,7 +222,8 @@ impl<'a> Scene<'a> {
             body,
             head_visible,
             body_visible,
-            foreground, skin,
+            foreground,
+            skin,
             placed,
             posed,
         };

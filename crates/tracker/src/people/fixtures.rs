@@ -30,11 +30,11 @@ impl Fixtures {
     }
 
     /// Someone who proves to be alive where a fixture was is that fixture.
-pub fn remove_near(&mut self, head: HeadPlace) {
-self.0.retain(|fixture| fixture.shape.head.distance(&head) > fx!(0.8));
-}
+    pub fn remove_near(&mut self, head: HeadPlace) {
+        self.0.retain(|fixture| fixture.shape.head.distance(&head) > fx!(0.8));
+    }
 
-pub fn age(&mut self, elapsed_s: Fx) {
+    pub fn age(&mut self, elapsed_s: Fx) {
         self.0.retain_mut(|fixture| {
             fixture.unmet_s += elapsed_s;
             fixture.unmet_s < FORGOTTEN_AFTER_S

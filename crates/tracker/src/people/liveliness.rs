@@ -32,7 +32,9 @@ impl Snapshot {
     /// One less the correlation of the two pictures' gradients.
     fn change_from(&self, other: &Self) -> Fx {
         let (mut both, mut own, mut others) = (0, 1, 1);
-        for (at, step) in (0..SIDE * (SIDE - 1)).filter(|at| at % SIDE < SIDE - 1).flat_map(|at| [(at, 1), (at, SIDE)]) {
+        for (at, step) in
+            (0..SIDE * (SIDE - 1)).filter(|at| at % SIDE < SIDE - 1).flat_map(|at| [(at, 1), (at, SIDE)])
+        {
             // Relative to brightness, so that light which varies across the window cancels too.
             let slope = |pixels: &[u8]| {
                 let (from, to) = (i32::from(pixels[at]), i32::from(pixels[at + step]));
@@ -79,7 +81,11 @@ impl Liveliness {
         } else {
             is_sure && change > LEAST_CHANGE + now.change_from(&before) * 2
         };
-        self.stirring_s = if stirred { self.stirring_s + elapsed_s.min(STIR_S * 2 / 3) } else { (self.stirring_s - elapsed_s).max(Fx::ZERO) };
+        self.stirring_s = if stirred {
+            self.stirring_s + elapsed_s.min(STIR_S * 2 / 3)
+        } else {
+            (self.stirring_s - elapsed_s).max(Fx::ZERO)
+        };
         if self.stirring_s >= STIR_S {
             *self = Self { has_moved: true, ..Self::default() };
         }

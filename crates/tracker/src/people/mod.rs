@@ -153,17 +153,26 @@ impl People {
     }
 
     /// Before a newcomer counts, asks whether they are someone who is missing. Their first frame,
-/// on which the chain had to decide, showed little of them.
-pub fn reunite(&mut self) {
-let ready = self.tracks.iter().enumerate().filter(|(_, track)| !track.proven && !track.journal.closing && track.has_proof());
-let pairs = ready.flat_map(|(new, newcomer)| self.tracks.iter().enumerate().filter_map(move |(old, track)| Some((track.likeness_to(newcomer)?, old, new))));
-if let Some((_, old, new)) = pairs.max() {
-let newcomer = self.tracks.remove(new);
-self.tracks[old - usize::from(new < old)].absorb(newcomer);
-}
-}
+    /// on which the chain had to decide, showed little of them.
+    pub fn reunite(&mut self) {
+        let ready = self
+            .tracks
+            .iter()
+            .enumerate()
+            .filter(|(_, track)| !track.proven && !track.journal.closing && track.has_proof());
+        let pairs = ready.flat_map(|(new, newcomer)| {
+            self.tracks
+                .iter()
+                .enumerate()
+                .filter_map(move |(old, track)| Some((track.likeness_to(newcomer)?, old, new)))
+        });
+        if let Some((_, old, new)) = pairs.max() {
+            let newcomer = self.tracks.remove(new);
+            self.tracks[old - usize::from(new < old)].absorb(newcomer);
+        }
+    }
 
-/// Ends the visits of those who have gone, or have turned out to be fixtures.
+    /// Ends the visits of those who have gone, or have turned out to be fixtures.
     pub fn retire(&mut self, places: &Places, elapsed_s: Fx) {
         self.fixtures.age(elapsed_s);
         for track in self.tracks.iter_mut().filter(|track| !track.journal.closing) {

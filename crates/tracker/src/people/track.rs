@@ -89,8 +89,8 @@ pub struct Track {
     /// The shares of their head and body that are expected to show in the coming frame.
     pub in_view: [Fx; 2],
     pub bearing: Bearing,
-/// Whether the latest reading of the head is good enough to be evidence for a look.
-pub plainly_seen: bool,
+    /// Whether the latest reading of the head is good enough to be evidence for a look.
+    pub plainly_seen: bool,
     pub head_colours: HeadReferences,
     /// Another camera has said that someone hides them.
     pub suspended: bool,
@@ -121,7 +121,8 @@ impl Track {
             present: true,
             located: true,
             in_view: [Fx::ONE; 2],
-            bearing: Bearing::default(), plainly_seen: false,
+            bearing: Bearing::default(),
+            plainly_seen: false,
             head_colours: HeadReferences::default(),
             suspended: false,
             proven: false,
@@ -184,12 +185,15 @@ impl Track {
         let (seen, elapsed_s) = (&finding.appraisal, conditions.elapsed_s);
         let head = seen.head.map(|found| &evidence.sightings.heads[usize::from(found.sighting)]);
         let body = seen.body.map(|found| &evidence.sightings.bodies[usize::from(found.sighting)]);
-        let strength = |log_odds: Option<Fx>| log_odds.map_or(Fx::ZERO, |value| (value - CLUTTER_LOG_ODDS).clamp(Fx::ZERO, fx!(6)));
-let strengths = strength(head.map(|head| head.log_odds)) + strength(body.map(|body| body.log_odds));
-// A weak reading where the scene is as it always was is of the scene.
-let is_clutter = strengths == 0 && seen.foreground < CLUTTER_FOREGROUND && !conditions.young_background;
-let (head, body) = if is_clutter { (None, None) } else { (head, body) };
-let head_errors = head.map(|head| HeadPeak::of(head).deviation).map(|[x, y, size, _]| [x, y, size]);
+        let strength = |log_odds: Option<Fx>| {
+            log_odds.map_or(Fx::ZERO, |value| (value - CLUTTER_LOG_ODDS).clamp(Fx::ZERO, fx!(6)))
+        };
+        let strengths = strength(head.map(|head| head.log_odds)) + strength(body.map(|body| body.log_odds));
+        // A weak reading where the scene is as it always was is of the scene.
+        let is_clutter =
+            strengths == 0 && seen.foreground < CLUTTER_FOREGROUND && !conditions.young_background;
+        let (head, body) = if is_clutter { (None, None) } else { (head, body) };
+        let head_errors = head.map(|head| HeadPeak::of(head).deviation).map(|[x, y, size, _]| [x, y, size]);
         let body_errors =
             body.map(|body| BodyPeak::of(body, evidence.map.layout.height).for_head(&finding.at).1);
         let errors = head_errors.or(body_errors);
@@ -202,10 +206,10 @@ let head_errors = head.map(|head| HeadPeak::of(head).deviation).map(|[x, y, size
         }
         self.located = errors.is_some() || (seen.foreground > VOUCHING_FOREGROUND && self.unsighted_s < 1);
         self.plainly_seen = legible.is_some_and(|head| {
-let is_unambiguous = || head.pose.share_within(head.pose.mean().pan, fx!(35)) > fx!(0.94);
-head.log_odds > PLAIN_FACE || (head.log_odds > LEGIBLE_HEAD + Fx::ONE && is_unambiguous())
-});
-let shown = Shown {
+            let is_unambiguous = || head.pose.share_within(head.pose.mean().pan, fx!(35)) > fx!(0.94);
+            head.log_odds > PLAIN_FACE || (head.log_odds > LEGIBLE_HEAD + Fx::ONE && is_unambiguous())
+        });
+        let shown = Shown {
             head_m: evidence.places.lens.locate(self.shape().head),
             head: legible.map(|head| (&head.pose, &finding.pose)),
             body: body.map(|body| body.directions),
@@ -236,8 +240,8 @@ let shown = Shown {
         let sure_head = head.is_some_and(|head| head.log_odds > SURE_HEAD) && seen.head_visible > fx!(0.9);
         self.sure |= sure_head || strengths > SURE_HEAD;
         // Whoever passes in front of a poster changes its pixels.
-if seen.head_visible > fx!(0.8) || self.proven || seen.foreground > 0 {
-self.liveliness.observe(evidence.pyramid, seen.shape.head, sure_head, elapsed_s);
+        if seen.head_visible > fx!(0.8) || self.proven || seen.foreground > 0 {
+            self.liveliness.observe(evidence.pyramid, seen.shape.head, sure_head, elapsed_s);
         }
         let Some(direction) = self.bearing.head.filter(|_| sure_head) else { return };
         if conditions.head_lock != HeadLock::Off {
@@ -265,22 +269,33 @@ self.liveliness.observe(evidence.pyramid, seen.shape.head, sure_head, elapsed_s)
     }
 
     /// How well a newcomer fits this person, who has gone unseen for as long as the newcomer has been seen.
-pub fn likeness_to(&self, newcomer: &Self) -> Option<Fx> {
-if !self.proven || self.journal.closing || self.unsighted_s < newcomer.age_s * 2 / 3 { return None; }
-let (prediction, size) = (self.motion.prediction(), self.shape().head.size);
-let slack = [size / 2, size / 4, fx!(0.06)];
-let cost = |axis: usize| half_square(prediction.mean[axis].dist(newcomer.motion.at[axis]) / (prediction.deviation[axis] + slack[axis]));
-let colour = self.colours.likeness(&newcomer.colours).map_or(Fx::ZERO, |likeness| (likeness - REUNION_LIKENESS) * REUNION_COLOUR_WEIGHT);
-Some(colour.min(fx!(4)) + fx!(1.5) - (0..slack.len()).map(cost).sum::<Fx>()).filter(|worth| *worth > 0)
-}
+    pub fn likeness_to(&self, newcomer: &Self) -> Option<Fx> {
+        if !self.proven || self.journal.closing || self.unsighted_s < newcomer.age_s * 2 / 3 {
+            return None;
+        }
+        let (prediction, size) = (self.motion.prediction(), self.shape().head.size);
+        let slack = [size / 2, size / 4, fx!(0.06)];
+        let cost = |axis: usize| {
+            half_square(
+                prediction.mean[axis].dist(newcomer.motion.at[axis])
+                    / (prediction.deviation[axis] + slack[axis]),
+            )
+        };
+        let colour = self
+            .colours
+            .likeness(&newcomer.colours)
+            .map_or(Fx::ZERO, |likeness| (likeness - REUNION_LIKENESS) * REUNION_COLOUR_WEIGHT);
+        Some(colour.min(fx!(4)) + fx!(1.5) - (0..slack.len()).map(cost).sum::<Fx>())
+            .filter(|worth| *worth > 0)
+    }
 
-/// Carries on from where a newcomer who turned out to be this person is.
-pub fn absorb(&mut self, newcomer: Self) {
-let (journal, colours) = (core::mem::take(&mut self.journal), self.colours);
-*self = Self { journal, colours, proven: true, ..newcomer };
-}
+    /// Carries on from where a newcomer who turned out to be this person is.
+    pub fn absorb(&mut self, newcomer: Self) {
+        let (journal, colours) = (core::mem::take(&mut self.journal), self.colours);
+        *self = Self { journal, colours, proven: true, ..newcomer };
+    }
 
-pub fn ending(&self, places: &Places) -> Option<Ending> {
+    pub fn ending(&self, places: &Places) -> Option<Ending> {
         let (shape, frame) = (self.shape(), places.frame);
         let upper_body = Area { bottom: shape.body.top + shape.head.size * 3, ..shape.body };
         // Whoever walked out is not waited for: the next to come in there is someone else.

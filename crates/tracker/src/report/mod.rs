@@ -9,8 +9,7 @@ use heapless::Deque;
 use self::journal::Journal;
 use self::journal::{Entry, Moment};
 use self::visit::LEAST_LOOK_MS;
-use crate::attention::focus::Focus;
-use crate::attention::focus::NO_LOOK;
+use crate::attention::focus::{Focus, HIDDEN, NO_LOOK};
 use crate::capacity::MAX_DELAY_FRAMES;
 use crate::figure::Shape;
 use crate::math::seconds;
@@ -72,9 +71,10 @@ impl Reporter {
                 Entry { moment, at: motion.at, direction, body_pan, present, located, ..Entry::default() };
             let in_audience = places.is_in_audience(self.lens.locate(head));
             let emissions =
-                if in_audience { self.focus.emissions(head, direction, body_pan) } else { HIDDEN, NO_LOOK};
-            let emissions = emissions.map(|emission| if track.plainly_seen { emission } else { emission.min(HIDDEN) });
-track.journal.add(entry, &emissions, self.attention, seconds(moment.elapsed_ms));
+                if in_audience { self.focus.emissions(head, direction, body_pan) } else { NO_LOOK };
+            let emissions =
+                emissions.map(|emission| if track.plainly_seen { emission } else { emission.min(HIDDEN) });
+            track.journal.add(entry, &emissions, self.attention, seconds(moment.elapsed_ms));
             announce(track, moment.time_ms, emit);
         }
         let _ = self.held.push_back(moment);

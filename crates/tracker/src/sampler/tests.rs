@@ -121,10 +121,7 @@ fn the_chain_recovers_a_known_posterior() {
     }
     let (probabilities, mean) = exact();
     for (found, expected) in sets.iter().zip(probabilities) {
-        assert!(
-            (found - expected).abs() < 0.002 + 0.02 * expected,
-            "{sets:.3?} against {probabilities:.3?}"
-        );
+        assert!((found - expected).abs() < 0.002 + 0.02 * expected, "{sets:.3?} against {probabilities:.3?}");
     }
     let [_, found_mean, width_variance, second_pose] = sums.map(|sum| sum / sums[0]);
     assert!((found_mean - mean).abs() < 0.015, "mean x {found_mean} against {mean}");
