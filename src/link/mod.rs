@@ -165,6 +165,9 @@ impl Links {
             match self.vitals.get().storage {
                 _ if queued == 0 => {}
                 Storage::DISK => log::info!("{queued} records wait in the outbox for the next start"),
+                Storage::DEGRADED => {
+                    log::warn!("of {queued} undelivered records, those that the disk refused are lost")
+                }
                 _ => log::warn!(
                     "{queued} records were not delivered and are lost: the outbox is not on a disk"
                 ),

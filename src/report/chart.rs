@@ -46,7 +46,7 @@ impl Chart<'_> {
                     .scale { span { (units::count(top as u64)) } span { (units::count(top as u64 / 2)) } span { "0" } }
                     .plot {
                         @for column in &self.columns {
-                            .down[column.downtime >= 1.0] title={ (column.label) ": " (column.detail) } {
+                            .down[column.downtime > 0.99] title={ (column.label) ": " (column.detail) } {
                                 i.whole.alone[self.legend.is_none()] style=(height(column.value / top)) {}
                                 @if self.legend.is_some() { i.part style=(height(column.part / top)) {} }
                             }

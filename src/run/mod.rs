@@ -5,6 +5,8 @@ mod allocations;
 mod gauge;
 pub mod overlay;
 mod pipeline;
+#[cfg(test)]
+mod tests;
 mod tracks;
 
 use std::path::{Path, PathBuf};
