@@ -1,7 +1,9 @@
 //! `cargo xtask`: the jobs that need more than cargo. They are written for Debian 12 on x86-64,
 //! install what they lack, and keep downloaded tools in `~/.cache/lookcam`.
 
+mod accuracy;
 mod board;
+mod budget;
 mod build;
 mod calibration;
 mod clip;
@@ -58,6 +60,10 @@ enum Task {
         #[arg(long, default_value_t = 24 * 60, value_parser = clap::value_parser!(u64).range(10..=14400))]
         minutes: u64,
     },
+    /// Measure accuracy beside the targets and the peers, and fail if it got worse (needs ../shared)
+    Accuracy(accuracy::Options),
+    /// Hold instructions, memory and size to the budgets in memory/ (needs ../shared)
+    Budget(budget::Options),
     /// Count aarch64 instructions and host CPU time per frame
     Instructions {
         /// Clip folders [default: demo]
@@ -75,6 +81,8 @@ fn main() -> Result<()> {
         Task::Build => build::aarch64(workspace).map(|binary| println!("{}", binary.display())),
         Task::Board { clip } => board::check(workspace, &Clip::open(workspace, &clip)?),
         Task::CrossCpu { clips } => cross_cpu::check(workspace, &Clip::open_all(workspace, &clips)?),
+        Task::Accuracy(options) => accuracy::check(workspace, &options),
+        Task::Budget(options) => budget::check(workspace, &options),
         Task::Package => package::build(workspace).map(|package| println!("{}", package.display())),
         Task::Service => service::check(workspace),
         Task::Guide => guide::check(workspace),

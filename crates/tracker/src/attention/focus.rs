@@ -17,7 +17,7 @@ use crate::{FOCUS_REGIONS, FocusRegion, Fx, Target};
 
 /// How far a looker's head points from the target's point, since the eyes do some of the turning.
 const PAN_SPREAD_DEG: Fx = fx!(11);
-const TILT_SPREAD_DEG: Fx = fx!(10);
+const TILT_SPREAD_DEG: Fx = fx!(8.5);
 /// The log-ratio of a head that points straight at the target.
 const PEAK: Fx = fx!(3);
 /// A head stops short of a target to the side of the body by this share of the turn.

@@ -20,6 +20,19 @@ pub const FIRST_EXEMPLAR_OUTPUT: usize = 16;
 pub const HEAD_OFFSET_GAIN: i32 = 5;
 pub const DEGREES_PER_ROLL_OUTPUT: i32 = 20;
 
+/// Puts luma on a nearly logarithmic scale, on which a dark face has as much contrast as a pale one.
+pub fn lift_shadows(patch: &mut [u8]) {
+    static CURVE: [u8; 256] = {
+        let (mut curve, mut luma) = ([0; 256], 0);
+        while luma < 256 {
+            curve[luma] = (luma * (255 + 80) / (luma + 80)) as u8;
+            luma += 1;
+        }
+        curve
+    };
+    patch.iter_mut().for_each(|luma| *luma = CURVE[usize::from(*luma)]);
+}
+
 /// A head's centre, and its height from crown to chin.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct HeadPlace {
@@ -71,6 +84,7 @@ impl<'a> HeadNet<'a> {
     pub fn read(&self, pyramid: &Pyramid<'_>, guess: HeadPlace, scratch: &mut Scratch) -> HeadReading {
         let mut patch = [0; HEAD_PATCH * HEAD_PATCH];
         let inside = guess.window().sample(pyramid, &mut patch);
+        lift_shadows(&mut patch);
         let outputs = self.0.run(&patch, &inside, scratch);
         let offset =
             |index: usize| (output_value(outputs[index]) / HEAD_OFFSET_GAIN).clamp(fx!(-0.6), fx!(0.6));

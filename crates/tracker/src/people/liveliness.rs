@@ -12,8 +12,10 @@ use crate::picture::pyramid::Pyramid;
 const SIDE: usize = 16;
 /// How much of the correlation must be lost, beyond what noise takes from one frame to the next.
 const LEAST_CHANGE: Fx = fx!(0.14);
-/// Leaves move too, so anything but a sure head must also travel this far, in head heights.
+/// Leaves move too, so anything not surely recognised must also travel this far, in head heights.
 const LEAST_TRAVEL: Fx = fx!(0.55);
+/// No reading wanders this far on a still picture.
+const PLAIN_TRAVEL: Fx = fx!(2);
 /// A stir must last, or a passing shadow would be one.
 const STIR_S: Fx = fx!(0.2);
 
@@ -76,8 +78,9 @@ impl Liveliness {
         };
         let now = Snapshot::of(pyramid, anchor.place);
         let (change, before) = (now.change_from(&anchor.first), core::mem::replace(&mut anchor.latest, now));
-        let stirred = if anchor.place.distance(&place) > LEAST_TRAVEL {
-            change > LEAST_CHANGE * 3
+        let travel = anchor.place.distance(&place);
+        let stirred = if travel > LEAST_TRAVEL {
+            change > LEAST_CHANGE * 3 || travel > PLAIN_TRAVEL
         } else {
             is_sure && change > LEAST_CHANGE + now.change_from(&before) * 2
         };

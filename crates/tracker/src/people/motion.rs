@@ -31,13 +31,15 @@ fn noise(axis: usize) -> Noise {
     let [push, jitter, drag, first_speed_variance, most_variance] = match axis {
         X => [SIDEWAYS_PUSH, SIDEWAYS_JITTER, fx!(0.1), fx!(20), fx!(6)],
         Y => [UPWARD_PUSH, UPWARD_JITTER, fx!(0.8), fx!(2), fx!(1)],
-        _ => [GROWTH_PUSH, GROWTH_JITTER, fx!(0.8), fx!(0.06), fx!(0.05)],
+        _ => [GROWTH_PUSH, GROWTH_JITTER, fx!(1.6), fx!(0.06), fx!(0.05)],
     };
     Noise { push, jitter, drag, first_speed_variance, most_variance }
 }
 
 /// How long roll, lean, width and stature take to forget their last value.
-const BUILD_MEMORY_S: [Fx; 4] = [fx!(0.6), fx!(0.5), fx!(0.4), fx!(4)];
+const BUILD_MEMORY_S: [Fx; 4] = [fx!(0.6), fx!(1), fx!(1), fx!(4)];
+/// A stride changes the box faster than a person's build is forgotten.
+const BUILD_RESTLESSNESS: Fx = fx!(6);
 /// The share of the chain's correction that is taken when nothing was sighted: it is mostly sampling noise.
 const BLIND_TRUST: Fx = fx!(0.25);
 
@@ -94,7 +96,8 @@ impl Motion {
         for (part, memory_s) in BUILD_MEMORY_S.into_iter().enumerate() {
             let forgotten = (elapsed_s / memory_s).min(Fx::ONE);
             self.at[ROLL + part] = blend(self.at[ROLL + part], USUAL_BUILD[part], forgotten);
-            self.build_deviation[part] = BUILD_DEVIATION[part] * sqrt(forgotten * 2 + fx!(0.05)).min(Fx::ONE);
+            self.build_deviation[part] =
+                BUILD_DEVIATION[part] * sqrt(forgotten * BUILD_RESTLESSNESS + fx!(0.05)).min(Fx::ONE);
         }
     }
 
@@ -118,7 +121,7 @@ impl Motion {
     }
 
     /// Takes the chain's estimate. `errors` are those of the best sighting, in the axes' own units.
-    pub fn correct(&mut self, estimate: &Coordinates, errors: Option<[Fx; 3]>) {
+    pub fn correct(&mut self, estimate: &Coordinates, errors: Option<[Fx; 3]>, body_seen: bool) {
         let trust = if errors.is_some() { Fx::ONE } else { BLIND_TRUST };
         for (axis, unit) in self.units().into_iter().enumerate() {
             let Spread { position, joint, speed } = &mut self.spreads[axis];
@@ -134,7 +137,8 @@ impl Motion {
             *joint -= learned * *joint;
             *position -= learned * *position;
         }
-        self.at = core::array::from_fn(|axis| blend(self.at[axis], estimate[axis], trust));
+        let trust = |axis: usize| if axis > ROLL && !body_seen { BLIND_TRUST } else { trust };
+        self.at = core::array::from_fn(|axis| blend(self.at[axis], estimate[axis], trust(axis)));
     }
 }
 
@@ -150,7 +154,7 @@ mod tests {
             for _ in 0..2 * fps {
                 at[X] += step * 120;
                 motion.advance(step);
-                motion.correct(&at, Some([fx!(2), fx!(2), fx!(0.06)]));
+                motion.correct(&at, Some([fx!(2), fx!(2), fx!(0.06)]), true);
             }
             (0..fps).for_each(|_| motion.advance(step));
             assert!(motion.at[X].dist(fx!(360)) < 15, "{fps} fps: {}", motion.at[X]);

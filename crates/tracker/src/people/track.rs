@@ -197,7 +197,7 @@ impl Track {
         let body_errors =
             body.map(|body| BodyPeak::of(body, evidence.map.layout.height).for_head(&finding.at).1);
         let errors = head_errors.or(body_errors);
-        self.motion.correct(&finding.at, errors);
+        self.motion.correct(&finding.at, errors, body.is_some());
 
         (self.present, self.foreground) = (true, seen.foreground);
         let legible = head.filter(|head| seen.head_visible > fx!(0.3) && head.log_odds > LEGIBLE_HEAD);
@@ -241,7 +241,12 @@ impl Track {
         self.sure |= sure_head || strengths > SURE_HEAD;
         // Whoever passes in front of a poster changes its pixels.
         if seen.head_visible > fx!(0.8) || self.proven || seen.foreground > 0 {
-            self.liveliness.observe(evidence.pyramid, seen.shape.head, sure_head, elapsed_s);
+            self.liveliness.observe(
+                evidence.pyramid,
+                seen.shape.head,
+                sure_head || body.is_some_and(|body| body.log_odds > SURE_HEAD),
+                elapsed_s,
+            );
         }
         let Some(direction) = self.bearing.head.filter(|_| sure_head) else { return };
         if conditions.head_lock != HeadLock::Off {

@@ -29,7 +29,7 @@ const BLOB_GUESSES_PER_S: Fx = fx!(50);
 const HITS_READ_PER_S: Fx = fx!(75);
 const MAX_HITS: usize = 24;
 /// A head this sure is worth looking for a body under, and the other way round.
-const WORTH_PAIRING: Fx = fx!(-0.5);
+const WORTH_PAIRING: Fx = fx!(-1.5);
 
 /// A head unrecognised for longer has gone too far for the lock.
 const LOCK_S: Fx = fx!(1);

@@ -5,7 +5,7 @@ use lookcam_tracker::Fx;
 use lookcam_tracker::internals::*;
 
 use super::{Classes, Lesson, Target};
-use crate::data::{Head, PoseLabel, Scene, TrainingSet};
+use crate::data::{Head, Picture, PoseLabel, Scene, TrainingSet};
 use crate::train::augment::{View, turn};
 use crate::train::dice::{Dice, Urn};
 
@@ -57,17 +57,32 @@ pub fn place_without_head<'a>(set: &'a TrainingSet, dice: &mut Dice) -> (&'a Sce
 impl<'a> HeadLesson<'a> {
     pub fn new(set: &'a TrainingSet) -> Self {
         let heads = Urn::new(&[
-            (40.0, &set.faces),
-            (34.0, &set.rendered_heads),
+            (45.0, &set.faces),
+            (30.0, &set.rendered_heads),
             (12.0, &set.street_heads),
             (10.0, &set.worker_heads),
-            (4.0, &set.studio_heads),
+            (3.0, &set.studio_heads),
         ]);
         let exemplars = (0..EXEMPLARS)
             .map(exemplar_direction)
             .map(|Direction { pan, tilt }| (pan.to_num(), nose(pan.to_num(), tilt.to_num())))
             .collect();
         Self { set, heads, exemplars }
+    }
+
+    /// A place far smaller than a real person's head, on their face or their chest: never a head itself.
+    fn detail_of_person(&self, dice: &mut Dice) -> (Picture, HeadPlace) {
+        let sets = [&self.set.street_heads, &self.set.worker_heads, &self.set.faces, &self.set.street_heads];
+        loop {
+            let set = *dice.pick(&sets);
+            let example = dice.pick(set);
+            let Head { x, y, size, .. } = example.label;
+            let y = y + size * if example.cropped { dice.within(0.6) } else { dice.between(0.0, 3.0) };
+            let place = head_place(x + size * dice.within(0.6), y, size * dice.scale(0.18, 0.45));
+            if place.size >= 11 && place.y < example.picture.height() {
+                return (example.picture, place);
+            }
+        }
     }
 
     fn classes(&self, pose: PoseLabel, view: &View) -> Classes {
@@ -106,6 +121,20 @@ impl Lesson for HeadLesson<'_> {
         [4, 4, 1, 128],
         [1, 1, 1, HEAD_OUTPUTS],
     ];
+
+    /// Often darkens the middle, as dark skin or a window behind does.
+    fn prepare(pixels: &mut [u8], dice: &mut Dice) {
+        if dice.chance(0.25) {
+            let (depth, radius) = (dice.between(0.2, 0.7), dice.between(11.0, 16.0));
+            let centre = [dice.bell(1.5), dice.bell(1.5) + 1.0].map(|shift| shift + HEAD_PATCH as f32 / 2.0);
+            for (at, luma) in pixels.iter_mut().enumerate() {
+                let (x, y) = ((at % HEAD_PATCH) as f32 - centre[0], (at / HEAD_PATCH) as f32 - centre[1]);
+                let within = (2.0 - 2.0 * (1.3 * x * x + y * y) / (radius * radius)).clamp(0.0, 1.0);
+                *luma = (f32::from(*luma) * (1.0 - depth * within)) as u8;
+            }
+        }
+        lift_shadows(pixels);
+    }
 
     fn positive(&self, dice: &mut Dice) -> (View, Target) {
         let example = self.heads.draw(dice);
@@ -171,6 +200,12 @@ impl Lesson for HeadLesson<'_> {
                     found.push(View::upright(scene.picture, place.window(), dice));
                 }
                 place = reading.place;
+            }
+        }
+        for _ in 0..1500 {
+            let (picture, place) = self.detail_of_person(dice);
+            if net.read(picture, place, &mut scratch).log_odds > -1.5 {
+                found.push(View::upright(picture, place.window(), dice));
             }
         }
         Ok(found)

@@ -45,6 +45,8 @@ pub trait Lesson {
     const ROWS: usize;
     const PLAN: &'static [[usize; 4]];
 
+    /// What the firmware does to a patch before normalising it, after any augmentation of this network's own.
+    fn prepare(_pixels: &mut [u8], _dice: &mut Dice) {}
     fn positive(&self, dice: &mut Dice) -> (View, Target);
     fn negative(&self, dice: &mut Dice) -> View;
     /// Negatives that the network in `table` takes for the real thing.
@@ -107,7 +109,8 @@ pub fn fit<L: Lesson>(lesson: &L, set: &TrainingSet, steps: usize, seed: u64) ->
             inputs.clear();
             let targets = [(); GROUP].map(|()| {
                 let (view, target) = draw(lesson, &mined, dice);
-                let patch = augmenter.patch(&view, dice);
+                let mut patch = augmenter.patch(&view, dice);
+                L::prepare(&mut patch.pixels, dice);
                 normalise(&patch.pixels, L::COLUMNS, &patch.inside, &mut levels);
                 inputs.extend(levels.iter().map(|&level| f32::from(level) / (1 << ACTIVATION_BITS) as f32));
                 target

@@ -1,0 +1,127 @@
+//! The sets of clips that figures are pooled over, and how those that are not stored are made.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use xshell::cmd;
+
+use crate::workspace::Workspace;
+
+/// Never used for tuning or training.
+const FRESH_SEEDS: std::ops::Range<u32> = 9001..9011;
+const WITH_LOOK_TRUTH: [&str; 8] = [
+    "av163-cam1",
+    "av163-cam2",
+    "backs-turned",
+    "couple-at-kiosk",
+    "head-roll",
+    "two-turns",
+    "walk-up",
+    "waving-tree",
+];
+
+/// A clip folder, seen through an ffmpeg filter.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Take {
+    pub folder: PathBuf,
+    pub filter: &'static str,
+}
+
+/// Whether a group has to be rendered or filtered first, which is too slow for CI.
+pub fn is_made(group: &str) -> bool {
+    group.starts_with("passers, ") || ["fresh passers", "empty scenes"].contains(&group)
+}
+
+pub fn takes(workspace: &Workspace, reference: &Path, group: &str) -> Result<Vec<Take>> {
+    let data = reference.join("data");
+    let passers =
+        || (1..=5).map(|number| data.join(format!("rendered/passers-{number}"))).collect::<Vec<_>>();
+    let (folders, filter) = match group {
+        "passers" => (passers(), "null"),
+        "passers, grey" => (passers(), "hue=s=0"),
+        "passers, dim and noisy" => (
+            passers(),
+            "lutyuv=y=16+(val-16)/3:u=128+(val-128)/3:v=128+(val-128)/3,noise=alls=6:allf=t:all_seed=1",
+        ),
+        "passers, exposure step" => {
+            (passers(), "lutyuv=y=16+(val-16)*1.4:u=128+(val-128)*1.4:v=128+(val-128)*1.4:enable='gte(t,8)'")
+        }
+        "passers, 12 fps" => {
+            (passers().iter().map(|clip| at_12_fps(workspace, clip)).collect::<Result<_>>()?, "null")
+        }
+        "fresh passers" => (fresh_passers(workspace, reference)?, "null"),
+        "empty scenes" => (empty_scenes(workspace, &data)?, "null"),
+        "real looks" => (WITH_LOOK_TRUTH.map(|name| data.join("real").join(name)).into(), "null"),
+        name => match ["real", "rendered"]
+            .map(|kind| data.join(kind).join(name))
+            .into_iter()
+            .find(|path| path.exists())
+        {
+            Some(folder) => (vec![folder], "null"),
+            None => bail!("{} has no clip named {name}", data.display()),
+        },
+    };
+    Ok(folders.into_iter().map(|folder| Take { folder, filter }).collect())
+}
+
+fn at_12_fps(workspace: &Workspace, clip: &Path) -> Result<PathBuf> {
+    let sh = &workspace.sh;
+    workspace.cached(&format!("12-fps-{}", clip.file_name().unwrap_or_default().display()), |folder| {
+        let filter = "select='lt(mod(n*12,25),12)',setpts=N/12/TB";
+        cmd!(sh, "ffmpeg -v error -nostdin -i {clip}/clip.mp4 -vf {filter} -r 12 -qp 0 -preset ultrafast {folder}/clip.mp4").run()?;
+        let renumber = |line: &str| match line.split_once(',').and_then(|(frame, rest)| Some((frame.parse::<u32>().ok()?, rest))) {
+            Some((frame, rest)) => (frame * 12 % 25 < 12).then(|| format!("{},{rest}\n", frame * 12 / 25)),
+            None => Some(format!("{line}\n")),
+        };
+        let truth: String = sh.read_file(clip.join("truth.csv"))?.lines().filter_map(renumber).collect();
+        let mut facts: serde_json::Value = serde_json::from_str(&sh.read_file(clip.join("clip.json"))?)?;
+        facts["fps"] = 12.into();
+        sh.write_file(folder.join("truth.csv"), truth)?;
+        sh.write_file(folder.join("clip.json"), facts.to_string())?;
+        Ok(sh.write_file(folder.join("site.toml"), sh.read_file(clip.join("site.toml"))?)?)
+    })
+}
+
+fn fresh_passers(workspace: &Workspace, reference: &Path) -> Result<Vec<PathBuf>> {
+    let render = |seed: u32| {
+        workspace.cached(&format!("passers-{seed}"), |folder| {
+            let (python, seed) = (super::python(workspace, reference, true)?, seed.to_string());
+            cmd!(workspace.sh, "{python} -B {reference}/render/render.py scene --kind passers --seed {seed} --out {folder}/scene").run()?;
+            Ok(cmd!(workspace.sh, "{python} -B {reference}/render/to_clip.py {folder}/scene {folder}").run()?)
+        })
+    };
+    FRESH_SEEDS.map(render).collect()
+}
+
+/// Ten minutes of held-out photographs of nobody, each with a poster of a held-out face. The light
+/// swells, a lamp comes on for a third of the time, and a shadow crosses the picture.
+fn empty_scenes(workspace: &Workspace, data: &Path) -> Result<Vec<PathBuf>> {
+    let sh = &workspace.sh;
+    let (scenes, faces) =
+        (sh.read_file(data.join("scenes/images.csv"))?, sh.read_file(data.join("faces/faces.csv"))?);
+    let held_out = |table: &str, mark: &str| -> Vec<String> {
+        let rows = table.lines().filter(|line| line.contains(mark));
+        rows.filter_map(|line| Some(line.split_once(",val,")?.0.into())).collect()
+    };
+    let pairs = held_out(&scenes, "negatives/").into_iter().zip(held_out(&faces, ",fairface,"));
+    let film = |(index, (scene, face)): (usize, (String, String))| {
+        workspace.cached(&format!("empty-{index}"), |folder| {
+            let still = "loop=599:1,setpts=N/10/TB";
+            let graph = format!(
+                "[0]scale=640:360[wall];[1]scale={}:-2[poster];[wall][poster]overlay={}:40,{still}[room];\
+                 color=black@0.3:160x360:r=10,format=yuva420p,boxblur=20:1:0:0:20:1,trim=end_frame=1,{still}[shadow];\
+                 [room][shadow]overlay=t*14-160:0,\
+                 eq=eval=frame:gamma='1+0.15*sin(t/3)+0.4*between(t,20,40)',noise=alls=4:allf=t:all_seed=1",
+                60 + 18 * index,
+                40 + 36 * index,
+            );
+            cmd!(sh, "ffmpeg -v error -nostdin -i {data}/scenes/{scene} -i {data}/faces/{face} -filter_complex {graph}")
+                .args(["-r", "10", "-frames:v", "600", "-pix_fmt", "yuv420p", "-preset", "ultrafast", "-crf", "20"])
+                .arg(folder.join("clip.mp4"))
+                .run()?;
+            sh.write_file(folder.join("clip.json"), r#"{"fps": 10, "scored": [], "people": 0}"#)?;
+            Ok(sh.write_file(folder.join("site.toml"), "")?)
+        })
+    };
+    pairs.take(10).enumerate().map(film).collect()
+}
