@@ -10,6 +10,7 @@ mod led;
 mod links;
 mod problem;
 mod records;
+mod regions;
 mod site;
 #[cfg(test)]
 mod tests;
@@ -33,6 +34,7 @@ pub use led::LedConfig;
 pub use links::*;
 pub use problem::{Invalid, Problem};
 pub use records::*;
+pub use regions::RegionConfig;
 pub use site::*;
 pub use tracker::*;
 
@@ -52,6 +54,9 @@ pub struct Config {
     /// Events name a zone by its index here.
     #[serde(rename = "zone")]
     pub zones: Vec<ZoneConfig>,
+    #[serde(rename = "region")]
+    pub regions: Vec<RegionConfig>,
+    pub audience: AudienceConfig,
     pub tracker: TrackerConfig,
     pub led: LedConfig,
     pub serial: SerialConfig,
@@ -67,6 +72,8 @@ impl Default for Config {
             camera: CameraConfig::default(),
             targets: vec![TargetConfig::default()],
             zones: Vec::new(),
+            regions: Vec::new(),
+            audience: AudienceConfig::default(),
             tracker: TrackerConfig::default(),
             led: LedConfig::default(),
             serial: SerialConfig::default(),
@@ -118,6 +125,8 @@ impl Config {
         self.camera.check().map_err(|invalid| invalid.under("camera"))?;
         site::check_targets(&self.targets).map_err(|invalid| invalid.under("target"))?;
         site::check_zones(&self.zones).map_err(|invalid| invalid.under("zone"))?;
+        regions::check(&self.regions).map_err(|invalid| invalid.under("region"))?;
+        self.audience.check().map_err(|invalid| invalid.under("audience"))?;
         self.tracker.check().map_err(|invalid| invalid.under("tracker"))?;
         self.led.check().map_err(|invalid| invalid.under("led"))?;
         self.serial.check().map_err(|invalid| invalid.under("serial"))?;
@@ -151,6 +160,8 @@ impl Config {
         settings.camera = self.camera.mounting();
         settings.targets = self.targets.iter().map(TargetConfig::geometry).collect();
         settings.zones = self.zones.iter().map(ZoneConfig::geometry).collect();
+        settings.regions = self.regions.iter().filter_map(RegionConfig::geometry).collect();
+        settings.audience_within_m = self.audience.within_m.map(fixed);
         self.tracker.apply(&mut settings);
         if let Some(path) = &self.tracker.calibration {
             Calibration::load(path)?.apply(self, &mut settings);

@@ -189,7 +189,7 @@ fn fix_syntax(message: &str, line: &str) -> Option<String> {
     if line.starts_with('[') {
         let name = line.trim_matches(['[', ']', ' ']);
         return Some(match name {
-            "target" | "zone" => format!("write [[{name}]], with two brackets on each side"),
+            "target" | "zone" | "region" => format!("write [[{name}]], with two brackets on each side"),
             _ => format!("write [{name}] once, with one bracket on each side"),
         });
     }

@@ -1,4 +1,4 @@
-//! `[[target]]` and `[[zone]]`: the named things on the floor plan.
+//! `[[target]]`, `[[zone]]` and `[audience]`: the things on the floor plan, and who counts.
 
 use std::ops::RangeInclusive;
 
@@ -34,6 +34,15 @@ pub struct ZoneConfig {
     pub x_m: [f64; 2],
     #[serde(deserialize_with = "exactly")]
     pub z_m: [f64; 2],
+    /// Once any zone has this, only people who enter such a zone count.
+    pub audience: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AudienceConfig {
+    /// Only people who come this near to the camera count.
+    pub within_m: Option<f64>,
 }
 
 impl Default for TargetConfig {
@@ -45,7 +54,7 @@ impl Default for TargetConfig {
 impl Default for ZoneConfig {
     fn default() -> Self {
         let everywhere = [*PLAN_M.start(), *PLAN_M.end()];
-        Self { name: "zone".into(), x_m: everywhere, z_m: everywhere }
+        Self { name: "zone".into(), x_m: everywhere, z_m: everywhere, audience: false }
     }
 }
 
@@ -65,26 +74,44 @@ impl TargetConfig {
 
 impl ZoneConfig {
     fn check(&self) -> Result<(), Invalid> {
-        for (key, [low, high]) in [("x_m", self.x_m), ("z_m", self.z_m)] {
-            within(key, [low, high], PLAN_M, "metres")?;
-            if fixed(low) >= fixed(high) {
-                let invalid = Invalid::new(key, format!("{key} must run from a lower to a higher value"));
-                return Err(if low > high {
-                    invalid.with_fix(format!("write [{high}, {low}]"))
-                } else {
-                    invalid
-                });
-            }
-        }
-        Ok(())
+        check_span("x_m", self.x_m, PLAN_M, "metres")?;
+        check_span("z_m", self.z_m, PLAN_M, "metres")
     }
 
     pub(super) fn geometry(&self) -> Zone {
         let mut zone = Zone::default();
         zone.x_m = self.x_m.map(fixed);
         zone.z_m = self.z_m.map(fixed);
+        zone.audience = self.audience;
         zone
     }
+}
+
+impl AudienceConfig {
+    pub(super) fn check(&self) -> Result<(), Invalid> {
+        within("within_m", self.within_m, 0.2..=100.0, "metres")
+    }
+}
+
+pub(super) fn check_span(
+    key: &'static str,
+    [low, high]: [f64; 2],
+    range: RangeInclusive<f64>,
+    unit: &str,
+) -> Result<(), Invalid> {
+    within(key, [low, high], range, unit)?;
+    if fixed(low) < fixed(high) {
+        return Ok(());
+    }
+    let invalid = Invalid::new(key, format!("{key} must run from a lower to a higher value"));
+    Err(if low > high { invalid.with_fix(format!("write [{high}, {low}]")) } else { invalid })
+}
+
+pub(super) fn check_count(key: &'static str, count: usize, plural: &str, most: usize) -> Result<(), Invalid> {
+    if count > most {
+        return Err(Invalid::new(key, format!("there are {count} {plural}, and the limit is {most}")));
+    }
+    Ok(())
 }
 
 pub(super) fn check_targets(targets: &[TargetConfig]) -> Result<(), Invalid> {
@@ -102,10 +129,7 @@ fn check_list<T>(
     name_of: fn(&T) -> &String,
     check: fn(&T) -> Result<(), Invalid>,
 ) -> Result<(), Invalid> {
-    if items.len() > most {
-        let message = format!("there are {} {plural}, and the limit is {most}", items.len());
-        return Err(Invalid::new("name", message).in_item(most));
-    }
+    check_count("name", items.len(), plural, most).map_err(|invalid| invalid.in_item(most))?;
     items.iter().enumerate().try_for_each(|(index, item)| {
         let name = name_of(item);
         let checked = if items[..index].iter().any(|earlier| name_of(earlier) == name) {

@@ -1,4 +1,6 @@
-use lookcam_tracker::{AttentionModel, Fx, TextureModel};
+use lookcam_tracker::{
+    AttentionModel, BodyClassifier, DirectionFilter, Fx, HeadColour, HeadLock, RegionKind, TextureModel,
+};
 use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
 
@@ -68,6 +70,41 @@ fn the_tracker_section_selects_the_baselines() {
 }
 
 #[test]
+fn every_variant_of_a_stage_can_be_named() {
+    let with = |key: &str, value: &str| {
+        Config::parse(&format!("[tracker]\n{key} = {value}")).unwrap().settings().unwrap()
+    };
+    assert_eq!(
+        ["'per-frame'", "'separate'", "'coupled'"].map(|name| with("direction", name).direction),
+        [DirectionFilter::PerFrame, DirectionFilter::Separate, DirectionFilter::Coupled]
+    );
+    assert_eq!(
+        ["'network'", "'sparse-hog'"].map(|name| with("body_classifier", name).body_classifier),
+        [BodyClassifier::Network, BodyClassifier::SparseHog]
+    );
+    assert_eq!(
+        ["'off'", "'sir'", "'ilw'"].map(|name| with("head_lock", name).head_lock),
+        [HeadLock::Off, HeadLock::Sir, HeadLock::Ilw]
+    );
+    assert_eq!(
+        ["'histogram'", "'spatiogram'"].map(|name| with("head_colour", name).head_colour),
+        [HeadColour::Histogram, HeadColour::Spatiogram]
+    );
+    assert_eq!(["true", "false"].map(|flag| with("face_cue", flag).face_cue), [true, false]);
+}
+
+#[test]
+fn the_audience_and_regions_reach_the_tracker() {
+    let text = "[audience]\nwithin_m = 3\n[[zone]]\naudience = true\n\
+        [[region]]\nkind = 'ignore'\nx = [0.25, 0.5]\n[[region]]\nkind = 'entry'\n[[region]]\nkind = 'exit'";
+    let Settings { audience_within_m, zones, regions, .. } = Config::parse(text).unwrap().settings().unwrap();
+    assert_eq!((audience_within_m, zones[0].audience), (Some(Fx::lit("3")), true));
+    assert_eq!([regions[0].x, regions[0].y], [[0.25, 0.5], [0.0, 1.0]]);
+    let kinds: Vec<_> = regions.iter().map(|region| region.kind).collect();
+    assert_eq!(kinds, [RegionKind::Ignore, RegionKind::Entry, RegionKind::Exit]);
+}
+
+#[test]
 fn files_from_any_editor_read_as_the_clean_one() {
     let curly = CONTRACT.replace("= \"", "= “").replace("\"\n", "”\n");
     let marked = format!("\u{feff}{}", CONTRACT.replace('\n', "\r\n"));
@@ -134,6 +171,12 @@ fn a_mistake_names_its_line_and_the_fix() {
         ("[[target]]\nname = 'a'\n[[target]]\nname = 'a'", 4, "its own name"),
         ("[[target]]\nname = 'ééééééééééééé'", 2, "26 bytes"),
         ("[[zone]]\nname = 'a'\n[[zone]]\nx_m = [3, 1]", 4, "write [1, 3]"),
+        ("[audience]\nwithin_m = 300", 2, "centimetres, write 3"),
+        ("[region]\nkind = 'exit'", 1, "write [[region]]"),
+        ("\n[[region]]\nx = [0, 1]", 2, "needs a kind"),
+        ("[[region]]\nkind = 'exit'\nx = [0, 320]", 3, "0 to 1 of the picture's width"),
+        ("[[region]]\nkind = 'exit'\n[[region]]\nkind = 'exit'\ny = [1, 0]", 5, "write [0, 1]"),
+        ("[tracker]\ndirection = 'per_frame'", 2, "did you mean `per-frame`?"),
         ("[serial]\nport = 'COM3'", 2, "/dev/ttyUSB0"),
         ("[led]\npin = 40", 2, "GPIO number"),
         ("[tracker]\nattention = 'HMM'", 2, "did you mean `hmm`?"),

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use lookcam_tracker::capacity::MAX_SAMPLES;
-use lookcam_tracker::{AttentionModel, Settings, Tables, TextureModel};
+use lookcam_tracker::{
+    AttentionModel, BodyClassifier, DirectionFilter, HeadColour, HeadLock, Settings, Tables, TextureModel,
+};
 use serde::Deserialize;
 
 use super::problem::{Invalid, within};
@@ -18,6 +20,11 @@ const MAX_TABLES_BYTES: u64 = 16 << 20;
 pub struct TrackerConfig {
     pub attention: Option<Attention>,
     pub texture: Option<Texture>,
+    pub direction: Option<Direction>,
+    pub body_classifier: Option<Classifier>,
+    pub head_lock: Option<Lock>,
+    pub head_colour: Option<Colour>,
+    pub face_cue: Option<bool>,
     pub samples_per_person: Option<u16>,
     /// A file from `lookcam-lab train`, used instead of the built-in tables.
     pub tables: Option<PathBuf>,
@@ -37,6 +44,36 @@ pub enum Attention {
 pub enum Texture {
     Network,
     Gabor,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Direction {
+    PerFrame,
+    Separate,
+    Coupled,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Classifier {
+    Network,
+    SparseHog,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Lock {
+    Off,
+    Sir,
+    Ilw,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Colour {
+    Histogram,
+    Spatiogram,
 }
 
 impl TrackerConfig {
@@ -60,6 +97,29 @@ impl TrackerConfig {
             Some(Texture::Gabor) => settings.texture = TextureModel::Gabor,
             None => {}
         }
+        match self.direction {
+            Some(Direction::PerFrame) => settings.direction = DirectionFilter::PerFrame,
+            Some(Direction::Separate) => settings.direction = DirectionFilter::Separate,
+            Some(Direction::Coupled) => settings.direction = DirectionFilter::Coupled,
+            None => {}
+        }
+        match self.body_classifier {
+            Some(Classifier::Network) => settings.body_classifier = BodyClassifier::Network,
+            Some(Classifier::SparseHog) => settings.body_classifier = BodyClassifier::SparseHog,
+            None => {}
+        }
+        match self.head_lock {
+            Some(Lock::Off) => settings.head_lock = HeadLock::Off,
+            Some(Lock::Sir) => settings.head_lock = HeadLock::Sir,
+            Some(Lock::Ilw) => settings.head_lock = HeadLock::Ilw,
+            None => {}
+        }
+        match self.head_colour {
+            Some(Colour::Histogram) => settings.head_colour = HeadColour::Histogram,
+            Some(Colour::Spatiogram) => settings.head_colour = HeadColour::Spatiogram,
+            None => {}
+        }
+        settings.face_cue = self.face_cue.unwrap_or(settings.face_cue);
         settings.samples_per_person = self.samples_per_person.unwrap_or(settings.samples_per_person);
     }
 
