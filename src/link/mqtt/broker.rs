@@ -14,6 +14,8 @@ use tokio::runtime::Runtime;
 
 use crate::config::{BrokerUrl, MqttConfig, Secret, read_at_most};
 
+/// The client sets memory aside for each message that may be in flight: 16 MB at its default of 65,535.
+pub const MAX_IN_FLIGHT: u16 = 64;
 const KEEP_ALIVE_S: u16 = 30;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 /// The broker is told, and withholds anything larger.
@@ -55,6 +57,7 @@ impl Broker {
         options
             .set_transport(self.transport.clone())
             .set_network_options(network)
+            .set_outgoing_inflight_upper_limit(MAX_IN_FLIGHT)
             .set_keep_alive(KEEP_ALIVE_S)
             .set_connect_timeout(CONNECT_TIMEOUT)
             .set_max_packet_size(Some(MAX_INCOMING_BYTES));

@@ -8,6 +8,6 @@ mod publisher;
 mod topics;
 
 pub use backoff::Backoff;
-pub use broker::{Broker, explain, runtime};
+pub use broker::{Broker, MAX_IN_FLIGHT, explain, runtime};
 pub use publisher::spawn;
 pub use topics::fleet_filter;
