@@ -6,6 +6,9 @@ mount -t ext4 /dev/vda /system
 cp -a /lib/modules /system/usr/lib/
 
 if [ "${task:?}" = bootstrap ]; then
+    # All in its first pass: for the second it sorts dependencies in Perl, which takes an age here.
+    cat /system/debootstrap/base >>/system/debootstrap/required
+    : >/system/debootstrap/base
     PATH=/usr/sbin:/usr/bin:/sbin:/bin chroot /system /debootstrap/debootstrap --second-stage
     echo kiosk >/system/etc/hostname
     echo '127.0.0.1 localhost kiosk' >/system/etc/hosts
