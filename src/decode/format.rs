@@ -9,7 +9,7 @@ use super::json::{timestamp, to_json};
 use crate::link::Sink;
 
 /// Every kind shares the one header. New columns go at the end.
-const COLUMNS: [&str; 37] = [
+const COLUMNS: [&str; 42] = [
     "kind",
     "device",
     "boot",
@@ -47,6 +47,11 @@ const COLUMNS: [&str; 37] = [
     "records_dropped",
     "firmware",
     "name",
+    "nearest_cm",
+    "heading_deg",
+    "effort_percent",
+    "x_cm",
+    "z_cm",
 ];
 const INFLUX_TAGS: [&str; 5] = ["action", "creative", "device", "target", "zone"];
 

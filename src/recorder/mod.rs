@@ -9,7 +9,7 @@ mod totals;
 use anyhow::Result;
 use lookcam_record::{self as record, ActionCode, Body, Creative, Name};
 use lookcam_tracker::capacity::MAX_PEOPLE;
-use lookcam_tracker::{Action, Event, Look, Visit};
+use lookcam_tracker::{Action, Event, Fx, Look, Visit};
 
 use crate::config::Config;
 use playlist::Playlist;
@@ -87,6 +87,10 @@ impl Recorder {
                 let creative = self.playlist.at(at_ms).cloned();
                 emit(Body::LookStart(filled!(record::LookStart { person, at_ms, target, creative })));
             }
+            Event::Hint { at_ms, hint } => {
+                let ([x_cm, z_cm], duration_ms) = (hint.floor_xz_m.map(centimetres), hint.duration_ms);
+                emit(Body::Hint(filled!(record::Hint { at_ms, x_cm, z_cm, duration_ms })));
+            }
             _ => {}
         }
     }
@@ -122,7 +126,17 @@ impl Recorder {
             Some(index) => self.favourites.remove(index).creative,
             None => self.playlist.at(start_ms + u64::from(duration_ms / 2)).cloned(),
         };
-        let record = filled!(record::Visit { person, start_ms, duration_ms, attention_ms, looks, creative });
+        let record = filled!(record::Visit {
+            person,
+            start_ms,
+            duration_ms,
+            attention_ms,
+            looks,
+            creative,
+            // The tracker gives its largest number for someone whom it never located.
+            nearest_cm: (visit.nearest_m < Fx::MAX).then(|| centimetres(visit.nearest_m).unsigned_abs()),
+            heading_deg: visit.heading_deg.map(|degrees| degrees.saturating_round().to_num()),
+        });
         self.interval.count_visit(&record, emit);
         if self.sends_people {
             emit(Body::Visit(record));
@@ -141,6 +155,11 @@ impl Recorder {
             _ => return None,
         })
     }
+}
+
+/// Saturates at 327 m, which is beyond any floor plan.
+fn centimetres(metres: Fx) -> i16 {
+    metres.saturating_mul_int(100).saturating_round().to_num()
 }
 
 fn note_favourite<const N: usize>(favourites: &mut heapless::Vec<Favourite, N>, look: &record::Look) {

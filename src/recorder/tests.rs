@@ -120,6 +120,23 @@ fn the_config_chooses_the_kinds() {
 }
 
 #[test]
+fn places_and_directions_are_rounded_to_the_wires_units() {
+    let mut bench = Bench::new("");
+    bench.event(Event::Visit(filled!(Visit {
+        nearest_m: Fx::lit("1.847"),
+        heading_deg: Some(Fx::lit("-89.6"))
+    })));
+    bench.event(Event::Visit(filled!(Visit { nearest_m: Fx::MAX })));
+    let hint = lookcam_tracker::Hint { floor_xz_m: [Fx::lit("-1.5"), Fx::lit("500")], duration_ms: 600 };
+    bench.event(Event::Hint { at_ms: 40, hint });
+    let visits: Vec<_> =
+        only!(Visit, bench.sent).map(|visit| (visit.nearest_cm, visit.heading_deg)).collect();
+    assert_eq!(visits, [(Some(185), Some(-90)), (None, None)]);
+    let sent = filled!(record::Hint { at_ms: 40, x_cm: -150, z_cm: i16::MAX, duration_ms: 600 });
+    assert_eq!(bench.sent[2], Body::Hint(sent));
+}
+
+#[test]
 fn each_action_has_its_name_and_zone() {
     use Action::*;
     let mut bench = Bench::new("[[zone]]\nname = \"door\"\n[[zone]]\nname = \"till\"");

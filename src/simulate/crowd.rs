@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
-use lookcam_tracker::{Action, DELAY_MS, Event, Look, Visit};
+use lookcam_tracker::{Action, DELAY_MS, Event, Fx, Look, Visit};
 use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
 
@@ -88,7 +88,12 @@ impl Crowd {
         zone.into_iter().for_each(|zone| self.act(person, now_ms, Action::ZoneLeave(zone)));
         self.act(person, now_ms, Action::Exit);
         let duration_ms = (now_ms - start_ms) as u32;
-        let visit = filled!(Visit { person, start_ms, duration_ms, attention_ms, looks });
+        let nearest_m = Fx::from_num(1.0 + 4.0 * self.uniform());
+        // They pass along an aisle before the display, either way.
+        let along_deg = if self.uniform() < 0.5 { 90.0 } else { -90.0 };
+        let heading_deg = Some(Fx::from_num(along_deg + 40.0 * (self.uniform() - 0.5)));
+        let visit =
+            filled!(Visit { person, start_ms, duration_ms, attention_ms, looks, nearest_m, heading_deg });
         self.plan(now_ms + DELAY_MS, Event::Visit(visit));
     }
 

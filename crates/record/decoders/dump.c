@@ -8,6 +8,7 @@
 #include "lookcam.h"
 
 #define NUMBER(owner, field) printf(",\"" #field "\":%" PRIu64, (uint64_t)(owner)->field)
+#define SIGNED(owner, field) printf(",\"" #field "\":%d", (owner)->field)
 #define TEXT(owner, field) print_text(#field, (owner)->field)
 
 static void print_text(const char *key, const char *text) {
@@ -42,6 +43,12 @@ static void print_visit(const struct lookcam_visit *visit) {
     NUMBER(visit, attention_ms);
     NUMBER(visit, looks);
     TEXT(visit, creative);
+    if (visit->has_nearest) {
+        NUMBER(visit, nearest_cm);
+    }
+    if (visit->has_heading) {
+        SIGNED(visit, heading_deg);
+    }
 }
 
 static void print_action(const struct lookcam_action *action) {
@@ -72,7 +79,7 @@ static void print_health(const struct lookcam_health *health) {
     NUMBER(health, storage);
     NUMBER(health, frame_rate_mhz);
     if (health->has_temperature) {
-        printf(",\"temperature_c\":%d", health->temperature_c);
+        SIGNED(health, temperature_c);
     }
     if (health->has_brightness) {
         NUMBER(health, brightness);
@@ -86,6 +93,9 @@ static void print_health(const struct lookcam_health *health) {
     NUMBER(health, records_dropped);
     TEXT(health, firmware);
     TEXT(health, name);
+    if (health->has_effort) {
+        NUMBER(health, effort_percent);
+    }
 }
 
 static void print_look_start(const struct lookcam_look_start *start) {
@@ -102,6 +112,13 @@ static void print_target_totals(const struct lookcam_target_totals *totals) {
     TEXT(totals, target);
     NUMBER(totals, looks);
     NUMBER(totals, attention_ms);
+}
+
+static void print_hint(const struct lookcam_hint *hint) {
+    NUMBER(hint, at_ms);
+    SIGNED(hint, x_cm);
+    SIGNED(hint, z_cm);
+    NUMBER(hint, duration_ms);
 }
 
 static void print_record(const struct lookcam_record *record) {
@@ -124,6 +141,7 @@ static void print_record(const struct lookcam_record *record) {
     case LOOKCAM_HEALTH: print_health(&record->body.health); break;
     case LOOKCAM_LOOK_START: print_look_start(&record->body.look_start); break;
     case LOOKCAM_TARGET_TOTALS: print_target_totals(&record->body.target_totals); break;
+    case LOOKCAM_HINT: print_hint(&record->body.hint); break;
     default: break;
     }
     puts("}");

@@ -10,9 +10,15 @@ struct cursor {
     const uint8_t *next;
     size_t left;
     bool failed;
+    /* Zeros to read after the end: one for each appended field, which a sender may leave out. */
+    unsigned padding;
 };
 
 static uint8_t take_byte(struct cursor *in) {
+    if (in->left == 0 && in->padding > 0) {
+        in->padding--;
+        return 0;
+    }
     if (in->failed || in->left == 0) {
         in->failed = true;
         return 0;
@@ -94,6 +100,15 @@ static void take_visit(struct cursor *in, struct lookcam_visit *visit) {
     visit->attention_ms = take_u32(in);
     visit->looks = take_u16(in);
     take_optional_text(in, visit->creative, sizeof visit->creative);
+    in->padding = 2;
+    visit->has_nearest = take_flag(in);
+    if (visit->has_nearest) {
+        visit->nearest_cm = take_u16(in);
+    }
+    visit->has_heading = take_flag(in);
+    if (visit->has_heading) {
+        visit->heading_deg = take_i16(in);
+    }
 }
 
 static void take_action(struct cursor *in, struct lookcam_action *action) {
@@ -140,6 +155,11 @@ static void take_health(struct cursor *in, struct lookcam_health *health) {
     health->records_dropped = take_u64(in);
     take_text(in, health->firmware, sizeof health->firmware);
     take_optional_text(in, health->name, sizeof health->name);
+    in->padding = 1;
+    health->has_effort = take_flag(in);
+    if (health->has_effort) {
+        health->effort_percent = take_byte(in);
+    }
 }
 
 static void take_look_start(struct cursor *in, struct lookcam_look_start *start) {
@@ -156,6 +176,13 @@ static void take_target_totals(struct cursor *in, struct lookcam_target_totals *
     take_text(in, totals->target, sizeof totals->target);
     totals->looks = take_u32(in);
     totals->attention_ms = take_u64(in);
+}
+
+static void take_hint(struct cursor *in, struct lookcam_hint *hint) {
+    hint->at_ms = take_u64(in);
+    hint->x_cm = take_i16(in);
+    hint->z_cm = take_i16(in);
+    hint->duration_ms = take_u32(in);
 }
 
 /* Whatever follows the known fields was appended by newer firmware, and is ignored. */
@@ -182,6 +209,7 @@ static bool take_record(struct cursor *in, struct lookcam_record *record) {
     case LOOKCAM_HEALTH: take_health(in, &record->body.health); break;
     case LOOKCAM_LOOK_START: take_look_start(in, &record->body.look_start); break;
     case LOOKCAM_TARGET_TOTALS: take_target_totals(in, &record->body.target_totals); break;
+    case LOOKCAM_HINT: take_hint(in, &record->body.hint); break;
     default: break;
     }
     return !in->failed;
@@ -222,8 +250,8 @@ static bool decode(uint8_t *bytes, size_t stuffed, struct lookcam_record *record
     if (length < CRC_BYTES) {
         return false;
     }
-    struct cursor payload = {bytes, length - CRC_BYTES, false};
-    struct cursor crc = {bytes + payload.left, CRC_BYTES, false};
+    struct cursor payload = {bytes, length - CRC_BYTES, false, 0};
+    struct cursor crc = {bytes + payload.left, CRC_BYTES, false, 0};
     return take_le32(&crc) == checksum(bytes, payload.left) && take_record(&payload, record);
 }
 

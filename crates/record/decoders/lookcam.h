@@ -25,7 +25,8 @@ enum lookcam_kind {
     LOOKCAM_TOTALS = 4,
     LOOKCAM_HEALTH = 5,
     LOOKCAM_LOOK_START = 6,
-    LOOKCAM_TARGET_TOTALS = 7
+    LOOKCAM_TARGET_TOTALS = 7,
+    LOOKCAM_HINT = 8
 };
 
 struct lookcam_look {
@@ -43,6 +44,9 @@ struct lookcam_visit {
     uint32_t duration_ms, attention_ms;
     uint16_t looks;
     lookcam_creative creative;
+    bool has_nearest, has_heading;
+    uint16_t nearest_cm;
+    int16_t heading_deg;
 };
 
 struct lookcam_action {
@@ -71,6 +75,8 @@ struct lookcam_health {
     uint32_t camera_faults, link_faults, records_queued;
     uint64_t records_dropped;
     lookcam_name firmware, name;
+    bool has_effort;
+    uint8_t effort_percent;
 };
 
 struct lookcam_look_start {
@@ -89,6 +95,12 @@ struct lookcam_target_totals {
     uint64_t attention_ms;
 };
 
+struct lookcam_hint {
+    uint64_t at_ms;
+    int16_t x_cm, z_cm;
+    uint32_t duration_ms;
+};
+
 struct lookcam_record {
     /* A kind from newer firmware has no body here, but its seq still counts. */
     uint8_t kind;
@@ -104,6 +116,7 @@ struct lookcam_record {
         struct lookcam_health health;
         struct lookcam_look_start look_start;
         struct lookcam_target_totals target_totals;
+        struct lookcam_hint hint;
     } body;
 };
 

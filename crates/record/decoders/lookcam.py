@@ -88,7 +88,15 @@ LINK_STATE = code("off up down")
 # Each kind's name and fields, in the order of the wire.
 KINDS: dict[int, tuple[str, dict[str, Field]]] = {
     1: ("look", numbers("person start_ms duration_ms") | TARGET | CREATIVE | {"continued": Payload.flag}),
-    2: ("visit", numbers("person start_ms duration_ms attention_ms looks") | CREATIVE),
+    2: (
+        "visit",
+        {
+            **numbers("person start_ms duration_ms attention_ms looks"),
+            **CREATIVE,
+            "nearest_cm": optional(Payload.unsigned),
+            "heading_deg": optional(Payload.signed),
+        },
+    ),
     3: (
         "action",
         {
@@ -118,11 +126,15 @@ KINDS: dict[int, tuple[str, dict[str, Field]]] = {
             **numbers("records_queued records_dropped"),
             "firmware": Payload.text,
             "name": optional(Payload.text),
+            "effort_percent": optional(Payload.byte),
         },
     ),
     6: ("look_start", numbers("person at_ms") | TARGET | CREATIVE),
     7: ("target_totals", numbers("start_ms duration_ms") | CREATIVE | TARGET | numbers("looks attention_ms")),
+    8: ("hint", numbers("at_ms") | {"x_cm": Payload.signed, "z_cm": Payload.signed} | numbers("duration_ms")),
 }
+# How many fields at the end of a kind may be left out. Each then reads as one zero byte.
+APPENDED_FIELDS = {"visit": 2, "health": 1}
 
 
 def unstuff(stuffed: bytes) -> bytes:
@@ -148,6 +160,7 @@ def decode(stuffed: bytes) -> dict[str, Any]:
         raise ValueError("another version")
     # A kind from newer firmware still takes a seq. Fields that it appends are left unread.
     kind, fields = KINDS.get(payload.byte(), ("unknown", {}))
+    payload.rest += bytes(APPENDED_FIELDS.get(kind, 0))
     return {
         "kind": kind,
         "device": payload.take(6).hex(),

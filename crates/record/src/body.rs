@@ -41,6 +41,10 @@ pub struct Visit {
     pub looks: u16,
     /// The creative of their longest [`Look`], or else the one on screen halfway through.
     pub creative: Option<Creative>,
+    /// Their least distance from the camera along the floor, judged by the size of their head.
+    pub nearest_cm: Option<u16>,
+    /// The way they walked, from the floor plan's +z toward +x. `None` if they left near where they came.
+    pub heading_deg: Option<i16>,
 }
 
 /// Someone did something.
@@ -140,6 +144,8 @@ pub struct Health {
     pub firmware: Name,
     /// The name that the installer gave this camera.
     pub name: Option<Name>,
+    /// How hard the tracker works, from 10 to 100. `None` in a replay, which always works fully.
+    pub effort_percent: Option<u8>,
 }
 
 /// Someone has just begun to look. It is prompt, so a matching [`Look`] is not certain.
@@ -154,4 +160,18 @@ pub struct LookStart {
     pub target: Name,
     /// What is on screen, if the player said.
     pub creative: Option<Creative>,
+}
+
+/// Someone at this place on the floor plan is about to block another camera's view.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Hint {
+    /// When it was foreseen.
+    pub at_ms: u64,
+    /// The place, along the plan's x.
+    pub x_cm: i16,
+    /// The place, along the plan's z.
+    pub z_cm: i16,
+    /// How long it holds.
+    pub duration_ms: u32,
 }

@@ -34,7 +34,7 @@ mod frame;
 mod record;
 mod text;
 
-pub use body::{Action, Health, Look, LookStart, TargetTotals, Totals, Visit};
+pub use body::{Action, Health, Hint, Look, LookStart, TargetTotals, Totals, Visit};
 pub use code::{ActionCode, LinkState, State, Storage};
 pub use device::{DeviceId, DeviceIdError};
 pub use frame::{Deframer, Error, Frame, MAX_FRAME_BYTES, checksum};

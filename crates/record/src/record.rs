@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::{Action, DeviceId, Error, Health, Look, LookStart, TargetTotals, Totals, Visit};
+use crate::{
+    Action, DeviceId, Error, Health, Hint, Look, LookStart, MAX_FRAME_BYTES, TargetTotals, Totals, Visit,
+};
 
 /// The first byte of every payload. New kinds and appended fields do not change it.
 pub const VERSION: u8 = 1;
@@ -106,6 +108,16 @@ kinds! {
     5 "health" Health at_ms,
     6 "look_start" LookStart at_ms,
     7 "target_totals" TargetTotals start_ms,
+    8 "hint" Hint at_ms,
+}
+
+/// How many fields at the end of a kind may be left out. Each then reads as one zero byte.
+fn appended_fields(kind: u8) -> usize {
+    match kind {
+        2 => 2,
+        5 => 1,
+        _ => 0,
+    }
 }
 
 impl Record {
@@ -137,7 +149,11 @@ impl Record {
         if version != VERSION {
             return Err(Error::Version(version));
         }
-        let mut fields = postcard::Deserializer::from_bytes(rest);
+        let mut padded =
+            heapless::Vec::<u8, MAX_FRAME_BYTES>::from_slice(rest).map_err(|_| Error::Malformed)?;
+        let zeros = rest.first().map_or(0, |&kind| appended_fields(kind));
+        padded.resize(rest.len() + zeros, 0).map_err(|_| Error::Malformed)?;
+        let mut fields = postcard::Deserializer::from_bytes(&padded);
         let Envelope { kind, device, boot, seq, boot_unix_ms } =
             Envelope::deserialize(&mut fields).map_err(|_| Error::Malformed)?;
         let body = Body::deserialize_kind(kind, &mut fields).map_err(|_| Error::Malformed)?;

@@ -23,20 +23,26 @@ fn rounds(usual: usize) -> usize {
 #[test]
 fn every_kind_is_written_as_its_frozen_bytes() {
     let mut kinds = Vec::new();
-    for frame in &golden()[..10] {
+    for frame in &golden()[..11] {
         let record = Record::from_frame(frame).unwrap();
         assert_eq!(*record.to_frame(), **frame);
         kinds.push(record.body.kind());
     }
-    assert_eq!(kinds, [1, 1, 2, 3, 3, 4, 5, 5, 6, 7]);
+    assert_eq!(kinds, [1, 1, 2, 3, 3, 4, 5, 5, 6, 7, 8]);
 }
 
 #[test]
 fn frames_from_newer_firmware_are_read_as_far_as_they_are_known() {
-    let [appended, kind, version, short] = [10, 11, 12, 13].map(|index| Record::from_frame(&golden()[index]));
+    let [appended, kind, version, short] = [11, 12, 13, 14].map(|index| Record::from_frame(&golden()[index]));
     assert!(matches!(appended.unwrap().body, Body::Visit(visit) if visit.duration_ms == 4000));
     assert!(matches!(kind, Ok(Record { seq: 11, body: Body::Unknown(99), .. })));
     assert_eq!((version, short), (Err(Error::Version(2)), Err(Error::Malformed)));
+}
+
+#[test]
+fn appended_fields_may_be_left_out() {
+    let Body::Visit(visit) = Record::from_frame(&golden()[15]).unwrap().body else { panic!("not a visit") };
+    assert_eq!((visit.duration_ms, visit.nearest_cm, visit.heading_deg), (4000, None, None));
 }
 
 #[test]
@@ -60,6 +66,7 @@ fn the_longest_record_leaves_room_to_grow() {
     (health.frames_crowded, health.records_dropped, health.temperature_c) =
         (u64::MAX, u64::MAX, Some(i16::MIN));
     (health.frame_rate_mhz, health.camera_faults, health.link_faults) = (u32::MAX, u32::MAX, u32::MAX);
+    health.effort_percent = Some(u8::MAX);
     (health.records_queued, health.brightness) = (u32::MAX, Some(u8::MAX));
     (health.firmware, health.name) = ("x".repeat(24).parse().unwrap(), "é".repeat(12).parse().ok());
     let mut record = Record::new(DeviceId([0xff; 6]), u32::MAX, u32::MAX, Body::Health(health));
@@ -73,7 +80,7 @@ fn noise_of_any_length_costs_no_record_and_makes_none() {
     let mut random = Pcg32::seed_from_u64(1);
     let frames = golden();
     for _ in 0..rounds(3000) {
-        let frame = &frames[random.next_u32() as usize % 12];
+        let frame = &frames[random.next_u32() as usize % 13];
         let mut noise = vec![0; random.next_u32() as usize % (3 * MAX_FRAME_BYTES)];
         random.fill_bytes(&mut noise);
         assert_eq!(read_all(&[&noise[..], frame].concat()), [Record::from_frame(frame).unwrap()]);
