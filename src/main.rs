@@ -9,6 +9,7 @@ mod config;
 mod decode;
 mod demo;
 mod files;
+mod hints;
 mod led;
 mod link;
 mod manual;

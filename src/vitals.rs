@@ -19,6 +19,8 @@ pub struct Vitals {
     pub frame_rate_mhz: u32,
     pub brightness: Option<u8>,
     pub temperature_c: Option<i16>,
+    /// Only a live camera has a governor.
+    pub effort_percent: Option<u8>,
     pub frames: u64,
     pub frames_dropped: u64,
     pub frames_crowded: u64,

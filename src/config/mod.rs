@@ -6,6 +6,7 @@
 mod calibration;
 mod camera;
 mod edits;
+mod hints;
 mod led;
 mod links;
 mod problem;
@@ -30,6 +31,7 @@ use crate::board::Board;
 pub use calibration::{CalibratedTarget, Calibration, Geometry};
 pub use camera::*;
 pub use edits::Edits;
+pub use hints::{HintSource, HintsConfig};
 pub use led::LedConfig;
 pub use links::*;
 pub use problem::{Invalid, Problem};
@@ -57,6 +59,7 @@ pub struct Config {
     #[serde(rename = "region")]
     pub regions: Vec<RegionConfig>,
     pub audience: AudienceConfig,
+    pub hints: HintsConfig,
     pub tracker: TrackerConfig,
     pub led: LedConfig,
     pub serial: SerialConfig,
@@ -74,6 +77,7 @@ impl Default for Config {
             zones: Vec::new(),
             regions: Vec::new(),
             audience: AudienceConfig::default(),
+            hints: HintsConfig::default(),
             tracker: TrackerConfig::default(),
             led: LedConfig::default(),
             serial: SerialConfig::default(),
@@ -127,6 +131,7 @@ impl Config {
         site::check_zones(&self.zones).map_err(|invalid| invalid.under("zone"))?;
         regions::check(&self.regions).map_err(|invalid| invalid.under("region"))?;
         self.audience.check().map_err(|invalid| invalid.under("audience"))?;
+        self.hints.check(self).map_err(|invalid| invalid.under("hints"))?;
         self.tracker.check().map_err(|invalid| invalid.under("tracker"))?;
         self.led.check().map_err(|invalid| invalid.under("led"))?;
         self.serial.check().map_err(|invalid| invalid.under("serial"))?;
@@ -146,7 +151,7 @@ impl Config {
             &mut self.outbox.dir,
             &mut self.player.socket,
         ];
-        secrets.into_iter().chain(others).flatten()
+        secrets.into_iter().chain(others).flatten().chain(self.hints.path_mut())
     }
 
     /// Whether records go to a serial port, a broker or an outbox.
@@ -162,6 +167,7 @@ impl Config {
         settings.zones = self.zones.iter().map(ZoneConfig::geometry).collect();
         settings.regions = self.regions.iter().filter_map(RegionConfig::geometry).collect();
         settings.audience_within_m = self.audience.within_m.map(fixed);
+        settings.peers_xz_m = self.hints.peers_xz_m.iter().map(|place| place.0.map(fixed)).collect();
         self.tracker.apply(&mut settings);
         if let Some(path) = &self.tracker.calibration {
             Calibration::load(path)?.apply(self, &mut settings);

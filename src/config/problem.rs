@@ -201,6 +201,8 @@ fn fix_syntax(message: &str, line: &str) -> Option<String> {
         unquoted.trim_end_matches(|c: char| c.is_alphabetic() || " °;".contains(c)).replace(',', ".");
     Some(if message.contains("duplicate") {
         format!("keep only one {key} in this section")
+    } else if key == "peers_xz_m" {
+        "give each peer its own brackets: [[0.0, 6.0], [3.5, 0.0]]".into()
     } else if message.contains("a list of") || message.contains("length") {
         "put the numbers in brackets, with commas between them and points for decimals: [1.0, 0.8]".into()
     } else if message.contains("expected a string") {

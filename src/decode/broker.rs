@@ -14,7 +14,7 @@ use rumqttc::{
 use tokio::time::{interval, sleep, timeout};
 
 use super::session::EmptySession;
-use super::{Reader, Scanner, Taker};
+use super::{Scanner, Taker};
 use crate::config::{Config, MqttConfig, Secret, is_topic_level};
 use crate::link::mqtt::{Backoff, Broker, explain, fleet_filter, runtime};
 
@@ -57,7 +57,7 @@ pub struct Args {
 }
 
 impl Args {
-    fn to_config(&self, url: &str) -> Result<MqttConfig> {
+    pub fn to_config(&self, url: &str) -> Result<MqttConfig> {
         let wants_password = self.username.is_some() && self.password_file.is_none();
         let config = MqttConfig {
             url: Some(url.parse().map_err(anyhow::Error::msg)?),
@@ -77,12 +77,17 @@ impl Args {
     }
 }
 
-pub fn read(url: &str, args: &Args, scanner: &mut Scanner, reader: &mut Reader<'_>) -> Result<()> {
-    let config = args.to_config(url)?;
-    let Some(broker) = Broker::from_config(&config)? else { return Ok(()) };
+/// Reads until the reader is done. `share` names its group.
+pub fn read(
+    config: &MqttConfig,
+    share: Option<&str>,
+    scanner: &mut Scanner,
+    reader: &mut dyn Taker,
+) -> Result<()> {
+    let Some(broker) = Broker::from_config(config)? else { return Ok(()) };
     let client_id =
         config.client_id.clone().unwrap_or_else(|| format!("decode{:016x}", crate::station::random()));
-    let expiry_s = if args.client_id.is_some() { NAMED_SESSION_S } else { PASSING_SESSION_S };
+    let expiry_s = if config.client_id.is_some() { NAMED_SESSION_S } else { PASSING_SESSION_S };
     let mut options = broker.options(&client_id);
     options
         .set_clean_start(false)
@@ -94,7 +99,7 @@ pub fn read(url: &str, args: &Args, scanner: &mut Scanner, reader: &mut Reader<'
     let (client, events) = AsyncClient::builder(options).unbounded().try_build()?;
     let mut subscriber = Subscriber {
         name: broker.url.to_string(),
-        filter: fleet_filter(&config.prefix, args.share.as_deref()),
+        filter: fleet_filter(&config.prefix, share),
         client,
         events,
         has_connected: false,
@@ -116,7 +121,7 @@ struct Subscriber {
 }
 
 impl Subscriber {
-    async fn run(&mut self, scanner: &mut Scanner, reader: &mut Reader<'_>) -> Result<()> {
+    async fn run(&mut self, scanner: &mut Scanner, reader: &mut dyn Taker) -> Result<()> {
         let mut last_fault = String::new();
         while let Some(event) = unless_done(self.events.poll(), reader).await? {
             match event {
@@ -137,7 +142,7 @@ impl Subscriber {
         Ok(())
     }
 
-    fn handle(&mut self, packet: Packet, scanner: &mut Scanner, reader: &mut Reader<'_>) -> Result<()> {
+    fn handle(&mut self, packet: Packet, scanner: &mut Scanner, reader: &mut dyn Taker) -> Result<()> {
         match packet {
             Packet::ConnAck(answer) => {
                 let is_first = !std::mem::replace(&mut self.has_connected, true);
@@ -196,7 +201,7 @@ impl Subscriber {
 }
 
 /// Waits for `work`, looking up now and then to save the state and to see whether to stop.
-async fn unless_done<T>(work: impl Future<Output = T>, reader: &mut Reader<'_>) -> Result<Option<T>> {
+async fn unless_done<T>(work: impl Future<Output = T>, reader: &mut dyn Taker) -> Result<Option<T>> {
     let (mut work, mut ticks) = (pin!(work), interval(LOOK_AROUND_EVERY));
     while !reader.is_done() {
         tokio::select! {

@@ -19,10 +19,12 @@ use lookcam_record::{Body, DeviceId, Record};
 use crate::config::BAUD_RATES;
 use crate::files;
 use crate::shutdown::Shutdown;
+pub use broker::read as read_broker;
 pub use format::{Format, Printer};
 pub use json::to_json;
 pub use ledger::{Boot, Ledger, MAX_BOOTS, Verdict};
 pub use scanner::{Rejects, Scanner, Taker};
+pub use tty::read as read_tty;
 
 const SAVE_STATE_EVERY: Duration = Duration::from_secs(5);
 
@@ -68,8 +70,11 @@ pub fn command(args: &Args) -> Result<()> {
     let mut reader = Reader::new(args, shutdown)?;
     let mut scanner = Scanner::default();
     let outcome = match url {
-        Some(url) => broker::read(url, &args.broker, &mut scanner, &mut reader),
-        None if is_tty => tty::read(&args.input, args.baud, args.resend, &mut scanner, &mut reader),
+        Some(url) => {
+            read_broker(&args.broker.to_config(url)?, args.broker.share.as_deref(), &mut scanner, &mut reader)
+        }
+        None if args.resend => tty::read_and_ask(&args.input, args.baud, &mut scanner, &mut reader),
+        None if is_tty => read_tty(&args.input, args.baud, &mut scanner, &mut reader, |_, _| {}),
         None => read_file(&args.input, &mut scanner, &mut reader),
     };
     outcome.and(reader.save())?;

@@ -17,16 +17,16 @@ const GAPS_PER_REQUEST: usize = 128;
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 
-pub fn read(
+/// Reads until the reader is done. `reply` may write to the port after each read.
+pub fn read<T: Taker>(
     path: &Path,
     baud: u32,
-    resend: bool,
     scanner: &mut Scanner,
-    reader: &mut Reader<'_>,
+    reader: &mut T,
+    mut reply: impl FnMut(&SerialPort, &T),
 ) -> Result<()> {
     let mut port = Some(open_port(path, baud)?);
     log::info!("listening to {} at {baud} baud", path.display());
-    let mut asker = Asker { asked: Instant::now(), pause: FIRST_PAUSE, missing: 0 };
     let mut buffer = [0; 4096];
     while !reader.is_done() {
         let Some(open) = &port else {
@@ -37,9 +37,7 @@ pub fn read(
         match read_port(open, &mut buffer) {
             Ok(length) => {
                 scanner.feed(&buffer[..length], reader)?;
-                if resend {
-                    asker.ask(open, reader);
-                }
+                reply(open, reader);
             }
             Err(error) => {
                 log::warn!("lost {}: {error}; waiting for it to return", path.display());
@@ -49,6 +47,16 @@ pub fn read(
         reader.rest()?;
     }
     Ok(())
+}
+
+pub(super) fn read_and_ask(
+    path: &Path,
+    baud: u32,
+    scanner: &mut Scanner,
+    reader: &mut Reader<'_>,
+) -> Result<()> {
+    let mut asker = Asker { asked: Instant::now(), pause: FIRST_PAUSE, missing: 0 };
+    read(path, baud, scanner, reader, |port, reader| asker.ask(port, reader))
 }
 
 /// Asks again and again, because a request and its answer cross the same bad line.

@@ -5,11 +5,13 @@ use std::cell::Cell;
 use std::fs;
 
 use anyhow::Result;
-use lookcam_record::{Body, Deframer};
+use lookcam_record::{Body, Deframer, DeviceId, Hint, Record};
 use lookcam_tracker::{Event, Tracker};
 
 use super::{Observer, Pipeline};
+use crate::config::HintSource;
 use crate::link::Output;
+use crate::recorder::filled;
 use crate::shutdown::Shutdown;
 use crate::source::Shot;
 use crate::vitals::SharedVitals;
@@ -72,6 +74,10 @@ fn nothing_is_allocated_from_frame_to_record() {
     let (mut config, mut source) = crate::demo::clip().unwrap();
     (config.records.totals_s, config.records.health_s, config.records.look_start) = (1, 1, true);
     (config.records.actions, config.outbox.dir) = (Some(true), Some(dir.path().join("outbox")));
+    let (peer, hint) =
+        (dir.path().join("peer.bin"), Body::Hint(filled!(Hint { at_ms: 1000, duration_ms: 600 })));
+    fs::write(&peer, &*Record::new(DeviceId::default(), 0, 0, hint).to_frame()).unwrap();
+    config.hints.from = Some(HintSource::Path(peer));
     let out = dir.path().join("records.bin");
     let output = Output::open(Some(&out), &config).unwrap();
 

@@ -98,6 +98,14 @@ impl Gauge {
         });
     }
 
+    pub fn is_hot(&self) -> bool {
+        self.is_hot
+    }
+
+    pub fn effort(&self, percent: u8) {
+        self.vitals.update(|vitals| vitals.effort_percent = Some(percent));
+    }
+
     pub fn count(&self, counters: CaptureCounters) {
         self.vitals.update(|vitals| vitals.frames_dropped = counters.dropped + counters.damaged);
     }

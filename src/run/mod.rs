@@ -3,6 +3,7 @@
 #[cfg(test)]
 mod allocations;
 mod gauge;
+mod governor;
 pub mod overlay;
 mod pipeline;
 #[cfg(test)]
@@ -84,7 +85,8 @@ pub fn run(
 
 fn check_paths(args: &Args, config: &Config) -> Result<()> {
     let source = args.source.as_deref().unwrap_or(Path::new(&config.camera.source));
-    let inputs: Vec<_> = args.config.as_deref().into_iter().chain([source]).collect();
+    let hints = config.hints.path().map(PathBuf::as_path);
+    let inputs: Vec<_> = [args.config.as_deref(), Some(source), hints].into_iter().flatten().collect();
     let outputs: Vec<_> =
         [&args.out, &args.tracks, &args.overlay].into_iter().filter_map(Option::as_deref).collect();
     let prints_records = args.out.is_none() && !config.names_a_link();

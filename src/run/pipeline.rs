@@ -6,7 +6,9 @@ use anyhow::Result;
 use lookcam_tracker::{Event, Settings, Tables, Tracker};
 
 use super::gauge::Gauge;
+use super::governor::Governor;
 use crate::config::Config;
+use crate::hints::PeerHints;
 use crate::link::Output;
 use crate::shutdown::Shutdown;
 use crate::source::{Capture, Shot, Source};
@@ -42,6 +44,9 @@ pub trait Observer {
 pub struct Pipeline<'a> {
     station: Station,
     gauge: Gauge,
+    hints: PeerHints,
+    /// `None` in a replay, whose records must not depend on the speed of the machine.
+    governor: Option<Governor>,
     observers: Vec<&'a mut dyn Observer>,
     /// `None` in a replay, which reads no clock.
     started: Option<Instant>,
@@ -65,6 +70,8 @@ impl<'a> Pipeline<'a> {
             log::info!("this is device {}, boot {}", origin.device, origin.boot);
         }
         Ok(Self {
+            hints: PeerHints::open(config, &origin)?,
+            governor: is_live.then(|| Governor::new(source.fps())),
             station: Station::open(config, origin, output, vitals)?,
             gauge: Gauge::new(vitals.clone(), is_live, source.fps()),
             observers,
@@ -128,9 +135,11 @@ impl<'a> Pipeline<'a> {
     }
 
     fn frame(&mut self, shot: &Shot<'_>, tracker: &mut Tracker<'_>) {
+        let began = self.started.map(|_| Instant::now());
         self.tell(|observer| observer.captured(shot));
         let was_observed = self.gauge.frame(shot);
         self.advance(shot.time_ms, was_observed);
+        self.hints.deliver(shot.time_ms, &mut |hint| tracker.receive_hint(hint));
         let frame = shot.picture.frame();
         if let Err(error) =
             frame.and_then(|frame| tracker.process(&frame, shot.time_ms, &mut |event| self.event(event)))
@@ -139,6 +148,11 @@ impl<'a> Pipeline<'a> {
         }
         self.gauge.tracked(tracker);
         self.tell(|observer| observer.tracked(shot, tracker));
+        if let Some((governor, began)) = self.governor.as_mut().zip(began) {
+            let percent = governor.frame(shot.time_ms, began.elapsed(), self.gauge.is_hot());
+            tracker.set_effort(percent);
+            self.gauge.effort(percent);
+        }
     }
 
     fn no_camera(&mut self, time_ms: u64, tracker: Option<&mut Tracker<'_>>) {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use lookcam_tracker::Settings;
 
-use crate::config::Config;
+use crate::config::{Config, HintSource};
 use crate::link::mqtt::Broker;
 
 #[derive(clap::Args)]
@@ -65,7 +65,24 @@ fn describe(config: &Config, settings: &Settings, out: &mut dyn Write) -> io::Re
     }
     for zone in &config.zones {
         let ([left, right], [near, far]) = (zone.x_m, zone.z_m);
-        writeln!(out, "zone    \"{}\", x {left} to {right} m, z {near} to {far} m", zone.name)?;
+        let role = if zone.audience { ", bounds the audience" } else { "" };
+        writeln!(out, "zone    \"{}\", x {left} to {right} m, z {near} to {far} m{role}", zone.name)?;
+    }
+    for region in &settings.regions {
+        let ([left, right], [top, bottom]) = (region.x, region.y);
+        let kind = format!("{:?}", region.kind).to_lowercase();
+        writeln!(out, "region  {kind}, x {left:.2} to {right:.2}, y {top:.2} to {bottom:.2} of the picture")?;
+    }
+    if let Some(reach) = config.audience.within_m {
+        writeln!(out, "counts  only those who come within {reach} m")?;
+    }
+    for [x, z] in &settings.peers_xz_m {
+        writeln!(out, "hints   to a camera at x {x:.2}, z {z:.2} m")?;
+    }
+    match &config.hints.from {
+        Some(HintSource::Path(path)) => writeln!(out, "hints   from {}", path.display())?,
+        Some(HintSource::Broker(url)) => writeln!(out, "hints   from {url}")?,
+        None => {}
     }
     if let Some(port) = &config.serial.port {
         writeln!(out, "serial  {} at {} baud", port.display(), config.serial.baud)?;

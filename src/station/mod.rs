@@ -166,6 +166,7 @@ impl Station {
             records_dropped: host.records_dropped,
             firmware: env!("CARGO_PKG_VERSION").parse().unwrap_or_default(),
             name: self.name.clone(),
+            effort_percent: vitals.effort_percent,
         })
     }
 }

@@ -85,6 +85,17 @@ fn the_camera_is_lent_to_one_command_and_comes_back_when_that_is_killed() {
 }
 
 #[test]
+fn only_a_live_camera_reports_an_effort() {
+    let site = Site::new();
+    site.write("lookcam.toml", format!("{RIBBON}[records]\nhealth_s = 1"));
+    let _camera = Running(site.command(LOOKCAM, "run --config lookcam.toml --out live.bin").spawn().unwrap());
+    site.write("still.y4m", [&b"YUV4MPEG2 W64 H64 Cmono\nFRAME\n"[..], &[99; 4096]].concat());
+    let replay = site.lookcam("run --source still.y4m").text;
+    assert!(replay.contains("health") && !replay.contains("effort_percent"), "{replay}");
+    eventually("health has an effort", || site.lookcam("decode live.bin").text.contains("effort_percent="));
+}
+
+#[test]
 fn a_hung_loop_neither_looks_healthy_nor_feeds_the_watchdog() {
     let site = Site::new();
     Said::by(&mut site.command("mkfifo", "pipe")).expect(true, &[]);

@@ -6,6 +6,7 @@ mod broker;
 mod decoders;
 mod formats;
 mod harness;
+mod hints;
 mod mqtt;
 mod replay;
 mod report;

@@ -15,8 +15,8 @@ use crate::broker::{Mosquitto, OPEN};
 use crate::harness::{AWKWARD_CREATIVE, CHATTY, Desk, records_in, wait_until};
 
 /// Our end of a pty. The other end is a link on the desk, which vanishes with it like an adapter.
-struct Cable {
-    port: SerialPort,
+pub struct Cable {
+    pub port: SerialPort,
     /// Held open, or our end would read as hung up whenever lookcam has it closed.
     _far_end: SerialPort,
     link: std::path::PathBuf,
@@ -24,7 +24,7 @@ struct Cable {
 }
 
 impl Cable {
-    fn plug(desk: &Desk, name: &str) -> Self {
+    pub fn plug(desk: &Desk, name: &str) -> Self {
         let (mut port, far_end) = SerialPort::pair().unwrap();
         port.set_read_timeout(Duration::from_millis(10)).unwrap();
         port.set_write_timeout(Duration::from_secs(300)).unwrap();
