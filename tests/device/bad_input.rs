@@ -61,6 +61,9 @@ fn tables_and_calibration() {
     let cases: [(&[u8], &str); 3] =
         [(b"", "empty or cut short"), (b"odd", "empty or cut short"), (b"<huge>", "too large")];
     refuses("check-config tables.toml", &cases);
+    let mut tables = include_bytes!("../../models/tables.bin").to_vec();
+    tables[5000] ^= 1;
+    refuses("check-config tables.toml", &[(&tables, "checksum"), (&tables[..1000], "cut short")]);
     refuses(
         "check-config calibration.toml",
         &[(b"", "no version"), (b"version = 1\n[[tar", "calibrate again"), (b"<huge>", "too large")],
