@@ -12,6 +12,10 @@ pub const TILTS: usize = 9;
 /// The grid, then straight down and straight up.
 pub const EXEMPLARS: usize = PANS * TILTS + 2;
 
+/// Wider than heads really turn: readings close in time share their errors, and a narrow
+/// transition would compound them until the pose stuck to one exemplar.
+const TURN_DEG_PER_ROOT_S: Fx = fx!(130);
+
 /// Degrees from the ray that joins head and camera.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Direction {
@@ -63,7 +67,6 @@ impl PoseWeights {
     pub fn after(&self, elapsed_s: Fx) -> Self {
         const REACH: usize = 5;
         const JUMP: u32 = 120;
-        const TURN_DEG_PER_ROOT_S: Fx = fx!(50);
         let usual_turn = (TURN_DEG_PER_ROOT_S * sqrt(elapsed_s)).max(Fx::ONE);
         let kernel = |turn: Fx| -> [u32; REACH] {
             core::array::from_fn(|steps| {

@@ -152,6 +152,7 @@ impl<'a> Tracker<'a> {
 
         let Settings { direction, head_lock, head_colour, samples_per_person, .. } = self.settings;
         self.sightings.clear();
+        self.reader.readings = 0;
         let mut search = Search {
             reader: &mut self.reader,
             pyramid: &pyramid,

@@ -83,7 +83,7 @@ def walk(rng: Rng) -> Scene:
 def shrink_to_mjpeg(folder: Path) -> None:
     """Replace the clip with one that needs no ffmpeg, and its truth with a list of the looks."""
     fps = FPS / DEMO_STEP
-    options = f"-vf framestep={DEMO_STEP},hqdn3d -q:v 6 -pix_fmt yuvj420p -bitexact -f mjpeg"
+    options = f"-vf framestep={DEMO_STEP},hqdn3d -q:v 15 -pix_fmt yuvj420p -bitexact -f mjpeg"
     command = ["ffmpeg", "-v", "error", "-y", "-i", "clip.mp4", *options.split(), "clip.mjpeg"]
     subprocess.run(command, cwd=folder, check=True)
     site = folder / "site.toml"

@@ -9,15 +9,17 @@ use heapless::Vec;
 use super::Emissions;
 use crate::capacity::MAX_TARGETS;
 use crate::cues::head_net::HeadPlace;
-use crate::math::{atan2, exp, fx, half_square, hypot, wrap};
+use crate::math::{atan2, exp, fx, half_square, wrap};
 use crate::picture::Area;
 use crate::pose::Direction;
 use crate::site::lens::{Lens, Point, length};
 use crate::{FOCUS_REGIONS, FocusRegion, Fx, Target};
 
 /// How far a looker's head points from the target's point, since the eyes do some of the turning.
-const PAN_SPREAD_DEG: Fx = fx!(11);
-const TILT_SPREAD_DEG: Fx = fx!(8.5);
+const PAN_SPREAD_DEG: Fx = fx!(9.3);
+const TILT_SPREAD_DEG: Fx = fx!(7.8);
+/// The share of the angle to a target's edge that is added to them.
+const TARGET_SHARE: Fx = fx!(0.3);
 /// The log-ratio of a head that points straight at the target.
 const PEAK: Fx = fx!(3);
 /// A head stops short of a target to the side of the body by this share of the turn.
@@ -87,8 +89,7 @@ impl Focus {
             let distance = length([0, 1, 2].map(|axis| centre[axis] - place[axis]));
             let correction = target.calibration.map(|regions| self.correction(&regions, head.x));
             let cost = |axis: usize, error: Fx, spread: Fx| {
-                // A point drawn evenly over the target deviates by its half-width over the root of three.
-                let spread = hypot(spread, atan2(target.size_m[axis] / 2, distance) * fx!(0.577));
+                let spread = spread + atan2(target.size_m[axis] / 2, distance) * TARGET_SHARE;
                 let (offset, seen) =
                     correction.map_or((Fx::ZERO, Fx::ZERO), |c| (c.offset_deg[axis], c.spread_deg[axis]));
                 half_square(wrap(error - offset) / spread.max(seen))

@@ -130,6 +130,7 @@ impl Entry {
             || self.body.is_some_and(|body| evidence.sightings.bodies[body].log_odds > SURE_HEAD + Fx::ONE);
         Appearance {
             expected: shape,
+            missing: track.is_some_and(|track| track.unsighted_s >= CLAIM_S),
             body_read: track.is_none_or(Track::is_body_due),
             in_frame: (shape.body.within(frame).height() / shape.body.height()).max(fx!(0.15)),
             colours: track.map(|track| &track.colours),

@@ -11,7 +11,7 @@ use crate::picture::pyramid::Pyramid;
 
 const SIDE: usize = 16;
 /// How much of the correlation must be lost, beyond what noise takes from one frame to the next.
-const LEAST_CHANGE: Fx = fx!(0.14);
+const LEAST_CHANGE: Fx = fx!(0.11);
 /// Leaves move too, so anything not surely recognised must also travel this far, in head heights.
 const LEAST_TRAVEL: Fx = fx!(0.55);
 /// No reading wanders this far on a still picture.
@@ -80,7 +80,7 @@ impl Liveliness {
         let (change, before) = (now.change_from(&anchor.first), core::mem::replace(&mut anchor.latest, now));
         let travel = anchor.place.distance(&place);
         let stirred = if travel > LEAST_TRAVEL {
-            change > LEAST_CHANGE * 3 || travel > PLAIN_TRAVEL
+            change > LEAST_CHANGE * 4 || travel > PLAIN_TRAVEL
         } else {
             is_sure && change > LEAST_CHANGE + now.change_from(&before) * 2
         };

@@ -28,7 +28,7 @@ const STAYING_ON_TRIAL: Fx = fx!(1.5);
 /// What each second of going unrecognised takes from them.
 const DOUBT_PER_S: Fx = fx!(2);
 /// The prior log-odds of a rebirth.
-const RETURNING: Fx = fx!(-2);
+const RETURNING: Fx = fx!(-2.5);
 /// How long someone may be lost, and unrecognised, before their visit ends.
 const MOST_LOST_S: Fx = fx!(2.5);
 const MOST_DOUBT_S: Fx = fx!(5);
@@ -43,7 +43,7 @@ const PROOF_TOLL: Fx = fx!(1.5);
 const CLUTTER_LOG_ODDS: Fx = fx!(2.5);
 const LEAST_TRIAL_S: Fx = fx!(0.3);
 /// Stillness for this long makes a fixture of someone who has never moved, and of anyone.
-const STILL_ON_TRIAL_S: Fx = fx!(4);
+const STILL_ON_TRIAL_S: Fx = fx!(6);
 const STILL_FOR_GOOD_S: Fx = fx!(90);
 /// A head with these log-odds is surely one.
 pub const SURE_HEAD: Fx = fx!(5);
@@ -52,7 +52,7 @@ const BODY_REST_S: Fx = fx!(0.1);
 pub const WORTH_READING: Fx = fx!(0.25);
 const CLUTTER_FOREGROUND: Fx = fx!(-0.1);
 /// The likeness of clothes that says nothing about who someone is, and the weight of more or less.
-const REUNION_LIKENESS: Fx = fx!(0.68);
+const REUNION_LIKENESS: Fx = fx!(0.72);
 const REUNION_COLOUR_WEIGHT: Fx = fx!(20);
 /// Long hair from behind can pass for a face, but only weakly and vaguely. Real faces mostly score above this.
 const PLAIN_FACE: Fx = fx!(6.5);
@@ -312,6 +312,7 @@ impl Track {
             && self.motion.velocity[Y] > LEAVING_HEADS_PER_S / 2;
         let striding_out =
             (beyond > LEAVING_MARGIN && outward > LEAVING_HEADS_PER_S) || (sinking && self.unsighted_s > 0);
+        let slipped_out = beyond > fx!(-0.5) && outward > LEAVING_HEADS_PER_S / 2;
         let (still_s, stillness_allowed_s) = if self.counts() {
             (self.liveliness.still_s, STILL_FOR_GOOD_S)
         } else {
@@ -323,7 +324,8 @@ impl Track {
         };
         if patience_over
             || striding_out
-            || ((walked_out || places.is_in(RegionKind::Exit, shape.head)) && self.unsighted_s > fx!(0.2))
+            || ((walked_out || slipped_out || places.is_in(RegionKind::Exit, shape.head))
+                && self.unsighted_s > fx!(0.2))
         {
             Some(Ending::Gone)
         } else {

@@ -27,6 +27,8 @@ use crate::{Fx, HeadColour, HeadLock, RegionKind};
 
 const BLOB_GUESSES_PER_S: Fx = fx!(50);
 const HITS_READ_PER_S: Fx = fx!(75);
+/// Bounds the cost of a frame: the search for newcomers gets what following leaves of this.
+const MOST_READINGS_PER_S: Fx = fx!(500);
 const MAX_HITS: usize = 24;
 /// A head this sure is worth looking for a body under, and the other way round.
 const WORTH_PAIRING: Fx = fx!(-1.5);
@@ -53,6 +55,16 @@ fn quota(per_s: Fx, elapsed_s: Fx) -> usize {
 }
 
 impl Search<'_, '_> {
+    fn is_spent(&self, elapsed_s: Fx) -> bool {
+        self.reader.readings >= quota(MOST_READINGS_PER_S * self.effort, elapsed_s)
+    }
+
+    /// Starts the search for newcomers, which always gets some readings however many people are followed.
+    fn reserve(&mut self, elapsed_s: Fx) {
+        let most = quota(MOST_READINGS_PER_S * self.effort, elapsed_s);
+        self.reader.readings = self.reader.readings.min(most - most / 4);
+    }
+
     fn read_head(&mut self, guess: HeadPlace) -> Option<HeadPlace> {
         let reading =
             self.reader.head(self.pyramid, guess).filter(|head| !self.fixtures.claim_head(&head.place))?;
@@ -120,9 +132,10 @@ impl Search<'_, '_> {
 
     /// Tries bodies on foreground that nobody explains.
     pub fn try_blobs(&mut self, random: &mut Random, elapsed_s: Fx) {
+        self.reserve(elapsed_s);
         for _ in 0..quota(BLOB_GUESSES_PER_S * self.effort, elapsed_s) {
             let Some(guess) = blobs::guess_body(self.map, self.perspective, random) else { continue };
-            if self.sightings.has_body(&guess) {
+            if self.sightings.has_body(&guess) || self.is_spent(elapsed_s) {
                 continue;
             }
             let body = self.read_body(guess);
@@ -160,6 +173,7 @@ impl Search<'_, '_> {
             hits.iter().take(quota(HITS_READ_PER_S * self.effort, elapsed_s) * if young { 3 } else { 1 })
         {
             if !self.sightings.has_head(&hit.place)
+                && !self.is_spent(elapsed_s)
                 && let Some(body) = self.read_head(hit.place).map(BodyPlace::under)
                 && !self.sightings.has_body(&body)
             {

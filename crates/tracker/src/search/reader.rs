@@ -38,6 +38,8 @@ pub struct Reader<'a> {
     texture: TextureModel,
     body_classifier: BodyClassifier,
     face_cue: bool,
+    /// The networks' readings since this was last set.
+    pub readings: usize,
     scratch: Scratch,
     tile: Tile,
 }
@@ -64,6 +66,7 @@ impl<'a> Reader<'a> {
             texture,
             body_classifier,
             face_cue,
+            readings: 0,
             scratch: Scratch::default(),
             tile: Tile::default(),
         }
@@ -75,6 +78,7 @@ impl<'a> Reader<'a> {
             if !is_head_readable(guess, pyramid.width(), pyramid.height()) {
                 break;
             }
+            self.readings += 1;
             let reading = latest.insert(self.tables.head_net.read(pyramid, guess, &mut self.scratch));
             if reading.log_odds < HOPELESS || reading.place.distance(&guess) < SETTLED {
                 break;
@@ -108,6 +112,7 @@ impl<'a> Reader<'a> {
 
     /// One reading, however weak.
     pub fn read_body(&mut self, pyramid: &Pyramid<'_>, guess: BodyPlace) -> BodyReading {
+        self.readings += 1;
         let mut reading = self.tables.body_net.read(pyramid, guess, &mut self.scratch);
         if self.body_classifier == BodyClassifier::SparseHog {
             reading.directions = self.tables.dictionary.directions(pyramid, reading.place);

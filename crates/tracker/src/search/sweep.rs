@@ -20,8 +20,8 @@ const CHANGED_RATE: Fx = fx!(3);
 const UNEXPLAINED_RATE: Fx = fx!(25);
 /// While the background may hold people, every tile is scanned this often.
 const YOUNG_RATE: Fx = fx!(2);
-const MOST_TILES_PER_S: Fx = fx!(70);
-const MOST_YOUNG_TILES_PER_S: Fx = fx!(220);
+const MOST_TILES_PER_S: Fx = fx!(50);
+const MOST_YOUNG_TILES_PER_S: Fx = fx!(180);
 
 /// How far apart tiles for heads of this size are.
 fn pitch(size: Fx) -> Fx {

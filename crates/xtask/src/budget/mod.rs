@@ -79,8 +79,8 @@ pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
         Clip::open(workspace, &rendered.join("passers-1"))?,
         Clip::open(workspace, &rendered.join("crowd-1"))?,
     );
-    // The clip's two empty seconds, fifteen times over. The costly search after start-up is included.
-    let empty = filtered(workspace, &passers, "trim=end_frame=50,loop=14:50,setpts=N/25/TB", true)?;
+    // The clip's two empty seconds, repeated for a minute. The costly search after start-up is included.
+    let empty = filtered(workspace, &passers, "trim=end_frame=50,loop=29:50,setpts=N/25/TB", true)?;
     let (meter, peaks) = (Meter::new(workspace)?, memory::peaks(workspace, &crowd)?);
     let figures = [
         ("passers_mean_instructions", meter.measure(&passers)?.mean()),
