@@ -28,7 +28,9 @@ pub fn check(workspace: &Workspace, clip: &Clip) -> Result<()> {
     initramfs.add_program(&tools.build_feeder(workspace, &scratch)?)?;
     sh.copy_file(&video, &initramfs.root)?;
     sh.write_file(initramfs.root.join("fps"), clip.facts.fps.to_string())?;
-    sh.write_file(initramfs.root.join("lookcam.toml"), clip.config_with(workspace, "serial.port = 'auto'")?)?;
+    // Told of a low rate, the governor never sheds effort, which a replay would not do either.
+    let guest_config = clip.config_with(workspace, "serial.port = 'auto'\ncamera.fps = 5")?;
+    sh.write_file(initramfs.root.join("lookcam.toml"), guest_config)?;
     let image = initramfs.pack("guest/pi.sh")?;
     let led_changes = run_guest(&tools, &image, &uart, &scratch)?;
 
