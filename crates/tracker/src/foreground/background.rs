@@ -168,8 +168,11 @@ mod tests {
 
     const PERSON: Area = Area { left: fx!(20), top: fx!(10), right: fx!(39), bottom: fx!(59) };
 
+    /// The luma of a cell, given its index and whether it is within `PERSON`.
+    type Luma<'a> = &'a dyn Fn(usize, bool) -> usize;
+
     /// Plays scenes of `(frames, luma of a cell)`, and returns the class of a cell in `PERSON` and one outside.
-    fn play(covered: bool, scenes: &[(usize, &dyn Fn(usize, bool) -> usize)]) -> ([u8; 2], u64) {
+    fn play(covered: bool, scenes: &[(usize, Luma<'_>)]) -> ([u8; 2], u64) {
         let layout = Layout::new(128, 64);
         let mut words = vec![0; Background::words(layout)];
         let mut background = Background::new(layout, &mut Workspace(&mut words)).unwrap();
