@@ -56,7 +56,15 @@ fn hints_cross_a_broker() {
     desk.write("site.toml", format!("{SITE}[hints]\nfrom = '{url}'"));
     let mut firmware = desk.firmware();
     firmware.await_log("listening to");
-    replay(&desk, &format!("{WITH_A_PEER}[records]\ndevice = 'b2'\n[mqtt]\nurl = '{url}'"), "peer");
+    // A slow replay's hints would rightly be stale, so they are stored first and then sent at once.
+    let peer = |url: &str, drain_s: u8| {
+        format!(
+            "{WITH_A_PEER}[records]\ndevice = 'b2'\n[mqtt]\nurl = '{url}'\n[outbox]\ndir = 'stored'\ndrain_s = {drain_s}"
+        )
+    };
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    replay(&desk, &peer(&format!("mqtt://{}", silent.local_addr().unwrap()), 0), "storing");
+    replay(&desk, &peer(&url, 10), "sending");
     firmware.await_log("the first hint has come, from device 0000000000b2");
     firmware.feed(3);
     firmware.succeeds();

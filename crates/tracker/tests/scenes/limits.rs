@@ -22,10 +22,10 @@ fn a_portrait_frame_too_large_to_work_on_is_reported_in_its_own_pixels() {
 
 #[test]
 fn past_capacity_the_overflow_is_counted_and_the_rest_are_followed() {
-    // The first passer, at half size, on every panel of a wall of 6 by 5.
+    // The first passer, at half size, on every panel of a wall of 10 by 4.
     let wall =
-        |picture: &Picture| Picture::drawn(960, 900, |x, y| picture.at(160 + 2 * (x % 160), 2 * (y % 180)));
-    let frames = [&DEMO[..4], &DEMO[LOOKING - 12..LOOKING + 12]].concat();
+        |picture: &Picture| Picture::drawn(960, 960, |x, y| picture.at(220 + 2 * (x % 96), 2 * (y % 240)));
+    let frames = [&DEMO[..4], &DEMO[LOOKING - 6..LOOKING + 10]].concat();
     let outcome = replay(&Settings::default(), frames.iter().flat_map(|picture| vec![wall(picture); 2]));
     let most = outcome.rows.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len).max().unwrap();
     assert!(
