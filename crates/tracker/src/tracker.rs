@@ -234,7 +234,7 @@ impl<'a> Tracker<'a> {
         for track in tracks.iter_mut().filter(|track| !track.journal.closing) {
             if self.background.is_in_upheaval() {
                 track.liveliness.lose_bearings();
-            } else if !track.counts() && track.has_proof() {
+            } else if !track.proven && track.has_proof() {
                 track.proven = true;
                 fixtures.remove_near(track.shape().head);
                 if track.foreground < 0 {
@@ -250,7 +250,7 @@ impl<'a> Tracker<'a> {
                 track.journal.person = Some(self.next_person);
                 self.next_person = self.next_person.wrapping_add(1);
             }
-            if is_lesson_due && track.counts() && track.unsighted_s == 0 && track.liveliness.still_s < 1 {
+            if is_lesson_due && track.proven && track.unsighted_s == 0 && track.liveliness.still_s < 1 {
                 self.perspective.observe(track.shape().head);
             }
         }

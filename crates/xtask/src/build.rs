@@ -1,4 +1,4 @@
-//! Release builds of `lookcam`, and running the aarch64 one under qemu-user.
+//! Builds of the project's programs, and running the aarch64 one under qemu-user.
 
 use std::path::{Path, PathBuf};
 
@@ -17,6 +17,12 @@ pub fn host(workspace: &Workspace) -> Result<PathBuf> {
     debian::install(workspace, &["libclang-dev"])?;
     cargo(workspace).args(["build", "--release", "--package", "lookcam"]).run()?;
     Ok(workspace.target.join("release/lookcam"))
+}
+
+/// Builds `lookcam-lab` and returns it. The tracker in it is optimised in this profile too.
+pub fn lab(workspace: &Workspace) -> Result<PathBuf> {
+    cargo(workspace).args(["build", "--quiet", "--package", "lookcam-lab"]).run()?;
+    Ok(workspace.target.join("debug/lookcam-lab"))
 }
 
 /// Builds for aarch64 and returns the binary.

@@ -6,7 +6,7 @@ use xshell::cmd;
 use crate::clip::Clip;
 use crate::records::Records;
 use crate::workspace::Workspace;
-use crate::{build, debian};
+use crate::{build, python};
 
 const TRUE_CENTRE_M: [f64; 3] = [0.0, 1.2, 0.0];
 const WRONG_CENTRE_M: [f64; 3] = [1.6, 2.2, 0.0];
@@ -16,15 +16,9 @@ const MOST_ERROR_M: f64 = 0.4;
 pub fn rendered_walk(workspace: &Workspace) -> Result<Clip> {
     let sh = &workspace.sh;
     let folder = workspace.cached("walk", |folder| {
-        let graphics = ["libegl1", "libegl-dev", "libgl-dev", "libegl-mesa0", "libgl1-mesa-dri"];
-        debian::install(workspace, &[&graphics[..], &["ffmpeg", "python3-venv"]].concat())?;
-        let python = workspace.scratch("renderer")?;
-        cmd!(sh, "python3 -m venv --system-site-packages {python}").quiet().run()?;
-        cmd!(sh, "{python}/bin/pip install --quiet --requirement ../shared/render/requirements.txt")
-            .quiet()
-            .run()?;
+        let python = python::for_rendering(workspace, "../shared".as_ref())?;
         let film = workspace.own_file("render/film.py");
-        Ok(cmd!(sh, "{python}/bin/python {film} walk {folder}").quiet().run()?)
+        Ok(cmd!(sh, "{python} {film} walk {folder}").quiet().run()?)
     })?;
     Clip::open(workspace, &folder)
 }

@@ -3,9 +3,9 @@
 use anyhow::{Result, bail, ensure};
 use xshell::{Cmd, cmd};
 
-use crate::build;
 use crate::clip::Clip;
 use crate::workspace::Workspace;
+use crate::{build, records};
 
 pub fn check(workspace: &Workspace, clips: &[Clip]) -> Result<()> {
     let sh = &workspace.sh;
@@ -13,22 +13,9 @@ pub fn check(workspace: &Workspace, clips: &[Clip]) -> Result<()> {
     let scratch = workspace.scratch("cross-cpu")?;
     for clip in clips {
         let replay = |lookcam: Cmd<'_>, cpu: &str| -> Result<(String, Vec<u8>)> {
-            let [tracks, records] =
-                ["csv", "bin"].map(|ending| scratch.join(format!("{}-{cpu}.{ending}", clip.name)));
-            let replay = lookcam
-                .args(["run", "--seed", "7", "--config"])
-                .arg(&clip.site)
-                .arg("--source")
-                .arg(&clip.video);
-            replay
-                .arg("--tracks")
-                .arg(&tracks)
-                .arg("--out")
-                .arg(&records)
-                .env("LOOKCAM_LOG", "warn")
-                .quiet()
-                .run()?;
-            Ok((sh.read_file(tracks)?, sh.read_binary_file(records)?))
+            let out = scratch.join(format!("{}-{cpu}", clip.name));
+            records::replay(lookcam.into(), &clip.site, &clip.video, Some(7), &out)?;
+            Ok((sh.read_file(out.join("tracks.csv"))?, sh.read_binary_file(out.join("records.bin"))?))
         };
         let (tracks, records) = replay(cmd!(sh, "{host}"), "x86-64")?;
         let (other_tracks, other_records) = replay(build::qemu_user(workspace)?.arg(&aarch64), "aarch64")?;

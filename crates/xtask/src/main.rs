@@ -14,6 +14,8 @@ mod guide;
 mod instructions;
 mod package;
 mod page;
+mod process;
+mod python;
 mod records;
 mod service;
 mod soak;

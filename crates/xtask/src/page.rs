@@ -1,12 +1,13 @@
 //! The aiming page in real Chromium. The clip stops on one frame, so the page has one right state.
 
 use std::io::{BufRead, BufReader, Write};
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use xshell::cmd;
 
 use crate::clip::Clip;
+use crate::process::Running;
 use crate::workspace::Workspace;
 use crate::{build, debian};
 
@@ -17,15 +18,6 @@ const BROWSER: &str = "--headless --disable-gpu --disable-quic --no-first-run --
                        --disable-component-update --disable-sync --hide-scrollbars --virtual-time-budget=2000";
 /// In the demo's frame 40, one person stands in the middle and looks.
 const LOOKING: u32 = 41;
-
-/// Ends `lookcam aim` however the check ends.
-struct Aim(Child);
-
-impl Drop for Aim {
-    fn drop(&mut self) {
-        let _ = self.0.kill().and_then(|()| self.0.wait());
-    }
-}
 
 pub fn check(workspace: &Workspace) -> Result<()> {
     debian::install(workspace, &["chromium"])?;
@@ -59,7 +51,7 @@ pub fn check(workspace: &Workspace) -> Result<()> {
         let video = demo.ffmpeg(workspace)?.args(options.split(' ')).output()?.stdout;
         let aim = cmd!(sh, "{host} aim --config {config} --source - --listen 127.0.0.1:0 {flag...}")
             .env("LOOKCAM_LOG", "warn");
-        let mut aim = Aim(Command::from(aim).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?);
+        let mut aim = Running(Command::from(aim).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?);
         let url = BufReader::new(aim.0.stdout.take().context("no pipe")?)
             .lines()
             .next()

@@ -1,7 +1,9 @@
 //! Records as `lookcam decode` prints them, and how they are held against a clip's truth.
 
+use std::fs;
 use std::ops::Range;
 use std::path::Path;
+use std::process::Command;
 
 use anyhow::{Result, ensure};
 use serde_json::Value;
@@ -21,6 +23,26 @@ pub struct Span {
     pub time_ms: Range<u64>,
 }
 
+/// Replays a video, and leaves `records.bin` and `tracks.csv` in the folder `out`.
+pub fn replay(
+    mut lookcam: Command,
+    config: &Path,
+    video: &Path,
+    seed: Option<u32>,
+    out: &Path,
+) -> Result<()> {
+    fs::create_dir_all(out)?;
+    lookcam.env("LOOKCAM_LOG", "warn").arg("run").args(seed.map(|seed| format!("--seed={seed}")));
+    let (records, tracks) = (out.join("records.bin"), out.join("tracks.csv"));
+    for (flag, path) in
+        [("--config", config), ("--source", video), ("--out", &records), ("--tracks", &tracks)]
+    {
+        lookcam.arg(flag).arg(path);
+    }
+    ensure!(lookcam.status()?.success(), "the replay for {} failed", out.display());
+    Ok(())
+}
+
 impl Records {
     pub fn decode(workspace: &Workspace, lookcam: &Path, file: &Path) -> Result<Self> {
         let lines = cmd!(workspace.sh, "{lookcam} decode {file} --format jsonl").read()?;
@@ -29,10 +51,9 @@ impl Records {
 
     /// Replays a video on this machine. The records are left beside the config.
     pub fn replay(workspace: &Workspace, lookcam: &Path, config: &Path, video: &Path) -> Result<Self> {
-        let out = config.with_extension("bin");
-        let replay = cmd!(workspace.sh, "{lookcam} run --config {config} --source {video} --out {out}");
-        replay.env("LOOKCAM_LOG", "warn").quiet().run()?;
-        Self::decode(workspace, lookcam, &out)
+        let out = config.with_extension("replay");
+        replay(Command::new(lookcam), config, video, None, &out)?;
+        Self::decode(workspace, lookcam, &out.join("records.bin"))
     }
 
     pub fn of_kind(&self, kind: &str) -> impl Iterator<Item = &Value> {

@@ -3,7 +3,6 @@
 //! The demo plays every five minutes, with the empty scene between. Single frames a day apart
 //! come first, so that 2^32 ms falls in the middle of the run and in the middle of a look.
 
-use std::fs;
 use std::io::{BufWriter, Write};
 use std::process::{Command, Stdio};
 
@@ -12,6 +11,7 @@ use xshell::cmd;
 
 use crate::build;
 use crate::clip::Clip;
+use crate::process::Running;
 use crate::records::{Records, number};
 use crate::workspace::Workspace;
 
@@ -39,8 +39,8 @@ pub fn check(workspace: &Workspace, minutes: u64) -> Result<()> {
     let links = "serial.port = '/dev/ttyNone'\noutbox = { dir = 'outbox', max_kib = 64, drain_s = 0 }";
     sh.write_file(&config, demo.config_with(workspace, links)?)?;
     let run = cmd!(sh, "{host} run --config {config} --source - --out {out}").env("LOOKCAM_LOG", "error");
-    let mut lookcam = Command::from(run).stdin(Stdio::piped()).spawn()?;
-    let mut input = BufWriter::new(lookcam.stdin.take().context("no pipe")?);
+    let mut lookcam = Running(Command::from(run).stdin(Stdio::piped()).spawn()?);
+    let mut input = BufWriter::new(lookcam.0.stdin.take().context("no pipe")?);
     writeln!(input, "YUV4MPEG2 W{WIDTH} H{HEIGHT} F1000:{FRAME_MS} C420")?;
     let mut send = |time_ms: u64, frame: &[u8]| {
         writeln!(input, "FRAME Xtime_ms={time_ms}").and_then(|()| input.write_all(frame))
@@ -56,13 +56,13 @@ pub fn check(workspace: &Workspace, minutes: u64) -> Result<()> {
             let frame = frames.get(index as usize).unwrap_or(&frames[index as usize % EMPTY_FRAMES]);
             send(start_ms + round * ROUND_MS + index * FRAME_MS, frame)?;
         }
-        resident_kib.push(resident_set_kib(lookcam.id())?);
+        resident_kib.push(lookcam.kib("VmRSS")?);
         if (round + 1) % 12 == 0 {
             eprintln!("hour {}: {} KiB", (round + 1) / 12, resident_kib[round as usize]);
         }
     }
     input.into_inner()?;
-    ensure!(lookcam.wait()?.success(), "the replay failed");
+    ensure!(lookcam.0.wait()?.success(), "the replay failed");
 
     let (first, most) = (resident_kib[0], resident_kib.iter().copied().max().unwrap_or_default());
     let sent = lone_frames + rounds * (ROUND_MS / FRAME_MS);
@@ -105,11 +105,4 @@ fn check_counts(records: &Records, frames: u64, watched_ms: u64, passers: u64) -
         "a look is longer than any in the demo"
     );
     Ok(())
-}
-
-fn resident_set_kib(process: u32) -> Result<u64> {
-    let status = fs::read_to_string(format!("/proc/{process}/status"))?;
-    let kib =
-        status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse().ok());
-    kib.context("the replay has ended early")
 }

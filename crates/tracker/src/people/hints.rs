@@ -63,7 +63,7 @@ impl Hints {
         for track in tracks {
             let is_behind =
                 |(front, _): &(Spot, Fx)| blocks(lens.camera.floor_xz_m, *front, spot(track, Fx::ZERO, lens));
-            track.suspended = track.counts() && self.received.iter().any(is_behind);
+            track.suspended = track.proven && self.received.iter().any(is_behind);
         }
         self.received.retain_mut(|(_, left_s)| {
             *left_s -= elapsed_s;
@@ -76,7 +76,7 @@ impl Hints {
             return;
         }
         self.next_ms = now_ms + REPEAT_MS;
-        let seen = tracks.iter().filter(|track| track.counts() && track.located && !track.journal.closing);
+        let seen = tracks.iter().filter(|track| track.proven && track.located && !track.journal.closing);
         let spots = seen.map(|track| spot(track, WARNING_S, lens));
         for front in spots.clone() {
             let is_blocked = |&peer: &Spot| {

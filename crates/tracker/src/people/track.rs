@@ -141,10 +141,6 @@ impl Track {
         Shape::of(&self.motion.at)
     }
 
-    pub fn counts(&self) -> bool {
-        self.proven
-    }
-
     pub fn advance(&mut self, elapsed_s: Fx) {
         if self.suspended && self.unsighted_s > 0 {
             self.motion.hold(elapsed_s);
@@ -162,7 +158,7 @@ impl Track {
     }
 
     pub fn log_odds(&self) -> Fx {
-        match (self.present, self.counts()) {
+        match (self.present, self.proven) {
             (false, _) => RETURNING,
             (true, true) => STAYING - self.doubt_s * DOUBT_PER_S,
             (true, false) => STAYING_ON_TRIAL,
@@ -313,12 +309,12 @@ impl Track {
         let striding_out =
             (beyond > LEAVING_MARGIN && outward > LEAVING_HEADS_PER_S) || (sinking && self.unsighted_s > 0);
         let slipped_out = beyond > fx!(-0.5) && outward > LEAVING_HEADS_PER_S / 2;
-        let (still_s, stillness_allowed_s) = if self.counts() {
+        let (still_s, stillness_allowed_s) = if self.proven {
             (self.liveliness.still_s, STILL_FOR_GOOD_S)
         } else {
             (self.age_s, STILL_ON_TRIAL_S)
         };
-        let patience_over = match self.counts() {
+        let patience_over = match self.proven {
             true => self.lost_s > MOST_LOST_S || self.doubt_s > MOST_DOUBT_S,
             false => self.unsighted_s > MOST_TRIAL_GAP_S || (self.age_s > Fx::ONE && self.proof == 0),
         };

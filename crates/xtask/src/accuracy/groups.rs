@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use xshell::cmd;
 
+use crate::python;
 use crate::workspace::Workspace;
 
 /// Never used for tuning or training.
@@ -85,7 +86,7 @@ fn at_12_fps(workspace: &Workspace, clip: &Path) -> Result<PathBuf> {
 fn fresh_passers(workspace: &Workspace, reference: &Path) -> Result<Vec<PathBuf>> {
     let render = |seed: u32| {
         workspace.cached(&format!("passers-{seed}"), |folder| {
-            let (python, seed) = (super::python(workspace, reference, true)?, seed.to_string());
+            let (python, seed) = (python::for_rendering(workspace, reference)?, seed.to_string());
             cmd!(workspace.sh, "{python} -B {reference}/render/render.py scene --kind passers --seed {seed} --out {folder}/scene").run()?;
             Ok(cmd!(workspace.sh, "{python} -B {reference}/render/to_clip.py {folder}/scene {folder}").run()?)
         })

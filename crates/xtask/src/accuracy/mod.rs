@@ -16,7 +16,7 @@ use self::groups::Take;
 use self::page::{Figure, Page};
 use crate::clip::Clip;
 use crate::workspace::Workspace;
-use crate::{build, debian};
+use crate::{build, python, records};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -34,51 +34,19 @@ pub struct Options {
 /// Each measure's value, once for each seed.
 type Measures = BTreeMap<String, Vec<f64>>;
 
-/// An interpreter with what the scorer needs, or also the renderer.
-fn python(workspace: &Workspace, reference: &Path, rendering: bool) -> Result<PathBuf> {
-    if rendering {
-        debian::install(
-            workspace,
-            &["libegl1", "libegl-dev", "libgl-dev", "libegl-mesa0", "libgl1-mesa-dri"],
-        )?;
-    }
-    let folder = workspace.cached(if rendering { "python-render" } else { "python-score" }, |folder| {
-        debian::install(workspace, &["python3-venv"])?;
-        cmd!(workspace.sh, "python3 -m venv {folder}").run()?;
-        let install = cmd!(workspace.sh, "{folder}/bin/pip install --quiet --disable-pip-version-check");
-        Ok(if rendering {
-            install.arg("-r").arg(reference.join("render/requirements.txt"))
-        } else {
-            install.arg("scipy")
-        }
-        .run()?)
-    })?;
-    Ok(folder.join("bin/python"))
-}
-
 struct Bench<'a> {
     workspace: &'a Workspace,
     reference: PathBuf,
     scratch: PathBuf,
     lookcam: PathBuf,
+    lab: PathBuf,
     seeds: u32,
     replayed: Vec<Take>,
 }
 
+/// Leaves in `out` what the scorers read.
 fn replay(lookcam: &Path, site: &Path, video: &Path, seed: u32, out: &Path) -> Result<()> {
-    fs::create_dir_all(out)?;
-    let mut run = Command::new(lookcam);
-    run.env("LOOKCAM_LOG", "warn").args(["run", "--seed", &seed.to_string()]);
-    let files = [
-        ("--config", site),
-        ("--source", video),
-        ("--out", &out.join("records.bin")),
-        ("--tracks", &out.join("tracks.csv")),
-    ];
-    for (flag, path) in files {
-        run.arg(flag).arg(path);
-    }
-    ensure!(run.status()?.success(), "the replay for {} failed", out.display());
+    records::replay(Command::new(lookcam), site, video, Some(seed), out)?;
     let decoded =
         Command::new(lookcam).args(["decode", "--format", "jsonl"]).arg(out.join("records.bin")).output()?;
     ensure!(decoded.status.success(), "cannot decode the records in {}", out.display());
@@ -113,11 +81,11 @@ impl Bench<'_> {
         let (workspace, reference) = (self.workspace, &self.reference.clone());
         let takes = groups::takes(workspace, reference, group)?;
         takes.iter().try_for_each(|take| self.replay_all_seeds(take))?;
-        let (python, mut measures) = (python(workspace, reference, false)?, Measures::new());
+        let (python, mut measures) = (python::for_scoring(workspace)?, Measures::new());
         for seed in 1..=self.seeds {
             let (out, folders) =
                 (self.output(&takes[0], seed), Vec::from_iter(takes.iter().map(|take| &take.folder)));
-            let (own_folders, lab) = (&folders, lab(workspace)?);
+            let (own_folders, lab) = (&folders, &self.lab);
             let own = cmd!(workspace.sh, "{lab} score --json {out} {own_folders...}").read()?;
             let judge =
                 cmd!(workspace.sh, "{python} -B {reference}/bench/score.py --json {out} {folders...}")
@@ -139,7 +107,7 @@ impl Bench<'_> {
 
     /// Pose and detection on the held-out faces, and how far FairFace's groups are apart.
     fn faces(&self, options: &[&str]) -> Result<Measures> {
-        let (lab, reference) = (lab(self.workspace)?, &self.reference);
+        let Self { lab, reference, .. } = self;
         let summary =
             cmd!(self.workspace.sh, "{lab} pose --summary {reference}/data/faces/val-heads.csv {options...}")
                 .read()?;
@@ -157,7 +125,7 @@ impl Bench<'_> {
     }
 
     fn bodies(&self) -> Result<Measures> {
-        let (lab, reference) = (lab(self.workspace)?, &self.reference);
+        let Self { lab, reference, .. } = self;
         let summary =
             cmd!(self.workspace.sh, "{lab} bodies {reference}/data/bodies-8dir/labels.csv").read()?;
         let within_one = summary.rsplit(',').next().unwrap_or_default().parse()?;
@@ -175,11 +143,6 @@ impl Bench<'_> {
     }
 }
 
-fn lab(workspace: &Workspace) -> Result<PathBuf> {
-    cmd!(workspace.sh, "cargo build --quiet --locked --package lookcam-lab").quiet().run()?;
-    Ok(workspace.target.join("debug/lookcam-lab"))
-}
-
 pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
     let reference = path::absolute(&options.reference)?;
     ensure!(
@@ -187,9 +150,10 @@ pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
         "{} does not hold the reference data",
         reference.display()
     );
-    let (scratch, lookcam) = (workspace.scratch("accuracy")?, build::host(workspace)?);
+    let (scratch, lookcam, lab) =
+        (workspace.scratch("accuracy")?, build::host(workspace)?, build::lab(workspace)?);
     let seeds = if options.quick { 3 } else { 5 };
-    let mut bench = Bench { workspace, reference, scratch, lookcam, seeds, replayed: Vec::new() };
+    let mut bench = Bench { workspace, reference, scratch, lookcam, lab, seeds, replayed: Vec::new() };
 
     let mut page = Page::parse(&workspace.sh.read_file(page::PATH)?)?;
     page.rows.retain(|row| !(options.quick && groups::is_made(&row.clips)));

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::net::TcpListener;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::time::Duration;
 use std::{io, thread};
 
@@ -10,6 +10,7 @@ use anyhow::{Context, Result, ensure};
 use xshell::cmd;
 
 use crate::clip::Clip;
+use crate::process::Running;
 use crate::workspace::Workspace;
 use crate::{build, debian};
 
@@ -17,14 +18,6 @@ pub struct Peaks {
     pub resident_kib: u64,
     /// The main thread's, which never shrinks.
     pub stack_kib: u64,
-}
-
-struct Running(Child);
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        let _ = self.0.kill().and_then(|()| self.0.wait());
-    }
 }
 
 pub fn peaks(workspace: &Workspace, clip: &Clip) -> Result<Peaks> {
@@ -61,11 +54,5 @@ pub fn peaks(workspace: &Workspace, clip: &Clip) -> Result<Peaks> {
     });
     ensure!(has_published, "the records did not reach the broker: see {}", log.display());
 
-    let status = fs::read_to_string(format!("/proc/{}/status", lookcam.0.id()))?;
-    let kib = |name: &str| {
-        let value =
-            status.lines().find_map(|line| line.strip_prefix(name)?.trim().strip_suffix(" kB")?.parse().ok());
-        value.context("the replay has ended early")
-    };
-    Ok(Peaks { resident_kib: kib("VmHWM:")?, stack_kib: kib("VmStk:")? })
+    Ok(Peaks { resident_kib: lookcam.kib("VmHWM")?, stack_kib: lookcam.kib("VmStk")? })
 }

@@ -1,0 +1,33 @@
+//! Interpreters with what the reference scorer and renderer need.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use xshell::cmd;
+
+use crate::debian;
+use crate::workspace::Workspace;
+
+pub fn for_scoring(workspace: &Workspace) -> Result<PathBuf> {
+    with_packages(workspace, "python-score", &["scipy".as_ref()])
+}
+
+pub fn for_rendering(workspace: &Workspace, reference: &Path) -> Result<PathBuf> {
+    let packages = ["ffmpeg", "libegl1", "libegl-dev", "libgl-dev", "libegl-mesa0", "libgl1-mesa-dri"];
+    debian::install(workspace, &packages)?;
+    let requirements = reference.join("render/requirements.txt");
+    with_packages(workspace, "python-render", &["--requirement".as_ref(), requirements.as_ref()])
+}
+
+fn with_packages(workspace: &Workspace, name: &str, packages: &[&OsStr]) -> Result<PathBuf> {
+    let folder = workspace.cached(name, |folder| {
+        let sh = &workspace.sh;
+        debian::install(workspace, &["python3-venv"])?;
+        cmd!(sh, "python3 -m venv {folder}").quiet().run()?;
+        Ok(cmd!(sh, "{folder}/bin/pip install --quiet --disable-pip-version-check {packages...}")
+            .quiet()
+            .run()?)
+    })?;
+    Ok(folder.join("bin/python"))
+}
