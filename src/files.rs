@@ -2,8 +2,10 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
+use std::os::fd::RawFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
@@ -53,13 +55,20 @@ pub fn is_tty(path: &Path) -> bool {
     is_device && fs::canonicalize(path).is_ok_and(|real| is_named_so(&real))
 }
 
+/// Waits for something to read, for the end, or for a fault. A signal ends the wait early.
+pub fn is_ready_within(file: RawFd, timeout: Duration) -> bool {
+    has_event(file, libc::POLLIN, timeout)
+}
+
+/// A fault or a hang-up is an event, whichever are asked for.
+fn has_event(fd: RawFd, events: libc::c_short, timeout: Duration) -> bool {
+    let mut wanted = libc::pollfd { fd, events, revents: 0 };
+    // SAFETY: the pointer is to one valid `pollfd`, as the count says.
+    unsafe { libc::poll(&mut wanted, 1, timeout.as_micros().div_ceil(1000) as i32) > 0 }
+}
+
 /// Whether the reader of standard output has gone, as `head` does. Any other broken pipe is a failure.
 pub fn is_broken_pipe(error: &anyhow::Error) -> bool {
-    let is_stdout_closed = || {
-        let mut stdout = libc::pollfd { fd: libc::STDOUT_FILENO, events: 0, revents: 0 };
-        // SAFETY: the pointer is to one valid `pollfd`, as the count says.
-        unsafe { libc::poll(&mut stdout, 1, 0) > 0 }
-    };
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
-        && is_stdout_closed()
+        && has_event(libc::STDOUT_FILENO, 0, Duration::ZERO)
 }

@@ -139,8 +139,7 @@ impl Device {
 
     /// Whether there is a frame or an error to take. A signal ends the wait early.
     pub fn poll(&self, timeout: Duration) -> bool {
-        let mut wanted = libc::pollfd { fd: self.0.as_raw_fd(), events: libc::POLLIN, revents: 0 };
-        unsafe { libc::poll(&mut wanted, 1, timeout.as_micros().div_ceil(1000) as i32) > 0 }
+        crate::files::is_ready_within(self.0.as_raw_fd(), timeout)
     }
 
     /// The oldest filled buffer, if there is one.
