@@ -93,9 +93,12 @@ impl Config {
     /// Reads and checks a file. Relative paths in it start from its folder.
     pub fn load(path: &Path) -> Result<Self> {
         let name = || path.display().to_string();
-        let (text, is_guessed) = text::decode(&read_bytes(path)?).with_context(name)?;
-        if is_guessed {
-            text::warn_of_guess(&text);
+        let (text, guess) = text::decode(&read_bytes(path)?).with_context(name)?;
+        if let Some(guess) = guess {
+            text::warn_of_guess(&text, guess);
+        }
+        if text.trim().is_empty() {
+            log::warn!("{} is empty, so every setting has its default", name());
         }
         let mut config = Self::parse(&text).with_context(name)?;
         let folder = path.parent().unwrap_or(Path::new(""));

@@ -126,6 +126,39 @@ fn files_from_any_editor_read_as_the_clean_one() {
 }
 
 #[test]
+fn a_name_reads_the_same_in_its_own_code_page() {
+    use encoding_rs::*;
+    let names: [(&Encoding, &[&str]); 9] = [
+        (
+            WINDOWS_1252,
+            &["ad", "café", "Menü", "Größe", "niños", "entrée à côté", "promoção", "skærm", "vänster", "5 €"],
+        ),
+        (WINDOWS_1250, &["wejście główne", "výloha vlevo č. 2"]),
+        (WINDOWS_1251, &["витрина", "Экран"]),
+        (WINDOWS_1253, &["βιτρίνα"]),
+        (WINDOWS_1254, &["giriş ekranı"]),
+        (SHIFT_JIS, &["表示パネル", "入口の広告"]),
+        // Four letters alone would be taken for Korean.
+        (GBK, &["商场入口的广告屏"]),
+        (BIG5, &["入口廣告"]),
+        (EUC_KR, &["입구 광고"]),
+    ];
+    let mut misread = Vec::new();
+    for (encoding, name) in
+        names.iter().flat_map(|&(encoding, names)| names.iter().map(move |name| (encoding, name)))
+    {
+        for [open, close] in [['"', '"'], ['“', '”']] {
+            let text = format!("[[target]]\r\nname = {open}{name}{close}\r\n");
+            let found = read(&encoding.encode(&text).0).map(|config| config.targets[0].name.clone());
+            if !found.as_ref().is_ok_and(|found| found == name) {
+                misread.push(format!("{open}{name}{close} as {found:?}"));
+            }
+        }
+    }
+    assert!(misread.is_empty(), "{misread:#?}");
+}
+
+#[test]
 fn a_comment_may_be_in_any_code_page() {
     for (encoding, note) in
         [(encoding_rs::SHIFT_JIS, "# 表示の高さ\n"), (encoding_rs::WINDOWS_1251, "# высота\n")]

@@ -1,11 +1,12 @@
 //! Undoes what editors on laptops do to a text file.
 
 use anyhow::{Result, bail};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, IBM866, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-/// Reads UTF-8 or UTF-16, with or without a byte-order mark, and anything else as Windows-1252.
-/// Also tells whether it was that last guess.
-pub fn decode(bytes: &[u8]) -> Result<(String, bool)> {
+/// Reads UTF-8 or UTF-16, with or without a byte-order mark, and anything else in its likeliest code page,
+/// which is returned too.
+pub fn decode(bytes: &[u8]) -> Result<(String, Option<&'static Encoding>)> {
     let (encoding, body) = match (Encoding::for_bom(bytes), bytes) {
         (_, [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..]) => {
             bail!("the file is in UTF-32; save it as UTF-8")
@@ -16,9 +17,16 @@ pub fn decode(bytes: &[u8]) -> Result<(String, bool)> {
         (None, [0, 1..=127, ..]) => (UTF_16BE, bytes),
         (None, _) => (UTF_8, bytes),
     };
-    let (text, is_guessed) = match encoding.decode_without_bom_handling_and_without_replacement(body) {
-        Some(text) => (text, false),
-        None if encoding == UTF_8 => (WINDOWS_1252.decode_without_bom_handling(body).0, true),
+    let (text, guess) = match encoding.decode_without_bom_handling_and_without_replacement(body) {
+        Some(text) => (text, None),
+        None if encoding == UTF_8 => {
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(body, true);
+            let guess = detector.guess(None, Utf8Detection::Deny);
+            // No laptop saves DOS Cyrillic, but Windows' curly quotes look like it.
+            let guess = if guess == IBM866 { WINDOWS_1252 } else { guess };
+            (guess.decode_without_bom_handling(body).0, Some(guess))
+        }
         None => bail!("the file is in UTF-16 and is damaged or cut short; save it again as UTF-8"),
     };
     if text.starts_with("{\\rtf") || text.starts_with("PK\u{3}\u{4}") {
@@ -27,17 +35,18 @@ pub fn decode(bytes: &[u8]) -> Result<(String, bool)> {
     if text.contains('\0') {
         bail!("this is not a text file, or a power cut has damaged it; write it again as plain text");
     }
-    Ok((text.into_owned(), is_guessed))
+    Ok((text.into_owned(), guess))
 }
 
 /// A code page leaves no mark in the file, so say what was read wherever the guess matters.
-pub fn warn_of_guess(text: &str) {
+pub fn warn_of_guess(text: &str, guess: &'static Encoding) {
     for (index, line) in tidy(text).lines().enumerate() {
         if !line.split('#').next().unwrap_or_default().is_ascii() {
             log::warn!(
-                "line {} of the config is not UTF-8 and was read as Western European (Windows-1252); \
+                "line {} of the config is not UTF-8 and was read as {}; \
                  if its letters come out wrong, save the file as UTF-8",
-                index + 1
+                index + 1,
+                guess.name()
             );
         }
     }

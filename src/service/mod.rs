@@ -15,7 +15,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use sd_notify::NotifyState;
 
 use crate::config::{Config, Edits, INSTALLED_CONFIG, LedConfig};
@@ -92,6 +92,8 @@ impl Service {
     fn work(&self, path: &Path, config: Result<Config>) {
         let args = run::Args { config: Some(path.to_owned()), ..Default::default() };
         let ran = config.and_then(|config| {
+            // With the defaults it would look healthy, and send its records nowhere.
+            ensure!(config != Config::default(), "{} sets nothing: write it again", path.display());
             board::announce(&config);
             run::run(&args, &config, &self.vitals, &self.end_run, Vec::new())
         });

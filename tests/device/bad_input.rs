@@ -37,6 +37,7 @@ fn video() {
             (b"\xff\xd8\xff\xd9", "cannot be decoded"),
             (b"\0\0\0\x18ftypmp42\0\0\0\0mp42isom\0\0", "ffmpeg finds no video"),
             (b"a shopping list", "ffmpeg finds no video"),
+            (b"<huge>", "nothing but zeros"),
         ],
     );
 }
@@ -54,6 +55,13 @@ fn config() {
             (&[b"a = ".as_slice(), &[b'['; 60_000]].concat(), "line 1"),
         ],
     );
+}
+
+#[test]
+fn an_empty_config_is_allowed_but_named() {
+    let site = Site::new();
+    site.write("empty.toml", "");
+    site.lookcam("check-config empty.toml").expect(true, &["empty.toml is empty"]);
 }
 
 #[test]

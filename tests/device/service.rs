@@ -59,6 +59,8 @@ fn a_bad_config_is_shown_and_waited_out_by_one_process() {
     eventually("the watchdog is fed", || service.notices().contains("WATCHDOG=1"));
     site.lookcam("service --config lookcam.toml").expect(false, &["running already"]);
 
+    site.write("lookcam.toml", "");
+    service.comes_to_say("sets nothing");
     site.write("lookcam.toml", RIBBON);
     service.comes_to_say(": healthy");
     site.write("lookcam.toml", format!("{RIBBON}[serial]\nport = '/dev/ttyNone'\n[outbox]\ndrain_s = 0"));
