@@ -5,7 +5,7 @@
 use crate::Fx;
 use crate::cues::body_net::BodyPlace;
 use crate::cues::head_net::HeadPlace;
-use crate::math::{exp, fx};
+use crate::math::{exp, fx, ln};
 use crate::picture::Area;
 
 /// Indices into [`Coordinates`].
@@ -57,6 +57,12 @@ impl Shape {
             head: HeadPlace { x, y, size },
             body: Area { left: centre - half, top, right: centre + half, bottom },
         }
+    }
+
+    /// Someone of the usual build.
+    pub fn usual(head: HeadPlace) -> Self {
+        let [roll, lean, width, stature] = USUAL_BUILD;
+        Self::of(&[head.x, head.y, ln(head.size), roll, lean, width, stature])
     }
 
     pub fn body_place(&self) -> BodyPlace {

@@ -164,7 +164,7 @@ impl<'a> Tracker<'a> {
             sightings: &mut self.sightings,
             effort: self.effort,
         };
-        for track in self.people.tracks.iter().filter(|track| !track.journal.closing) {
+        for track in self.people.tracks.iter().filter(|track| track.is_sought()) {
             search.follow(track, (head_lock, head_colour), &mut self.random);
         }
         lap("follow");
@@ -175,6 +175,8 @@ impl<'a> Tracker<'a> {
         let fronts: Vec<Shape, MAX_PEOPLE> = sure.map(Track::shape).collect();
         search.sweep(&mut self.sweep, &fronts, young_background, elapsed_s);
         lap("sweep");
+        search.try_companions(&fronts, young_background, &mut self.random, elapsed_s);
+        lap("companions");
 
         let (map, sightings, perspective, skin) =
             (&self.map, &self.sightings, &self.perspective, self.reader.tables.skin);

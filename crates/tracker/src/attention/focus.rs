@@ -23,7 +23,7 @@ const TARGET_SHARE: Fx = fx!(0.3);
 /// The log-ratio of a head that points straight at the target.
 const PEAK: Fx = fx!(3);
 /// A head stops short of a target to the side of the body by this share of the turn.
-const SHORT_TURN: Fx = fx!(0.1);
+const SHORT_TURN: Fx = fx!(0.13);
 /// One frame can be wrong, so it says no more than this against a look.
 const FLOOR: Fx = fx!(-3);
 /// While a head is hidden a look fades slowly, so that a passer-by in front does not split it.

@@ -50,8 +50,7 @@ const BODY_MISS: Fx = fx!(2.5);
 const SEEN_THROUGH_COST: Fx = fx!(7);
 const HIDDEN_SIGHTING_COST: Fx = fx!(11);
 const HALF_HIDDEN: Fx = fx!(0.5);
-/// Whoever shows up at the side of the frame is more likely new than missing, and too little of them is seen to tell.
-const DOORWAY_COST: Fx = fx!(8);
+
 /// Heads under this size are missed too often for a miss to count in full.
 const PLAIN_HEAD: Fx = fx!(28);
 /// Skin needs this many cells to a head's height.
@@ -66,8 +65,7 @@ pub struct Appearance<'a> {
     pub in_frame: Fx,
     /// Whether the body network was asked, so that its silence means something.
     pub body_read: bool,
-    /// They have gone unrecognised for a while.
-    pub missing: bool,
+
     pub colours: Option<&'a ColourModels>,
     pub skin: SkinColour,
     /// The most that standing on background can cost.
@@ -211,10 +209,6 @@ impl<'a> Scene<'a> {
         let (head, body) = (best_match(heads, head_miss), best_match(bodies, body_miss));
         placed += [head, body].iter().flatten().map(|found| found.gain).sum::<Fx>() - head_miss - body_miss;
 
-        let from_side = shape.head.x.min(Fx::from_num(layout.width) - shape.head.x);
-        if appearance.missing && (head.is_some() || body.is_some()) && from_side < shape.head.size * 3 / 2 {
-            placed -= DOORWAY_COST;
-        }
         let seen_through =
             |head: &&HeadReading| head.log_odds > SURE_HEAD && interaction::shows_through(&shape, head.place);
         placed -=

@@ -4,7 +4,7 @@
 
 use heapless::Vec;
 
-use super::track::{SURE_HEAD, Track};
+use super::track::{MISSING_S, SURE_HEAD, Track};
 use crate::Fx;
 use crate::capacity::{MAX_NEWCOMERS, MAX_SIGHTINGS};
 use crate::cues::head_net::HeadPlace;
@@ -27,8 +27,6 @@ const NEWCOMER_REACH: Fx = fx!(0.22);
 /// The most that standing on background costs, when the background may and may not have people in it.
 const LENIENT_FOREGROUND: Fx = fx!(-0.5);
 const STRICT_FOREGROUND: Fx = fx!(-6);
-/// Someone unrecognised for longer has no first claim on a sighting.
-const CLAIM_S: Fx = fx!(0.3);
 
 /// A candidate in the making.
 pub struct Entry {
@@ -130,7 +128,7 @@ impl Entry {
             || self.body.is_some_and(|body| evidence.sightings.bodies[body].log_odds > SURE_HEAD + Fx::ONE);
         Appearance {
             expected: shape,
-            missing: track.is_some_and(|track| track.unsighted_s >= CLAIM_S),
+
             body_read: track.is_none_or(Track::is_body_due),
             in_frame: (shape.body.within(frame).height() / shape.body.height()).max(fx!(0.15)),
             colours: track.map(|track| &track.colours),
@@ -179,7 +177,7 @@ pub fn line_up(tracks: &[Track], evidence: &Evidence<'_>) -> Lineup {
         )
     };
 
-    let known = tracks.iter().enumerate().filter(|(_, track)| !track.journal.closing);
+    let known = tracks.iter().enumerate().filter(|(_, track)| track.is_sought());
     let mut lineup: Lineup =
         known.map(|(index, track)| Entry::new(Some(index), track.motion.prediction())).collect();
     for (entry, head) in pair(&lineup, heads.len(), head_worth) {
@@ -189,8 +187,9 @@ pub fn line_up(tracks: &[Track], evidence: &Evidence<'_>) -> Lineup {
         lineup[entry].take_body(body, &body_peaks[body]);
     }
 
+    // Someone who is missing has no first claim on a sighting.
     let (room, has_claim) = (lineup.len() + MAX_NEWCOMERS, |entry: &&Entry| {
-        entry.track.is_none_or(|index| tracks[index].present && tracks[index].unsighted_s < CLAIM_S)
+        entry.track.is_none_or(|index| tracks[index].present && tracks[index].unsighted_s < MISSING_S)
     });
     let is_body_free =
         |lineup: &Lineup, body: usize| lineup.iter().filter(has_claim).all(|entry| entry.body != Some(body));

@@ -1,5 +1,6 @@
 //! Everyone who is being followed, from frame to frame.
 
+mod departure;
 pub mod fixtures;
 pub mod hints;
 mod lineup;
@@ -111,6 +112,7 @@ impl People {
 
     /// Brings every track up to this frame, and starts those of newcomers.
     pub fn infer(&mut self, evidence: Evidence<'_>, conditions: Conditions, random: &mut Random) {
+        self.followed().filter(|track| track.departed).for_each(|track| track.miss(conditions.elapsed_s));
         if self.tracks.is_empty()
             && evidence.sightings.heads.is_empty()
             && evidence.sightings.bodies.is_empty()
@@ -176,6 +178,7 @@ impl People {
     pub fn retire(&mut self, places: &Places, elapsed_s: Fx) {
         self.fixtures.age(elapsed_s);
         for track in self.tracks.iter_mut().filter(|track| !track.journal.closing) {
+            track.notice_departure(places);
             let Some(ending) = track.ending(places) else { continue };
             if ending == Ending::Fixture {
                 self.fixtures.add(track.shape());

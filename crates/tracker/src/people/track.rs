@@ -1,11 +1,12 @@
 //! One person over time: what is remembered of them, and when they start and stop counting.
 
 use super::Conditions;
+use super::departure::{OUT_OF_SIGHT_S, is_leaving};
 use super::liveliness::Liveliness;
 use super::motion::Motion;
 use crate::cues::skin::{MIDDLE_OF_FACE, SkinColour};
 use crate::direction::{Bearing, Shown};
-use crate::figure::axis::{ROLL, X, Y};
+use crate::figure::axis::ROLL;
 use crate::figure::{Coordinates, Shape};
 use crate::likelihood::colour::{ColourModels, Histogram};
 use crate::likelihood::head::head_tints;
@@ -16,7 +17,7 @@ use crate::lock::{
     spatiogram::{HeadReferences, Spatiogram},
 };
 use crate::math::{Random, fx, half_square};
-use crate::picture::Area;
+
 use crate::pose::PoseWeights;
 use crate::report::journal::Journal;
 use crate::site::places::Places;
@@ -33,9 +34,9 @@ const RETURNING: Fx = fx!(-2.5);
 const MOST_LOST_S: Fx = fx!(2.5);
 const MOST_DOUBT_S: Fx = fx!(5);
 const MOST_TRIAL_GAP_S: Fx = fx!(0.45);
-/// Someone whose head leaves by the side this fast is not coming straight back.
-const LEAVING_HEADS_PER_S: Fx = fx!(1.5);
-const LEAVING_MARGIN: Fx = fx!(-0.1);
+/// Someone who has stepped out of the picture is waited for this long.
+const MOST_DEPARTED_S: Fx = fx!(1.5);
+
 /// To count, a person needs this much evidence, in log-odds times seconds, beyond a steady toll.
 const PROOF: Fx = fx!(1.2);
 const PROOF_TOLL: Fx = fx!(1.5);
@@ -50,10 +51,17 @@ pub const SURE_HEAD: Fx = fx!(5);
 const BODY_REST_S: Fx = fx!(0.1);
 /// A network that is shown less of someone than this reads whoever is in front.
 pub const WORTH_READING: Fx = fx!(0.25);
-const CLUTTER_FOREGROUND: Fx = fx!(-0.1);
+/// The strength and the foreground up to which a reading is of the scene. Someone who is missing has a
+/// wide prediction, and would settle on anything.
+const CLUTTER: (Fx, Fx) = (fx!(0), fx!(-0.1));
+const CLUTTER_WHEN_MISSING: (Fx, Fx) = (fx!(1), fx!(0.2));
+/// Someone unrecognised for longer is missing.
+pub const MISSING_S: Fx = fx!(0.3);
 /// The likeness of clothes that says nothing about who someone is, and the weight of more or less.
 const REUNION_LIKENESS: Fx = fx!(0.72);
 const REUNION_COLOUR_WEIGHT: Fx = fx!(20);
+/// Whoever comes in where someone went out is seldom the same person.
+const DEPARTED_LIKENESS: Fx = fx!(0.93);
 /// Long hair from behind can pass for a face, but only weakly and vaguely. Real faces mostly score above this.
 const PLAIN_FACE: Fx = fx!(6.5);
 /// Below this the pose that comes with a reading is a guess.
@@ -94,6 +102,8 @@ pub struct Track {
     pub head_colours: HeadReferences,
     /// Another camera has said that someone hides them.
     pub suspended: bool,
+    /// They have stepped out of the picture. Only a reunion, which has time to compare clothes, brings them back.
+    pub departed: bool,
     /// They have shown that they are a person, in the audience or not.
     pub proven: bool,
     /// Whether they were ever recognised beyond doubt.
@@ -125,6 +135,7 @@ impl Track {
             plainly_seen: false,
             head_colours: HeadReferences::default(),
             suspended: false,
+            departed: false,
             proven: false,
             sure: false,
             foreground: Fx::ZERO,
@@ -139,6 +150,11 @@ impl Track {
 
     pub fn shape(&self) -> Shape {
         Shape::of(&self.motion.at)
+    }
+
+    /// Whether the search and the chain are to look for them.
+    pub fn is_sought(&self) -> bool {
+        !self.departed && !self.journal.closing
     }
 
     pub fn advance(&mut self, elapsed_s: Fx) {
@@ -186,8 +202,10 @@ impl Track {
         };
         let strengths = strength(head.map(|head| head.log_odds)) + strength(body.map(|body| body.log_odds));
         // A weak reading where the scene is as it always was is of the scene.
+        let (most_strength, least_foreground) =
+            if self.unsighted_s > MISSING_S { CLUTTER_WHEN_MISSING } else { CLUTTER };
         let is_clutter =
-            strengths == 0 && seen.foreground < CLUTTER_FOREGROUND && !conditions.young_background;
+            strengths <= most_strength && seen.foreground < least_foreground && !conditions.young_background;
         let (head, body) = if is_clutter { (None, None) } else { (head, body) };
         let head_errors = head.map(|head| HeadPeak::of(head).deviation).map(|[x, y, size, _]| [x, y, size]);
         let body_errors =
@@ -206,7 +224,7 @@ impl Track {
             head.log_odds > PLAIN_FACE || (head.log_odds > LEGIBLE_HEAD + Fx::ONE && is_unambiguous())
         });
         let shown = Shown {
-            head_m: evidence.places.lens.locate(self.shape().head),
+            head_m: evidence.places.lens.locate_figure(&self.shape()),
             head: legible.map(|head| (&head.pose, &finding.pose)),
             body: body.map(|body| body.directions),
         };
@@ -215,7 +233,9 @@ impl Track {
             self.proven && seen.head_visible > fx!(0.9) && head.is_some_and(|head| head.log_odds > SURE_HEAD);
         self.body_unread_s =
             held.then(|| self.body_unread_s.filter(|&unread_s| unread_s <= BODY_REST_S).unwrap_or(Fx::ZERO));
-        let gain = strengths + seen.foreground.clamp(Fx::ZERO, fx!(0.7)) * 3 - PROOF_TOLL;
+        let gain = strengths + seen.foreground.clamp(Fx::ZERO, fx!(0.7)) * 3
+            - PROOF_TOLL
+            - evidence.perspective.oddness(seen.shape.head);
         // What is left in view of someone leaving must not count as someone else.
         let (centre, frame) = (seen.shape.head, evidence.places.frame);
         let gain = gain * i32::from(centre.x.min(frame.right - centre.x) > centre.size / 4);
@@ -282,10 +302,11 @@ impl Track {
                     / (prediction.deviation[axis] + slack[axis]),
             )
         };
+        let neutral = if self.departed { DEPARTED_LIKENESS } else { REUNION_LIKENESS };
         let colour = self
             .colours
             .likeness(&newcomer.colours)
-            .map_or(Fx::ZERO, |likeness| (likeness - REUNION_LIKENESS) * REUNION_COLOUR_WEIGHT);
+            .map_or(Fx::ZERO, |likeness| (likeness - neutral) * REUNION_COLOUR_WEIGHT);
         Some(colour.min(fx!(4)) + fx!(1.5) - (0..slack.len()).map(cost).sum::<Fx>())
             .filter(|worth| *worth > 0)
     }
@@ -296,32 +317,28 @@ impl Track {
         *self = Self { journal, colours, proven: true, ..newcomer };
     }
 
+    pub fn notice_departure(&mut self, places: &Places) {
+        if !self.departed && is_leaving(&self.motion, self.unsighted_s, places.frame) {
+            (self.departed, self.motion.velocity) = (true, [Fx::ZERO; 3]);
+        }
+    }
+
     pub fn ending(&self, places: &Places) -> Option<Ending> {
-        let (shape, frame) = (self.shape(), places.frame);
-        let upper_body = Area { bottom: shape.body.top + shape.head.size * 3, ..shape.body };
-        // Whoever walked out is not waited for: the next to come in there is someone else.
-        let walked_out = upper_body.share_in(frame) < fx!(0.15) && shape.body.share_in(frame) < fx!(0.15);
-        let beyond = (frame.left - shape.head.x).max(shape.head.x - frame.right) / shape.head.size;
-        let outward =
-            if shape.head.x < frame.left { -self.motion.velocity[X] } else { self.motion.velocity[X] };
-        let sinking = shape.head.y > frame.bottom - shape.head.size / 4
-            && self.motion.velocity[Y] > LEAVING_HEADS_PER_S / 2;
-        let striding_out =
-            (beyond > LEAVING_MARGIN && outward > LEAVING_HEADS_PER_S) || (sinking && self.unsighted_s > 0);
-        let slipped_out = beyond > fx!(-0.5) && outward > LEAVING_HEADS_PER_S / 2;
         let (still_s, stillness_allowed_s) = if self.proven {
             (self.liveliness.still_s, STILL_FOR_GOOD_S)
         } else {
             (self.age_s, STILL_ON_TRIAL_S)
         };
-        let patience_over = match self.proven {
-            true => self.lost_s > MOST_LOST_S || self.doubt_s > MOST_DOUBT_S,
-            false => self.unsighted_s > MOST_TRIAL_GAP_S || (self.age_s > Fx::ONE && self.proof == 0),
+        let patience_over = match (self.proven, self.departed) {
+            (true, false) => self.lost_s > MOST_LOST_S || self.doubt_s > MOST_DOUBT_S,
+            (true, true) => self.unsighted_s > MOST_DEPARTED_S,
+            (false, false) => {
+                self.unsighted_s > MOST_TRIAL_GAP_S || (self.age_s > Fx::ONE && self.proof == 0)
+            }
+            (false, true) => true,
         };
         if patience_over
-            || striding_out
-            || ((walked_out || slipped_out || places.is_in(RegionKind::Exit, shape.head))
-                && self.unsighted_s > fx!(0.2))
+            || (self.unsighted_s > OUT_OF_SIGHT_S && places.is_in(RegionKind::Exit, self.shape().head))
         {
             Some(Ending::Gone)
         } else {

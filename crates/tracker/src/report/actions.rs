@@ -8,15 +8,22 @@ use crate::site::lens::Point;
 use crate::site::places::Places;
 use crate::{Action, Fx};
 
-/// How far below its standing height a head is once seated, and until risen. Sitting lowers it by 0.4 m.
-const SEATED_DROP_M: Fx = fx!(0.26);
-const RISEN_DROP_M: Fx = fx!(0.2);
+/// How far below its standing height a head is once seated, and until risen. Sitting lowers it by 0.3 to 0.4 m.
+const SEATED_DROP_M: Fx = fx!(0.21);
+const RISEN_DROP_M: Fx = fx!(0.13);
 /// The standing height follows an upright head within about this time.
 const HEIGHT_MEMORY_S: Fx = fx!(3);
 /// A zone is left only this far outside it, so that someone on its edge does not flicker.
 const ZONE_SLACK_M: Fx = fx!(0.2);
 
 const _: () = assert!(MAX_ZONES <= 32, "a set of zones is one word");
+
+/// A head's place, and its mean place over the second that followed. A change that is gone by then is noise.
+#[derive(Clone, Copy)]
+pub struct Course {
+    pub now: Point,
+    pub later: Point,
+}
 
 #[derive(Default)]
 pub struct Conduct {
@@ -26,33 +33,39 @@ pub struct Conduct {
 }
 
 impl Conduct {
-    /// Takes the head's next place, smoothed.
-    pub fn follow(&mut self, head_m: Point, places: &Places, elapsed_s: Fx, act: &mut dyn FnMut(Action)) {
+    pub fn follow(&mut self, course: Course, places: &Places, elapsed_s: Fx, act: &mut dyn FnMut(Action)) {
         // Without the mounting, walking away looks like sitting down.
         if places.lens.is_mounting_stated() {
-            self.follow_height(head_m[1], elapsed_s, act);
+            self.follow_height([course.now[1], course.later[1]], elapsed_s, act);
         }
-        let floor = places.lens.on_floor_plan(head_m);
+        let [now, later] = [course.now, course.later].map(|place| places.lens.on_floor_plan(place));
         for (index, zone) in places.zones.iter().enumerate() {
             let was_in = self.zones >> index & 1 == 1;
-            if zone.holds(floor, ZONE_SLACK_M * i32::from(was_in)) != was_in {
+            // A narrow zone is crossed within the second, so entering cannot wait to be confirmed.
+            let is_in = if was_in {
+                zone.holds(now, ZONE_SLACK_M) || zone.holds(later, ZONE_SLACK_M)
+            } else {
+                zone.holds(now, Fx::ZERO)
+            };
+            if is_in != was_in {
                 self.zones ^= 1 << index;
                 act(if was_in { Action::ZoneLeave(index as u8) } else { Action::ZoneEnter(index as u8) });
             }
         }
     }
 
-    fn follow_height(&mut self, height: Fx, elapsed_s: Fx, act: &mut dyn FnMut(Action)) {
+    fn follow_height(&mut self, [height, later]: [Fx; 2], elapsed_s: Fx, act: &mut dyn FnMut(Action)) {
         let standing = self.standing_height.get_or_insert(height);
         let drop = *standing - height;
-        if drop < -SEATED_DROP_M {
+        if height.min(later) - *standing > SEATED_DROP_M {
             // They were seated when first seen.
             *standing = height + SEATED_DROP_M / 2;
             self.seated = true;
         } else if drop.abs() < RISEN_DROP_M / 2 {
             *standing -= drop * (elapsed_s / HEIGHT_MEMORY_S).min(Fx::ONE);
         }
-        if self.seated != (drop > if self.seated { RISEN_DROP_M } else { SEATED_DROP_M }) {
+        let threshold = if self.seated { RISEN_DROP_M } else { SEATED_DROP_M };
+        if [drop, drop + height - later].iter().all(|&drop| (drop > threshold) != self.seated) {
             self.seated = !self.seated;
             act(if self.seated { Action::Sit } else { Action::Stand });
         }
@@ -75,10 +88,19 @@ mod tests {
 
     fn actions(heights_cm: impl Iterator<Item = i32>) -> Vec<Action> {
         let (mut conduct, mut actions) = (Conduct::default(), Vec::new());
-        heights_cm.for_each(|cm| {
-            conduct.follow_height(Fx::from_num(cm) / 100, fx!(0.04), &mut |action| actions.push(action))
-        });
+        let heights = Vec::from_iter(heights_cm.map(|cm| Fx::from_num(cm) / 100));
+        for (frame, &height) in heights.iter().enumerate() {
+            let later = heights[(frame + 20).min(heights.len() - 1)];
+            conduct.follow_height([height, later], fx!(0.04), &mut |action| actions.push(action));
+        }
         actions
+    }
+
+    #[test]
+    fn a_moment_of_error_is_no_action() {
+        for wrong in [120, 200] {
+            assert_eq!(actions([160; 50].into_iter().chain([wrong; 10]).chain([160; 50])), []);
+        }
     }
 
     #[test]

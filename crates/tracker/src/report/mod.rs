@@ -6,8 +6,8 @@ mod visit;
 
 use heapless::Deque;
 
-use self::journal::Journal;
-use self::journal::{Entry, Moment};
+use self::actions::Course;
+use self::journal::{Entry, Journal, Moment};
 use self::visit::LEAST_LOOK_MS;
 use crate::attention::focus::{Focus, HIDDEN, NO_LOOK};
 use crate::capacity::MAX_DELAY_FRAMES;
@@ -48,7 +48,10 @@ impl Reporter {
             pan: entry.direction.map(|direction| direction.pan),
             tilt: entry.direction.map(|direction| direction.tilt),
             body_pan: entry.body_pan,
-            floor_xz_m: self.lens.is_mounting_stated().then(|| self.lens.on_floor_plan(head_m)),
+            floor_xz_m: self
+                .lens
+                .is_mounting_stated()
+                .then(|| self.lens.on_floor_plan(self.lens.locate_figure(&shape))),
             head_m,
             aim_deg: self.focus.aims(head_m).map(|aim| [aim.pan, aim.tilt]),
             target: entry.target,
@@ -69,7 +72,7 @@ impl Reporter {
                 (track.shape().head, track.bearing.head, track.bearing.body_pan);
             let entry =
                 Entry { moment, at: motion.at, direction, body_pan, present, located, ..Entry::default() };
-            let in_audience = places.is_in_audience(self.lens.locate(head));
+            let in_audience = places.is_in_audience(self.lens.locate_figure(&track.shape()));
             let emissions =
                 if in_audience { self.focus.emissions(head, direction, body_pan) } else { NO_LOOK };
             let emissions =
@@ -95,16 +98,22 @@ impl Reporter {
         end_spent_visits(people, emit);
     }
 
-    /// The mean place of an entry and of those soon after it.
-    fn steady_place(&self, entry: &Entry, journal: &Journal) -> Point {
-        let soon =
-            journal.entries().take_while(|later| later.moment.time_ms - entry.moment.time_ms <= STEADY_MS);
+    /// The mean place of the located entries among some, if there are any.
+    fn mean_place<'e>(&self, entries: impl Iterator<Item = &'e Entry>) -> Option<Point> {
         let (mut sum, mut count) = ([crate::Fx::ZERO; 3], 0);
-        for entry in soon.filter(|later| later.located).chain([entry]) {
-            let place = self.lens.locate(Shape::of(&entry.at).head);
+        for entry in entries.filter(|entry| entry.located) {
+            let place = self.lens.locate_figure(&Shape::of(&entry.at));
             (sum, count) = (core::array::from_fn(|axis| sum[axis].saturating_add(place[axis])), count + 1);
         }
-        sum.map(|total| total / count)
+        (count > 0).then(|| sum.map(|total| total / count))
+    }
+
+    /// Where someone was at a released entry, and where they are in the frames that are still held.
+    fn course(&self, entry: &Entry, journal: &Journal) -> Course {
+        let is_soon = |later: &&Entry| later.moment.time_ms - entry.moment.time_ms <= STEADY_MS;
+        let now = self.mean_place(journal.entries().take_while(is_soon).chain([entry]));
+        let now = now.unwrap_or_else(|| self.lens.locate_figure(&Shape::of(&entry.at)));
+        Course { now, later: self.mean_place(journal.entries().skip_while(is_soon)).unwrap_or(now) }
     }
 
     fn release_oldest(&mut self, people: &mut People, places: &Places, emit: &mut dyn FnMut(Event)) {
@@ -118,7 +127,7 @@ impl Reporter {
                 emit(Event::Row { frame: moment.frame, time_ms: moment.time_ms, person });
             }
             journal.visit.add(id, moment, entry.target, emit);
-            journal.visit.locate(self.steady_place(&entry, journal), moment, places, emit);
+            journal.visit.locate(self.course(&entry, journal), moment, places, emit);
         }
     }
 }

@@ -1,9 +1,9 @@
 //! Turns one person's released frames into their looks and their visit.
 
-use super::actions::Conduct;
+use super::actions::{Conduct, Course};
 use super::journal::Moment;
 use crate::math::{atan2, hypot, seconds};
-use crate::site::{lens::Point, places::Places};
+use crate::site::places::Places;
 use crate::{Action, Event, Fx, Look, Visit};
 
 /// A shorter look is a head on its way elsewhere.
@@ -44,13 +44,14 @@ impl VisitLog {
     }
 
     /// Takes the place of the frame just added.
-    pub fn locate(&mut self, head_m: Point, moment: Moment, places: &Places, emit: &mut dyn FnMut(Event)) {
+    pub fn locate(&mut self, course: Course, moment: Moment, places: &Places, emit: &mut dyn FnMut(Event)) {
         let Some(visit) = &mut self.visit else { return };
+        let head_m = course.now;
         let floor = places.lens.on_floor_plan(head_m);
         self.path.get_or_insert([floor; 2])[1] = floor;
         visit.nearest_m = visit.nearest_m.min(hypot(head_m[0], head_m[2]));
         let mut act = |action| emit(Event::Action { person: visit.person, at_ms: moment.time_ms, action });
-        self.conduct.follow(head_m, places, seconds(moment.elapsed_ms), &mut act);
+        self.conduct.follow(course, places, seconds(moment.elapsed_ms), &mut act);
     }
 
     pub fn end_look(&mut self, emit: &mut dyn FnMut(Event)) {

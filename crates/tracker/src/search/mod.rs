@@ -1,12 +1,14 @@
 //! Finds this frame's sightings: first where people are expected, then where others may be.
 
 mod blobs;
+mod companions;
 pub mod reader;
 pub mod sightings;
 pub mod sweep;
 
 use heapless::Vec;
 
+use self::companions::Company;
 use self::reader::{Hit, Reader, is_head_readable};
 use self::sightings::Sightings;
 use crate::cues::body_net::BodyPlace;
@@ -26,9 +28,13 @@ use crate::site::places::Places;
 use crate::{Fx, HeadColour, HeadLock, RegionKind};
 
 const BLOB_GUESSES_PER_S: Fx = fx!(50);
+const COMPANION_HEADS_PER_S: Fx = fx!(50);
+const COMPANION_BODIES_PER_S: Fx = fx!(25);
 const HITS_READ_PER_S: Fx = fx!(75);
 /// Bounds the cost of a frame: the search for newcomers gets what following leaves of this.
-const MOST_READINGS_PER_S: Fx = fx!(500);
+const MOST_READINGS_PER_S: Fx = fx!(600);
+/// How many times more is read while the background may have people in it.
+const YOUNG_HASTE: usize = 3;
 const MAX_HITS: usize = 24;
 /// A head this sure is worth looking for a body under, and the other way round.
 const WORTH_PAIRING: Fx = fx!(-1.5);
@@ -169,16 +175,39 @@ impl Search<'_, '_> {
                 let _ = hits.insert(hits.partition_point(|other| other.log_odds > hit.log_odds), hit);
             }
         }
-        for hit in
-            hits.iter().take(quota(HITS_READ_PER_S * self.effort, elapsed_s) * if young { 3 } else { 1 })
-        {
-            if !self.sightings.has_head(&hit.place)
-                && !self.is_spent(elapsed_s)
-                && let Some(body) = self.read_head(hit.place).map(BodyPlace::under)
-                && !self.sightings.has_body(&body)
+        let haste = if young { YOUNG_HASTE } else { 1 };
+        for hit in hits.iter().take(quota(HITS_READ_PER_S * self.effort, elapsed_s) * haste) {
+            self.try_head(hit.place, elapsed_s);
+        }
+    }
+
+    /// Tries bodies and heads that are level with those who are followed.
+    pub fn try_companions(&mut self, followed: &[Shape], young: bool, random: &mut Random, elapsed_s: Fx) {
+        let company = Company { followed, map: self.map, perspective: self.perspective };
+        let haste = if young { YOUNG_HASTE } else { 1 };
+        for _ in 0..quota(COMPANION_BODIES_PER_S * self.effort, elapsed_s) * haste {
+            if !self.is_spent(elapsed_s)
+                && let Some(guess) = company.guess_body(young, |body| !self.sightings.has_body(body), random)
+                && let Some(head) = self.read_body(guess).map(|body| body.head())
+                && !self.sightings.has_head(&head)
             {
-                self.read_body(body);
+                self.read_head(head);
             }
+        }
+        for _ in 0..quota(COMPANION_HEADS_PER_S * self.effort, elapsed_s) {
+            if let Some(guess) = company.guess_head(|head| !self.sightings.has_head(head), random) {
+                self.try_head(guess, elapsed_s);
+            }
+        }
+    }
+
+    fn try_head(&mut self, guess: HeadPlace, elapsed_s: Fx) {
+        if !self.sightings.has_head(&guess)
+            && !self.is_spent(elapsed_s)
+            && let Some(body) = self.read_head(guess).map(BodyPlace::under)
+            && !self.sightings.has_body(&body)
+        {
+            self.read_body(body);
         }
     }
 }

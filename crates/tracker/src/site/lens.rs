@@ -5,6 +5,7 @@
 use micromath::F32;
 
 use crate::cues::head_net::HeadPlace;
+use crate::figure::Shape;
 use crate::math::{atan2, fx, hypot};
 use crate::picture::Layout;
 use crate::pose::Direction;
@@ -14,6 +15,10 @@ use crate::{Camera, Fx};
 pub const HEAD_M: Fx = fx!(0.235);
 /// The height of a standing adult's head above the floor, and of a camera whose own is not stated.
 pub const USUAL_HEAD_HEIGHT_M: Fx = fx!(1.58);
+
+/// The share of the feet's word that is taken, and a limit, since they may be on a step or behind a counter.
+const FEET_TRUST: Fx = fx!(0.6);
+const MOST_FEET_CORRECTION: Fx = fx!(0.3);
 
 pub type Point = [Fx; 3];
 
@@ -63,6 +68,21 @@ impl Lens {
         let metres = |pixels: Fx| pixels / head.size * HEAD_M;
         let (down, ahead, [sine, cosine]) = (metres(head.y - self.centre[1]), metres(self.focal), self.pitch);
         [metres(head.x - self.centre[0]), -down * cosine - ahead * sine, ahead * cosine - down * sine]
+    }
+
+    /// Where a figure's head is. Heads differ in size, so feet that show on the floor correct its distance.
+    pub fn locate_figure(&self, shape: &Shape) -> Point {
+        let (head, [sine, cosine]) = (self.locate(shape.head), self.pitch);
+        let Some(height_m) = self.camera.height_m.filter(|_| self.is_mounting_stated()) else { return head };
+        let down = ((shape.body.bottom - self.centre[1]) / self.focal).clamp(fx!(-20), fx!(20));
+        let (fall, run) = (down * cosine + sine, cosine - down * sine);
+        let Some(ratio) = (height_m * run).checked_div(fall * head[2]).filter(|ratio| *ratio > 0) else {
+            return head;
+        };
+        let in_frame = ((self.centre[1] * 2 - shape.body.bottom) / shape.head.size).clamp(Fx::ZERO, Fx::ONE);
+        let correction =
+            (ratio - Fx::ONE).clamp(-MOST_FEET_CORRECTION, MOST_FEET_CORRECTION) * FEET_TRUST * in_frame;
+        head.map(|value| value.saturating_mul(Fx::ONE + correction))
     }
 
     /// A point of the floor plan, as the camera has it.
@@ -117,6 +137,18 @@ mod tests {
     fn a_head_on_the_axis_of_a_pitched_camera_is_below_it() {
         let head = HeadPlace { x: fx!(320), y: fx!(180), size: fx!(160) * HEAD_M };
         assert_near(lens(fx!(30), Fx::ZERO).locate(head), [0.0, -1.0, 1.732], 0.01);
+    }
+
+    #[test]
+    fn feet_on_the_floor_bring_a_small_head_nearer() {
+        let lens = lens(Fx::ZERO, Fx::ZERO);
+        let distance = |feet: Fx| {
+            let mut shape = Shape::usual(HeadPlace { x: fx!(320), y: fx!(200), size: fx!(40) * HEAD_M });
+            shape.body.bottom = feet;
+            lens.locate_figure(&shape)[2]
+        };
+        // The head alone says 8 m. The feet say 8 m, 6.4 m, and nothing: they are below the frame or above the horizon.
+        assert_near([fx!(260), fx!(280), fx!(400), fx!(100)].map(distance), [8.0, 7.04, 8.0, 8.0], 0.05);
     }
 
     #[test]

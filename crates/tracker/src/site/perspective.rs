@@ -13,6 +13,9 @@ use crate::math::{fx, half_square, sqrt};
 const HEIGHT_DEVIATION: Fx = fx!(0.8);
 /// The most that an odd place costs: children and seated people are still people.
 const MOST_SURPRISE: Fx = fx!(3);
+/// Beyond this lie pigeons and dogs, and people on stairs, whom only strong readings tell apart.
+const ODD_DEVIATIONS: Fx = fx!(5);
+const MOST_ODDNESS: Fx = fx!(8);
 /// A learned fit is believed in full after this many observations, and remembers ten times as many.
 const TRUSTED_AFTER: i32 = 60;
 
@@ -58,9 +61,19 @@ impl Perspective {
         -half_square(self.deviations_off(head)).min(MOST_SURPRISE) * self.trust()
     }
 
+    /// How many deviations further off a head is than that of a child or of someone seated.
+    pub fn oddness(&self, head: HeadPlace) -> Fx {
+        (self.deviations_off(head).abs() - ODD_DEVIATIONS).clamp(Fx::ZERO, MOST_ODDNESS) * self.trust()
+    }
+
     /// Whether heads of this size are worth looking for within `reach` pixels of this height.
     pub fn allows(&self, head: HeadPlace, reach: Fx) -> bool {
         !self.stated || self.deviations_off(head).abs() < fx!(4) + reach / head.size / self.deviation
+    }
+
+    /// The height in the image of a head of another size, as far above the floor as this one.
+    pub fn level_with(&self, head: HeadPlace, size: Fx) -> Fx {
+        head.y + (size - head.size) * self.drop * self.trust()
     }
 
     /// The size of a head at this height in the image, where the camera is high enough to tell.

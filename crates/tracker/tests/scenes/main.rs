@@ -87,3 +87,38 @@ fn someone_who_stays_for_minutes_is_one_visit_and_a_mannequin_stops_counting() {
     let frozen = at_2_fps(vec![LOOKING; 360]);
     assert!(frozen.len() == 1 && frozen[0].duration_ms < 100_000, "{frozen:?}");
 }
+
+#[test]
+fn whoever_comes_in_where_another_just_left_is_told_by_their_clothes() {
+    /// The first person's head is at the side of the frame.
+    const AT_SIDE: usize = 18;
+    let visits_when_back_as = |disguise: fn([u8; 3]) -> [u8; 3]| {
+        let disguised = |picture: &Picture| {
+            Picture::drawn(640, 360, |x, y| {
+                let (pixel, empty) = (picture.at(x, y), DEMO[0].at(x, y));
+                let is_clothing =
+                    y > 180 && (0..3).any(|channel| pixel[channel].abs_diff(empty[channel]) > 12);
+                if is_clothing { disguise(pixel) } else { pixel }
+            })
+        };
+        let walk = &DEMO[AT_SIDE..LOOKING];
+        let in_and_out = DEMO[..LOOKING].iter().chain(walk.iter().rev()).cloned();
+        replay(&stated_site(), in_and_out.chain(walk.iter().map(disguised))).visits.len()
+    };
+    assert_eq!(visits_when_back_as(|pixel| pixel), 1);
+    assert_eq!(visits_when_back_as(|[luma, ..]| [luma / 2 + 40, 90, 100]), 2);
+}
+
+#[test]
+fn a_figure_as_small_as_a_pigeon_at_the_cameras_feet_is_no_visit() {
+    // Too small for the head network, so only the shape of a body speaks for them.
+    let shrunk = |picture: &Picture| {
+        Picture::drawn(640, 360, |x, y| match (x.checked_sub(240).filter(|&x| x < 107), y.checked_sub(300)) {
+            (Some(x), Some(y)) => picture.at(6 * x, 6 * y),
+            _ => DEMO[0].at(x, y),
+        })
+    };
+    let visits = |settings: &Settings| replay(settings, DEMO.iter().map(shrunk)).visits.len();
+    assert!(visits(&Settings::default()) >= 3, "with no mounting stated, they are people far off");
+    assert_eq!(visits(&stated_site()), 0);
+}
