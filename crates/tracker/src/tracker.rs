@@ -176,6 +176,7 @@ impl<'a> Tracker<'a> {
         search.sweep(&mut self.sweep, &fronts, young_background, elapsed_s);
         lap("sweep");
         search.try_companions(&fronts, young_background, &mut self.random, elapsed_s);
+        self.sightings.drop_parts_of_heads();
         lap("companions");
 
         let (map, sightings, perspective, skin) =

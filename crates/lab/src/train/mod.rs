@@ -39,7 +39,7 @@ pub struct Options {
     #[arg(long, default_value_t = 44_000, value_parser = clap::value_parser!(u32).range(1..=10_000_000))]
     head_steps: u32,
     /// Batches for the body network
-    #[arg(long, default_value_t = 14_000, value_parser = clap::value_parser!(u32).range(1..=10_000_000))]
+    #[arg(long, default_value_t = 42_000, value_parser = clap::value_parser!(u32).range(1..=10_000_000))]
     body_steps: u32,
 }
 

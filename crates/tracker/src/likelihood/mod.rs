@@ -53,6 +53,8 @@ const HALF_HIDDEN: Fx = fx!(0.5);
 
 /// Heads under this size are missed too often for a miss to count in full.
 const PLAIN_HEAD: Fx = fx!(28);
+/// So are bodies with less than this share of their height in the frame.
+const PLAIN_BODY: Fx = fx!(0.7);
 /// Skin needs this many cells to a head's height.
 const LEAST_CELLS_FOR_SKIN: usize = 6;
 
@@ -200,7 +202,8 @@ impl<'a> Scene<'a> {
             HEAD_MISS * head_visible * (shape.head.size / PLAIN_HEAD).min(Fx::ONE) * i32::from(head_due);
         let body_due =
             appearance.body_read && is_body_readable(shape.body_place(), layout.width, layout.height);
-        let body_miss = BODY_MISS * view.unhidden * view.unhidden * i32::from(body_due);
+        let shown = view.unhidden * (appearance.in_frame / PLAIN_BODY).min(Fx::ONE);
+        let body_miss = BODY_MISS * shown * shown * i32::from(body_due);
 
         let credible = |visible: Fx| move |value: Fx| value - implausibility(visible);
         let heads =

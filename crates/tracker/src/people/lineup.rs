@@ -20,6 +20,9 @@ use crate::sampler::candidate::{Candidate, Gaussian, PoseChoice};
 /// The prior log-odds that a sighting is of someone new, and the least reading that suggests one.
 const ARRIVING: Fx = fx!(-6);
 const NEWCOMER_LOG_ODDS: Fx = fx!(2);
+/// A larger head has fewer places to be in, so chance makes fewer of them.
+const USUAL_HEAD: Fx = fx!(45);
+const NEARNESS_WEIGHT: Fx = fx!(2);
 /// Added outside the entry regions. It is no ban: people are in view at start-up, and get lost and found.
 const OFF_THE_WAY_IN: Fx = fx!(-5);
 /// A newcomer's prior covers what one reading can reach, in head heights and log-size.
@@ -101,12 +104,8 @@ impl Entry {
         let track = self.track.map(|index| &tracks[index]);
         let texture = self.head.map_or(&PoseWeights::UNIFORM, |head| &evidence.sightings.heads[head].pose);
         Candidate {
-            log_odds: track.map_or(
-                if evidence.places.is_way_in(Shape::of(self.expected()).head) {
-                    ARRIVING
-                } else {
-                    ARRIVING + OFF_THE_WAY_IN
-                },
+            log_odds: track.map_or_else(
+                || log_odds_of_arriving(Shape::of(self.expected()).head, evidence),
                 Track::log_odds,
             ),
             prior: self.prior,
@@ -136,6 +135,11 @@ impl Entry {
             least_foreground: if young || sure { LENIENT_FOREGROUND } else { STRICT_FOREGROUND },
         }
     }
+}
+
+fn log_odds_of_arriving(head: HeadPlace, evidence: &Evidence<'_>) -> Fx {
+    let nearness = ln(head.size / USUAL_HEAD).clamp(Fx::ZERO, Fx::ONE) * NEARNESS_WEIGHT;
+    ARRIVING + nearness + OFF_THE_WAY_IN * i32::from(!evidence.places.is_way_in(head))
 }
 
 /// Gives each entry at most one of `count` sightings and each sighting one entry, best fits first.
