@@ -14,7 +14,7 @@ use crate::table::read_csv;
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// CSV with file,head_x,head_y,head_w,head_h; paths are relative to it
+    /// CSV with file,head_x,head_y,head_w,head_h; the JPEG or PNG files are relative to it
     heads: PathBuf,
     /// Use the Gaussian and Gabor texture model of Smith 2008
     #[arg(long)]
