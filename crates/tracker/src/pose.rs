@@ -60,6 +60,20 @@ impl PoseWeights {
         Self(weights.map(|weight| ((u64::from(weight) * gain) >> 32) as u16))
     }
 
+    /// With left and right exchanged.
+    pub fn mirrored(mut self) -> Self {
+        // The first column faces straight away, and is its own mirror image.
+        self.0.as_chunks_mut::<PANS>().0.iter_mut().for_each(|row| row[1..].reverse());
+        self
+    }
+
+    /// The geometric mean: two readings of one picture are no more evidence than one.
+    pub fn blended_with(&self, other: &Self) -> Self {
+        // No weight counts as zero, so that readings with nothing in common keep both their peaks.
+        let product = |at: usize| u32::from(self.0[at].max(1)) * u32::from(other.0[at].max(1));
+        Self::scaled(&core::array::from_fn(|at| product(at).isqrt()))
+    }
+
     /// The prediction `elapsed_s` later (Smith 2008, eq. 6).
     ///
     /// The transition table is a kernel over pan times one over tilt, each falling geometrically with
@@ -122,5 +136,32 @@ impl PoseWeights {
             toward += share * cos(pan);
         }
         Direction { pan: atan2(left, toward), tilt: ratio(tilt, total) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn only(exemplar: usize) -> PoseWeights {
+        PoseWeights(core::array::from_fn(|at| u16::MAX * u16::from(at == exemplar)))
+    }
+
+    #[test]
+    fn a_mirror_turns_every_pan_round_and_keeps_the_tilt() {
+        for exemplar in 0..EXEMPLARS {
+            let image = only(exemplar).mirrored().0.iter().position(|&weight| weight > 0).unwrap();
+            let [own, image] = [exemplar, image].map(exemplar_direction);
+            assert_eq!((wrap(own.pan + image.pan), own.tilt), (Fx::ZERO, image.tilt), "{own:?}");
+        }
+    }
+
+    #[test]
+    fn a_blend_lies_between_its_readings_and_is_no_surer() {
+        let ahead = PANS * (TILTS / 2) + PANS / 2;
+        let [frontal, turned] = [ahead, ahead + 2].map(|exemplar| only(exemplar).after(fx!(0.02)));
+        let between = frontal.blended_with(&turned).mean().pan;
+        assert!(between.dist(fx!(15)) < 1, "{between}");
+        assert_eq!(frontal.blended_with(&frontal).0, PoseWeights::scaled(&frontal.0.map(u32::from)).0);
     }
 }

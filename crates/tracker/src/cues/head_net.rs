@@ -19,6 +19,8 @@ pub const FIRST_EXEMPLAR_OUTPUT: usize = 16;
 /// Shifts, in head heights, and the log-scale are learned this many times larger.
 pub const HEAD_OFFSET_GAIN: i32 = 5;
 pub const DEGREES_PER_ROLL_OUTPUT: i32 = 20;
+/// The side of the close view over that of the usual one. Training has few views that are closer.
+const CLOSE_VIEW: Fx = fx!(0.78);
 
 /// Puts luma on a nearly logarithmic scale, on which a dark face has as much contrast as a pale one.
 pub fn lift_shadows(patch: &mut [u8]) {
@@ -98,5 +100,17 @@ impl<'a> HeadNet<'a> {
             roll: (output_value(outputs[4]) * DEGREES_PER_ROLL_OUTPUT).clamp(fx!(-60), fx!(60)),
             pose: PoseWeights::from_scores(&outputs[FIRST_EXEMPLAR_OUTPUT..]),
         }
+    }
+
+    /// The pose from a closer view of the face, in a mirror. It errs otherwise than [`Self::read`] does,
+    /// and is less swayed by an unusual skull or hair.
+    pub fn close_pose(&self, pyramid: &Pyramid<'_>, head: HeadPlace, scratch: &mut Scratch) -> PoseWeights {
+        let mut patch = [0; HEAD_PATCH * HEAD_PATCH];
+        let mut inside =
+            HeadPlace { size: head.size * CLOSE_VIEW, ..head }.window().sample(pyramid, &mut patch);
+        patch.as_chunks_mut::<HEAD_PATCH>().0.iter_mut().for_each(|row| row.reverse());
+        inside.columns = HEAD_PATCH - inside.columns.end..HEAD_PATCH - inside.columns.start;
+        lift_shadows(&mut patch);
+        PoseWeights::from_scores(&self.0.run(&patch, &inside, scratch)[FIRST_EXEMPLAR_OUTPUT..]).mirrored()
     }
 }

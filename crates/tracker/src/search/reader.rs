@@ -10,6 +10,7 @@ use crate::cues::tile::{TILE_CELLS, Tile, TileWindow, WINDOW_CELLS, window_place
 use crate::lock::face::FaceField;
 use crate::math::fx;
 use crate::picture::pyramid::Pyramid;
+use crate::pose::PoseWeights;
 use crate::{BodyClassifier, Fx, Settings, Tables, TextureModel};
 
 /// Smaller heads are left to the body network.
@@ -21,6 +22,9 @@ const LEAST_BODY_SHOWN: Fx = fx!(0.27);
 const HOPELESS: Fx = fx!(-3.5);
 /// A reading this near its guess is as good as a second one would be.
 const SETTLED: Fx = fx!(0.16);
+/// A head this large has more detail than one reading takes in, and within this pan it shows its face.
+const DETAILED_HEAD: Fx = fx!(45);
+const FACING_DEG: Fx = fx!(55);
 /// The weight of the boosted detectors' log-odds beside the network's.
 const DETECTOR_WEIGHT: Fx = fx!(0.15);
 const DETECTOR_REJECTION: Fx = fx!(-3);
@@ -89,10 +93,21 @@ impl<'a> Reader<'a> {
         self.tile.cut(pyramid, reading.place, WINDOW_CELLS);
         let detected = self.detect(&self.tile.window(0, 0)).unwrap_or(DETECTOR_REJECTION);
         reading.log_odds += detected.clamp(DETECTOR_REJECTION, fx!(8)) * DETECTOR_WEIGHT;
-        if self.texture == TextureModel::Gabor {
-            reading.pose = self.tables.gabor.pose(pyramid, reading.place);
-        }
+        reading.pose = self.pose(pyramid, &reading);
         Some(reading)
+    }
+
+    /// The network's pose is worth a second reading where a look may hang on it.
+    fn pose(&mut self, pyramid: &Pyramid<'_>, reading: &HeadReading) -> PoseWeights {
+        let HeadReading { log_odds, place, pose, .. } = *reading;
+        if self.texture == TextureModel::Gabor {
+            return self.tables.gabor.pose(pyramid, place);
+        }
+        if log_odds <= 0 || place.size < DETAILED_HEAD || pose.mean().pan.abs() > FACING_DEG {
+            return pose;
+        }
+        self.readings += 1;
+        pose.blended_with(&self.tables.head_net.close_pose(pyramid, place, &mut self.scratch))
     }
 
     pub fn body(&mut self, pyramid: &Pyramid<'_>, mut guess: BodyPlace) -> Option<BodyReading> {
@@ -130,11 +145,9 @@ impl<'a> Reader<'a> {
 
     /// The pose of a head whose box is given.
     #[cfg(feature = "internals")]
-    pub fn still_pose(&mut self, pyramid: &Pyramid<'_>, head: HeadPlace) -> crate::pose::PoseWeights {
-        match self.texture {
-            TextureModel::Network => self.tables.head_net.read(pyramid, head, &mut self.scratch).pose,
-            TextureModel::Gabor => self.tables.gabor.pose(pyramid, head),
-        }
+    pub fn still_pose(&mut self, pyramid: &Pyramid<'_>, head: HeadPlace) -> PoseWeights {
+        let reading = self.tables.head_net.read(pyramid, head, &mut self.scratch);
+        self.pose(pyramid, &HeadReading { place: head, ..reading })
     }
 
     /// The better of the face cue and the head localiser.
