@@ -6,7 +6,7 @@ use super::liveliness::Liveliness;
 use super::motion::Motion;
 use crate::cues::skin::{MIDDLE_OF_FACE, SkinColour};
 use crate::direction::{Bearing, Shown};
-use crate::figure::axis::ROLL;
+use crate::figure::axis::{ROLL, X};
 use crate::figure::{Coordinates, Shape};
 use crate::likelihood::colour::{ColourModels, Histogram};
 use crate::likelihood::head::head_tints;
@@ -51,6 +51,9 @@ pub const SURE_HEAD: Fx = fx!(5);
 const BODY_REST_S: Fx = fx!(0.1);
 /// A network that is shown less of someone than this reads whoever is in front.
 pub const WORTH_READING: Fx = fx!(0.25);
+/// The share of a body in view, and the speed in head heights a second, under which someone stands hidden.
+const HIDDEN: Fx = fx!(0.3);
+const STANDING: Fx = fx!(0.6);
 /// The strength and the foreground up to which a reading is of the scene. Someone who is missing has a
 /// wide prediction, and would settle on anything.
 const CLUTTER: (Fx, Fx) = (fx!(0), fx!(-0.1));
@@ -211,7 +214,12 @@ impl Track {
         let body_errors =
             body.map(|body| BodyPeak::of(body, evidence.map.layout.height).for_head(&finding.at).1);
         let errors = head_errors.or(body_errors);
-        self.motion.correct(&finding.at, errors, body.is_some());
+        // Nothing anchors the chain's estimate of someone hidden, so following it would be a random walk.
+        let stands_hidden =
+            self.proven && seen.body_visible < HIDDEN && self.motion.velocity[X].abs() < STANDING;
+        if errors.is_some() || !stands_hidden {
+            self.motion.correct(&finding.at, errors, body.is_some());
+        }
 
         (self.present, self.foreground) = (true, seen.foreground);
         let legible = head.filter(|head| seen.head_visible > fx!(0.3) && head.log_odds > LEGIBLE_HEAD);
