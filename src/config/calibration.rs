@@ -7,7 +7,7 @@ use lookcam_tracker::{FOCUS_REGIONS, FocusRegion, Settings};
 use serde::{Deserialize, Serialize};
 
 use super::{CameraConfig, Config, TargetConfig, fixed, read_at_most};
-use crate::files;
+use crate::device::files;
 
 /// Keys may be added within a version. A change of meaning needs the next one.
 const VERSION: u32 = 1;

@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
+use lookcam_reader::mqtt::BrokerUrl;
+use lookcam_reader::serial::BAUD_RATES;
 use lookcam_record::DeviceId;
 use lookcam_tracker::capacity::MAX_PEERS;
 use serde::Deserialize;
 
 use super::problem::{Invalid, within};
 use super::site::{PLAN_M, check_count};
-use super::{BAUD_RATES, BrokerUrl, Config, SerialConfig, exactly};
+use super::{Config, SerialConfig, exactly};
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]

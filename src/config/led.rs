@@ -6,6 +6,8 @@ use serde::Deserialize;
 
 use super::problem::Invalid;
 use super::{Config, read_bytes, text};
+use crate::device::board::Board;
+use crate::device::led::Wiring;
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -36,6 +38,11 @@ impl LedConfig {
                 .with_fix("use GPIO 17, which is header pin 11")),
             _ => Ok(()),
         }
+    }
+
+    pub fn wiring(&self) -> Wiring {
+        let pin = self.pin.or(Board::this().led.pin).filter(|_| self.enabled);
+        Wiring { pin, chip: self.chip.clone(), active_low: self.active_low }
     }
 
     /// Reads this section alone, so that the LED can show that another one is wrong.

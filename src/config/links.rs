@@ -1,16 +1,14 @@
 //! Where records go, and where commands come from: `[serial]`, `[mqtt]`, `[outbox]` and `[player]`.
 
-use std::fmt;
 use std::path::PathBuf;
-use std::str::FromStr;
 use std::time::Duration;
 
+use anyhow::Result;
+use lookcam_reader::mqtt::{self, Broker, BrokerUrl, Secret, is_topic_level};
+use lookcam_reader::serial::BAUD_RATES;
 use serde::Deserialize;
 
 use super::problem::{Invalid, within};
-
-/// The rates that UARTs and USB adapters commonly offer lie within this.
-pub const BAUD_RATES: std::ops::RangeInclusive<i64> = 1200..=4_000_000;
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -106,6 +104,38 @@ impl SerialConfig {
 }
 
 impl MqttConfig {
+    /// `None` if no broker is named.
+    pub fn settings(&self) -> Option<mqtt::Settings> {
+        let Self {
+            url,
+            username,
+            password,
+            password_file,
+            ca_file,
+            cert_file,
+            key_file,
+            client_id,
+            prefix,
+            ..
+        } = self.clone();
+        Some(mqtt::Settings {
+            url: url?,
+            username,
+            password,
+            password_file,
+            ca_file,
+            cert_file,
+            key_file,
+            client_id,
+            prefix,
+        })
+    }
+
+    /// Reads the password and certificate files.
+    pub fn broker(&self) -> Result<Option<Broker>> {
+        self.settings().as_ref().map(Broker::new).transpose()
+    }
+
     pub fn check(&self) -> Result<(), Invalid> {
         let refuse = |key, message: &str| Err(Invalid::new(key, message));
         let has_tls_files = self.ca_file.is_some() || self.cert_file.is_some();
@@ -142,10 +172,6 @@ impl MqttConfig {
     }
 }
 
-pub fn is_topic_level(text: &str) -> bool {
-    (1..=128).contains(&text.len()) && !text.contains(|c: char| c.is_control() || "/+#".contains(c))
-}
-
 impl OutboxConfig {
     pub(super) fn check(&self) -> Result<(), Invalid> {
         within("max_kib", [self.max_kib.into()], 64.0..=65_536.0, "KiB")?;
@@ -158,98 +184,9 @@ impl OutboxConfig {
     }
 }
 
-/// Text that must never be printed.
-#[derive(Clone, PartialEq, Deserialize)]
-#[serde(transparent)]
-pub struct Secret(pub String);
-
-impl fmt::Debug for Secret {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("(hidden)")
-    }
-}
-
-/// `mqtt://HOST[:PORT]`, or `mqtts://` for TLS. It holds no login, so it is safe to print.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
-#[serde(try_from = "String")]
-pub struct BrokerUrl {
-    pub is_tls: bool,
-    /// An IPv6 address is without its brackets.
-    pub host: String,
-    pub port: u16,
-}
-
-impl FromStr for BrokerUrl {
-    type Err = &'static str;
-
-    fn from_str(url: &str) -> Result<Self, Self::Err> {
-        const FORM: &str = "a broker's url is mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS";
-        let (is_tls, usual_port, rest) = match url.split_once("://") {
-            Some(("mqtt", rest)) => (false, 1883, rest),
-            Some(("mqtts", rest)) => (true, 8883, rest),
-            _ => return Err(FORM),
-        };
-        if rest.contains('@') {
-            return Err("a broker's url cannot hold a login: give the username and password apart");
-        }
-        let rest = rest.strip_suffix('/').unwrap_or(rest);
-        let (host, port) = match rest.rsplit_once(':').filter(|_| !rest.ends_with(']')) {
-            Some((host, port)) => (host, port.parse().ok().filter(|&port| port > 0).ok_or(FORM)?),
-            None => (rest, usual_port),
-        };
-        let ipv6 = host.strip_prefix('[').and_then(|host| host.strip_suffix(']'));
-        let is_sound = match ipv6 {
-            Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
-            None => {
-                !host.is_empty()
-                    && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
-            }
-        };
-        is_sound.then(|| Self { is_tls, host: ipv6.unwrap_or(host).to_owned(), port }).ok_or(FORM)
-    }
-}
-
-impl TryFrom<String> for BrokerUrl {
-    type Error = &'static str;
-
-    fn try_from(url: String) -> Result<Self, Self::Error> {
-        url.parse()
-    }
-}
-
-impl fmt::Display for BrokerUrl {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { host, port, .. } = self;
-        let scheme = if self.is_tls { "mqtts" } else { "mqtt" };
-        if host.contains(':') {
-            write!(f, "{scheme}://[{host}]:{port}")
-        } else {
-            write!(f, "{scheme}://{host}:{port}")
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::super::Config;
-    use super::*;
-
-    #[test]
-    fn urls_get_their_usual_port() {
-        for (written, meant) in [
-            ("mqtt://broker", "mqtt://broker:1883"),
-            ("mqtts://a.example/", "mqtts://a.example:8883"),
-            ("mqtt://[::1]", "mqtt://[::1]:1883"),
-            ("mqtt://[::1]:7", "mqtt://[::1]:7"),
-        ] {
-            assert_eq!(written.parse::<BrokerUrl>().unwrap().to_string(), meant);
-        }
-        for wrong in
-            ["broker", "http://a", "mqtt://", "mqtt://a:0", "mqtt://a:65536", "mqtt://a/b", "mqtt://::1"]
-        {
-            assert!(wrong.parse::<BrokerUrl>().is_err(), "{wrong}");
-        }
-    }
 
     #[test]
     fn faults_name_their_line_and_never_the_secret() {

@@ -18,16 +18,15 @@ mod tests;
 mod text;
 mod tracker;
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
+use lookcam_reader::files::read_at_most;
 use lookcam_tracker::{Fx, Settings};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
-use crate::board::Board;
+use crate::device::board::Board;
 pub use calibration::{CalibratedTarget, Calibration, Geometry};
 pub use camera::*;
 pub use edits::Edits;
@@ -182,18 +181,6 @@ impl Config {
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     read_at_most(path, MAX_FILE_BYTES, "config file")
-}
-
-/// Reads a whole file, without trusting its stated size: it may be a device or a pipe.
-pub fn read_at_most(path: &Path, limit: u64, what: &str) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
-        .with_context(|| format!("cannot read the {what} {}", path.display()))?;
-    if bytes.len() as u64 > limit {
-        bail!("{} is too large for a {what}: the limit is {} KiB", path.display(), limit / 1024);
-    }
-    Ok(bytes)
 }
 
 /// For values that have passed their range check, so are finite.

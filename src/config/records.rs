@@ -5,6 +5,7 @@ use serde::Deserialize;
 
 use super::problem::{Invalid, within};
 use super::site::check_name;
+use crate::device::clock::ClockTrust;
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -21,17 +22,6 @@ pub struct RecordsConfig {
     pub totals_s: u32,
     pub health_s: u32,
     pub clock: ClockTrust,
-}
-
-/// When the system clock counts as set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum ClockTrust {
-    /// Once a time service has synchronised it.
-    Synced,
-    /// For a board with a battery-backed clock and no network.
-    Always,
-    Never,
 }
 
 impl Default for RecordsConfig {

@@ -3,12 +3,9 @@
 //! The leading zero ends any noise that came before, so noise between frames costs no record.
 //! No input can make the decoder panic.
 
-use core::{fmt, ops::Deref};
+use core::ops::Deref;
 
-use crate::Record;
-
-/// The most that a frame can take on the line, with both its zeros.
-pub const MAX_FRAME_BYTES: usize = 512;
+use crate::{Error, MAX_FRAME_BYTES, Record};
 
 const CRC_BYTES: usize = 4;
 /// What is left after two zeros and two bytes of COBS overhead.
@@ -18,18 +15,6 @@ const MAX_CHECKED_BYTES: usize = MAX_FRAME_BYTES - 4;
 pub fn checksum(bytes: &[u8]) -> u32 {
     static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
     CRC.checksum(bytes)
-}
-
-/// Why the bytes between two zeros gave no record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Error {
-    /// They are noise, or a frame that was damaged on the way.
-    Damaged,
-    /// They are intact, but of a version that this reader does not know.
-    Version(u8),
-    /// They are intact, but the fields are not those of their kind.
-    Malformed,
 }
 
 /// A record as it goes on the line. It dereferences to its bytes.
@@ -121,15 +106,3 @@ impl Default for Deframer {
         Self::new()
     }
 }
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Damaged => f.write_str("noise or a damaged frame"),
-            Self::Version(version) => write!(f, "a record of version {version}, which needs a newer reader"),
-            Self::Malformed => f.write_str("a record whose fields do not match its kind"),
-        }
-    }
-}
-
-impl core::error::Error for Error {}

@@ -22,7 +22,7 @@
 //! A record can arrive more than once. `device`, `boot` and `seq` together identify it.
 //!
 //! Later versions add kinds and append fields, so the types are `non_exhaustive`: start from
-//! `default()` to make one.
+//! `default()` to make one, or use [`filled!`].
 #![no_std]
 #![forbid(unsafe_code)]
 #![deny(missing_docs)]
@@ -30,6 +30,8 @@
 mod body;
 mod code;
 mod device;
+mod error;
+mod filled;
 mod frame;
 mod record;
 mod text;
@@ -37,6 +39,10 @@ mod text;
 pub use body::{Action, Health, Hint, Look, LookStart, TargetTotals, Totals, Visit};
 pub use code::{ActionCode, LinkState, State, Storage};
 pub use device::{DeviceId, DeviceIdError};
-pub use frame::{Deframer, Error, Frame, MAX_FRAME_BYTES, checksum};
+pub use error::Error;
+pub use frame::{Deframer, Frame, checksum};
 pub use record::{Body, Record, VERSION};
 pub use text::{Creative, Name, Text, TooLong};
+
+/// The most that a frame can take on the line, with both its zeros.
+pub const MAX_FRAME_BYTES: usize = 512;

@@ -1,0 +1,28 @@
+//! Reading and replacing small files safely.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+
+/// Reads a whole file, without trusting its stated size: it may be a device or a pipe.
+pub fn read_at_most(path: &Path, limit: u64, what: &str) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read the {what} {}", path.display()))?;
+    if bytes.len() as u64 > limit {
+        bail!("{} is too large for a {what}: the limit is {} KiB", path.display(), limit / 1024);
+    }
+    Ok(bytes)
+}
+
+/// Leaves `path` either as it was or with all of `bytes`, whenever the power is cut.
+/// `scratch` must be on the same file system.
+pub fn replace(path: &Path, scratch: &Path, bytes: &[u8]) -> io::Result<()> {
+    let mut file = File::create(scratch)?;
+    let written =
+        file.write_all(bytes).and_then(|()| file.sync_data()).and_then(|()| fs::rename(scratch, path));
+    written.inspect_err(|_| _ = fs::remove_file(scratch))
+}

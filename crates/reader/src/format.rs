@@ -1,0 +1,178 @@
+//! Prints records. In every format a name stays text, whatever it holds.
+
+use std::io::{self, BufWriter, Write};
+
+use lookcam_record::{Body, Record};
+use serde_json::Value;
+
+use super::json::{timestamp, to_json};
+
+/// Every kind shares the one header. New columns go at the end.
+const COLUMNS: [&str; 42] = [
+    "kind",
+    "device",
+    "boot",
+    "seq",
+    "time",
+    "person",
+    "start_ms",
+    "at_ms",
+    "duration_ms",
+    "target",
+    "creative",
+    "continued",
+    "attention_ms",
+    "looks",
+    "action",
+    "zone",
+    "shown_ms",
+    "observed_ms",
+    "passers",
+    "watchers",
+    "dwell_ms",
+    "state",
+    "serial",
+    "mqtt",
+    "storage",
+    "frame_rate_mhz",
+    "temperature_c",
+    "brightness",
+    "frames",
+    "frames_dropped",
+    "frames_crowded",
+    "camera_faults",
+    "link_faults",
+    "records_queued",
+    "records_dropped",
+    "firmware",
+    "name",
+    "nearest_cm",
+    "heading_deg",
+    "effort_percent",
+    "x_cm",
+    "z_cm",
+];
+const INFLUX_TAGS: [&str; 5] = ["action", "creative", "device", "target", "zone"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    /// For people. Its layout may change.
+    Text,
+    /// One JSON object a line.
+    Jsonl,
+    /// One header for all kinds.
+    Csv,
+    /// InfluxDB line protocol, with nanosecond timestamps.
+    Influx,
+    /// The frames themselves, without noise or repeats: the most compact archive.
+    Raw,
+}
+
+pub struct Printer<W: Write> {
+    format: Format,
+    out: BufWriter<W>,
+}
+
+impl<W: Write> Printer<W> {
+    pub fn new(format: Format, out: W) -> io::Result<Self> {
+        let mut out = BufWriter::new(out);
+        if format == Format::Csv {
+            writeln!(out, "{}", COLUMNS.join(","))?;
+        }
+        Ok(Self { format, out })
+    }
+
+    /// A kind that this version does not know is passed on only as a frame.
+    pub fn print(&mut self, record: &Record, frame: &[u8]) -> io::Result<()> {
+        let line = match self.format {
+            Format::Raw => return self.out.write_all(frame),
+            _ if matches!(record.body, Body::Unknown(_)) => return Ok(()),
+            Format::Text => text(record),
+            Format::Jsonl => Value::Object(to_json(record)).to_string(),
+            Format::Csv => csv(record),
+            Format::Influx => influx(record),
+        };
+        writeln!(self.out, "{line}")
+    }
+
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
+
+fn text(record: &Record) -> String {
+    let Record { device, boot, seq, body, .. } = record;
+    let when = match timestamp(record) {
+        Some(time) => format!("{time:.3}"),
+        None => format!("{:10.3}s", body.time_ms().unwrap_or(0) as f64 / 1000.0),
+    };
+    let mut line = format!("{when} {device}/{boot}/{seq} {}", body.kind_name());
+    let said = ["kind", "device", "boot", "seq", "time", "boot_unix_ms", "start_ms", "at_ms"];
+    for (key, value) in to_json(record).iter().filter(|(key, _)| !said.contains(&key.as_str())) {
+        let is_word = |text: &str| text.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c));
+        match value {
+            Value::Null | Value::Bool(false) => {}
+            Value::String(text) if is_word(text) => line += &format!(" {key}={text}"),
+            // Debug escapes whatever could steer a terminal.
+            Value::String(text) => line += &format!(" {key}={text:?}"),
+            other => line += &format!(" {key}={other}"),
+        }
+    }
+    line
+}
+
+fn csv(record: &Record) -> String {
+    let fields = to_json(record);
+    let cell = |column| match fields.get(column) {
+        None | Some(Value::Null) => String::new(),
+        Some(Value::String(text)) => csv_text(text),
+        Some(other) => other.to_string(),
+    };
+    COLUMNS.map(cell).join(",")
+}
+
+/// RFC 4180 quoting, and an apostrophe before whatever a spreadsheet would run as a formula.
+fn csv_text(text: &str) -> String {
+    let guard = if text.trim_start().starts_with(['=', '+', '-', '@', '\'']) { "'" } else { "" };
+    // Spreadsheets in many countries split at semicolons, and some at tabs.
+    if guard.is_empty() && !text.contains([',', ';', '"', '\t', '\r', '\n']) {
+        return text.to_owned();
+    }
+    format!("\"{guard}{}\"", text.replace('"', "\"\""))
+}
+
+/// InfluxDB keeps one point for each set of tags and time. The sequence number fills the digits
+/// below a millisecond, so two looks that began in one frame both stay, and a repeat adds nothing.
+fn influx(record: &Record) -> String {
+    let fields = to_json(record);
+    let mut line = format!("lookcam_{}", record.body.kind_name());
+    for key in INFLUX_TAGS {
+        if let Some(text) = fields.get(key).and_then(Value::as_str).filter(|text| !text.is_empty()) {
+            line += &format!(",{key}={}", escape(text, ",= \\"));
+        }
+    }
+    let time = timestamp(record);
+    if time.is_none() {
+        // The server will give all undated points of a batch one time.
+        line += &format!(",undated={}-{}", record.boot, record.seq);
+    }
+    let is_field =
+        |key: &str| !INFLUX_TAGS.contains(&key) && !["kind", "time", "boot_unix_ms"].contains(&key);
+    let values = fields.iter().filter(|(key, _)| is_field(key)).filter_map(|(key, value)| match value {
+        Value::Number(number) => Some(format!("{key}={number}i")),
+        Value::Bool(flag) => Some(format!("{key}={flag}")),
+        Value::String(text) => Some(format!("{key}=\"{}\"", escape(text, "\"\\"))),
+        _ => None,
+    });
+    line += &format!(" {}", values.collect::<Vec<_>>().join(","));
+    if let Some(time) = time {
+        line += &format!(" {}", time.as_nanosecond() + i128::from(record.seq % 1_000_000));
+    }
+    line
+}
+
+/// Line protocol has no way to write a control character, so one becomes U+FFFD.
+fn escape(text: &str, special: &str) -> String {
+    let letters = text.chars().map(|c| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c });
+    letters.flat_map(|c| special.contains(c).then_some('\\').into_iter().chain([c])).collect()
+}

@@ -1,0 +1,50 @@
+//! The receiving side of lookcam. It knows records, and nothing of cameras.
+//!
+//! ```text
+//! file, serial, mqtt -> Scanner -> Consumer -> Deduplicator -> Printer, report
+//!       (bytes)        (records)               (each once)     (text, HTML)
+//! ```
+//!
+//! Implement [`Consumer`] to be handed each record, and give it to [`Scanner::read`] for a file,
+//! [`serial::read`] for a tty or [`mqtt::read`] for a broker:
+//!
+//! ```
+//! use lookcam_reader::{Arrival, Consumer, Deduplicator, Scanner};
+//! use lookcam_record::{Body, DeviceId, Record, Visit};
+//!
+//! #[derive(Default)]
+//! struct Passers(Deduplicator, u32);
+//!
+//! impl Consumer for Passers {
+//!     fn take(&mut self, record: &Record, _frame: &[u8]) -> anyhow::Result<()> {
+//!         let is_new = self.0.note(record) != Arrival::Repeat;
+//!         self.1 += u32::from(is_new && matches!(record.body, Body::Visit(_)));
+//!         Ok(())
+//!     }
+//! }
+//!
+//! let frame = Record::new(DeviceId::default(), 1, 0, Body::Visit(Visit::default())).to_frame();
+//! let mut passers = Passers::default();
+//! Scanner::default().read(&frame.repeat(2)[..], &mut passers)?;
+//! assert_eq!(passers.1, 1);
+//! # anyhow::Ok(())
+//! ```
+//!
+//! What both ends of a link must do alike is here too, and the firmware uses it: opening a port,
+//! logging in to a broker, and the lines of [`command`].
+#![forbid(unsafe_code)]
+
+pub mod command;
+mod dedup;
+pub mod files;
+mod format;
+mod json;
+pub mod mqtt;
+pub mod report;
+mod scanner;
+pub mod serial;
+
+pub use dedup::{Arrival, Boot, Deduplicator, MAX_BOOTS};
+pub use format::{Format, Printer};
+pub use json::to_json;
+pub use scanner::{Consumer, Rejects, Scanner};

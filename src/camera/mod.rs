@@ -1,0 +1,220 @@
+//! Where frames come from: files, pipes and cameras, all as planar 4:2:0 or grey.
+//!
+//! A [`Source`] wraps one [`Reader`], turns its pictures upright and judges whether they are usable.
+
+mod condition;
+pub mod demo;
+mod ffmpeg;
+mod jpeg;
+mod live;
+pub mod lock;
+mod mjpeg;
+mod orient;
+mod picture;
+mod process;
+mod raw;
+mod request;
+mod rpicam;
+mod select;
+#[cfg(test)]
+mod testing;
+#[cfg(feature = "v4l2")]
+mod v4l2;
+mod y4m;
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+
+use crate::config::{CameraConfig, Config};
+pub use condition::PictureFault;
+pub use picture::Picture;
+#[cfg(test)]
+pub use picture::Plane;
+
+/// For a file that states no frame rate, when the config states none either.
+const ASSUMED_FPS: f64 = 25.0;
+
+/// What one call of [`Source::capture`] brought.
+pub enum Capture<'a> {
+    Frame(CapturedFrame<'a>),
+    /// A live camera is missing or silent. It is being reopened: call again.
+    NoCamera {
+        /// On the frames' clock, so 0 until there has been a frame.
+        time_ms: u64,
+    },
+    /// A file or pipe has ended. A camera never does.
+    End,
+}
+
+/// A frame and what is known about it. A camera's size may change when it is reopened.
+pub struct CapturedFrame<'a> {
+    pub picture: Picture<'a>,
+    /// Milliseconds from the first frame. It rises with every frame.
+    pub time_ms: u64,
+    /// Mean luma.
+    pub brightness: u8,
+    /// Why nobody can be seen in it, once that has lasted some seconds.
+    pub fault: Option<PictureFault>,
+}
+
+/// Running counts of a live camera's mishaps. A file has none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct CaptureCounters {
+    /// Frames passed over because a newer one was ready.
+    pub dropped: u64,
+    /// Frames that were cut short or could not be decoded.
+    pub damaged: u64,
+    /// Times that a working camera stalled or vanished.
+    pub losses: u64,
+}
+
+enum Step {
+    Frame { time_ms: u64 },
+    NoCamera { time_ms: u64 },
+    End,
+}
+
+/// One kind of input. Reading is in two steps so that a picture can borrow from its reader.
+trait Reader {
+    fn advance(&mut self) -> Result<Step>;
+
+    /// The picture of the latest [`Step::Frame`].
+    fn picture(&self) -> Picture<'_>;
+
+    /// What the input states or was asked for.
+    fn fps(&self) -> f64;
+
+    fn is_live(&self) -> bool {
+        false
+    }
+
+    fn counters(&self) -> CaptureCounters {
+        CaptureCounters::default()
+    }
+
+    fn camera(&self) -> Result<&str, &str> {
+        Ok("a recording")
+    }
+}
+
+pub struct Source {
+    name: String,
+    reader: Box<dyn Reader>,
+    orienter: orient::Orienter,
+    detector: condition::FaultDetector,
+}
+
+impl Source {
+    /// Opens what `--source` names or, without it, what the config names.
+    pub fn open(name: Option<&Path>, config: &Config) -> Result<Self> {
+        let camera = &config.camera;
+        let path = name.unwrap_or(Path::new(&camera.source));
+        if path == Path::new("-") {
+            return Self::from_stream("standard input", io::stdin(), config);
+        }
+        let name = path.display().to_string();
+        let reader = match select::Cameras::named(path, camera)? {
+            Some(cameras) => {
+                let fps = cameras.request.fps;
+                Box::new(live::Live::new(cameras, fps))
+            }
+            None => open_file(path, camera).with_context(|| name.clone())?,
+        };
+        Ok(Self::new(name, reader, camera))
+    }
+
+    /// Whether [`Source::open`] would give a live camera.
+    pub fn is_camera(name: Option<&Path>, config: &Config) -> bool {
+        let path = name.unwrap_or(Path::new(&config.camera.source));
+        matches!(select::Cameras::named(path, &config.camera), Ok(Some(_)))
+    }
+
+    /// Reads Y4M or MJPEG from anywhere, such as bytes built into the program.
+    pub fn from_stream(name: &str, stream: impl Read + 'static, config: &Config) -> Result<Self> {
+        let reader = recognise(stream, &config.camera)
+            .and_then(|reader| reader.context("this is neither Y4M nor MJPEG video"))
+            .with_context(|| name.to_owned())?;
+        Ok(Self::new(name.to_owned(), reader, &config.camera))
+    }
+
+    fn new(name: String, reader: Box<dyn Reader>, camera: &CameraConfig) -> Self {
+        let detector = condition::FaultDetector::new(reader.is_live());
+        Self { name, reader, orienter: orient::Orienter::new(camera), detector }
+    }
+
+    /// The next frame of a file, or the newest of a camera, for which it waits some seconds at most.
+    ///
+    /// Only a file fails. The frames before the failure were sound, so close their visits first.
+    pub fn capture(&mut self) -> Result<Capture<'_>> {
+        Ok(match self.reader.advance().with_context(|| self.name.clone())? {
+            Step::Frame { time_ms } => {
+                let picture = self.orienter.upright(self.reader.picture());
+                let (brightness, fault) = self.detector.assess(&picture, time_ms);
+                Capture::Frame(CapturedFrame { picture, time_ms, brightness, fault })
+            }
+            Step::NoCamera { time_ms } => Capture::NoCamera { time_ms },
+            Step::End => Capture::End,
+        })
+    }
+
+    /// Whether this is a camera. Anything else is a replay, whose output must repeat.
+    pub fn is_live(&self) -> bool {
+        self.reader.is_live()
+    }
+
+    /// The nominal frame rate. Measure by the frames' times, never by this.
+    pub fn fps(&self) -> f64 {
+        self.reader.fps()
+    }
+
+    pub fn counters(&self) -> CaptureCounters {
+        self.reader.counters()
+    }
+
+    /// The camera and its mode, or why there is none.
+    pub fn camera(&self) -> Result<&str, &str> {
+        self.reader.camera()
+    }
+}
+
+fn open_file(path: &Path, camera: &CameraConfig) -> Result<Box<dyn Reader>> {
+    let file = File::open(path).context("cannot open the video")?;
+    let can_be_read_again = file.metadata()?.is_file();
+    match recognise(file, camera)? {
+        Some(reader) => Ok(reader),
+        None if can_be_read_again => Ok(Box::new(ffmpeg::Ffmpeg::open(path, assumed_fps(camera))?)),
+        None => bail!("this is neither Y4M nor MJPEG video"),
+    }
+}
+
+/// Goes by the first bytes, since a name's ending is often wrong and a pipe has none.
+fn recognise(mut stream: impl Read + 'static, camera: &CameraConfig) -> Result<Option<Box<dyn Reader>>> {
+    let mut opening = Vec::new();
+    stream
+        .by_ref()
+        .take(y4m::MAGIC.len() as u64)
+        .read_to_end(&mut opening)
+        .context("cannot read the video")?;
+    if opening.is_empty() {
+        bail!("the video is empty");
+    }
+    let (is_y4m, is_mjpeg) = (y4m::MAGIC.starts_with(&opening), opening.starts_with(&jpeg::START));
+    let input: Box<dyn BufRead> = Box::new(BufReader::new(Cursor::new(opening).chain(stream)));
+    Ok(match (is_y4m, is_mjpeg) {
+        (true, _) => Some(Box::new(y4m::Y4m::open(input, assumed_fps(camera))?)),
+        (_, true) => Some(Box::new(mjpeg::Mjpeg::new(input, assumed_fps(camera)))),
+        _ => None,
+    })
+}
+
+fn assumed_fps(camera: &CameraConfig) -> f64 {
+    camera.fps.unwrap_or(ASSUMED_FPS)
+}
+
+/// When frame `index` of a steady stream is due. IEEE division gives the same on every CPU.
+fn frame_time_ms(index: u64, fps: f64) -> u64 {
+    (index as f64 * 1000.0 / fps).round() as u64
+}

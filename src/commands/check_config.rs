@@ -1,0 +1,96 @@
+//! `lookcam check-config`: reads a config and the files it names, and says how it was understood.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use lookcam_tracker::Settings;
+
+use crate::config::{Config, HintSource};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The config to check.
+    file: PathBuf,
+}
+
+pub fn command(args: &Args) -> Result<()> {
+    let config = Config::load(&args.file)?;
+    let settings = check_named_files(&config)?;
+    for doubt in doubts(&config) {
+        log::warn!("{doubt}");
+    }
+    Ok(describe(&config, &settings, &mut io::stdout())?)
+}
+
+pub(super) fn check_named_files(config: &Config) -> Result<Settings> {
+    config.tracker.load_tables()?;
+    config.mqtt.broker()?;
+    config.settings()
+}
+
+/// What is allowed but probably not meant.
+pub(super) fn doubts(config: &Config) -> impl Iterator<Item = &'static str> {
+    let camera = &config.camera;
+    let is_placed = !config.zones.is_empty() || config.targets.iter().any(|target| target.centre_m.is_some());
+    [
+        (
+            camera.height_m.is_some() != camera.pitch_down_deg.is_some(),
+            "height_m and pitch_down_deg work only together: give both",
+        ),
+        (
+            is_placed && !camera.is_mounting_stated(),
+            "zones and centre_m are measured from the floor: give height_m and pitch_down_deg too",
+        ),
+    ]
+    .into_iter()
+    .filter_map(|(holds, doubt)| holds.then_some(doubt))
+}
+
+fn describe(config: &Config, settings: &Settings, out: &mut dyn Write) -> io::Result<()> {
+    let camera = &config.camera;
+    let mounting = match (camera.height_m, camera.pitch_down_deg) {
+        (Some(height), Some(pitch)) => format!("{height} m up, pitched {pitch} degrees down"),
+        _ => "mounting learned from the people seen".into(),
+    };
+    writeln!(out, "camera  {}, {} degrees wide, {mounting}", camera.source, camera.hfov_deg)?;
+    for (entered, used) in config.targets.iter().zip(&settings.targets) {
+        let [width, height] = entered.size_m;
+        let place = used
+            .centre_m
+            .map_or("on the camera".into(), |[x, y, z]| format!("at x {x:.2}, y {y:.2}, z {z:.2} m"));
+        let calibrated = if used.calibration.is_some() { ", calibrated" } else { "" };
+        writeln!(out, "target  \"{}\", {width} x {height} m, centred {place}{calibrated}", entered.name)?;
+    }
+    for zone in &config.zones {
+        let ([left, right], [near, far]) = (zone.x_m, zone.z_m);
+        let role = if zone.audience { ", bounds the audience" } else { "" };
+        writeln!(out, "zone    \"{}\", x {left} to {right} m, z {near} to {far} m{role}", zone.name)?;
+    }
+    for region in &settings.regions {
+        let ([left, right], [top, bottom]) = (region.x, region.y);
+        let kind = format!("{:?}", region.kind).to_lowercase();
+        writeln!(out, "region  {kind}, x {left:.2} to {right:.2}, y {top:.2} to {bottom:.2} of the picture")?;
+    }
+    if let Some(reach) = config.audience.within_m {
+        writeln!(out, "counts  only those who come within {reach} m")?;
+    }
+    for [x, z] in &settings.peers_xz_m {
+        writeln!(out, "hints   to a camera at x {x:.2}, z {z:.2} m")?;
+    }
+    match &config.hints.from {
+        Some(HintSource::Path(path)) => writeln!(out, "hints   from {}", path.display())?,
+        Some(HintSource::Broker(url)) => writeln!(out, "hints   from {url}")?,
+        None => {}
+    }
+    if let Some(port) = &config.serial.port {
+        writeln!(out, "serial  {} at {} baud", port.display(), config.serial.baud)?;
+    }
+    if let Some(url) = &config.mqtt.url {
+        writeln!(out, "mqtt    {url}")?;
+    }
+    if let Some(dir) = &config.outbox.dir {
+        writeln!(out, "outbox  {}", dir.display())?;
+    }
+    writeln!(out, "The config is good.")
+}

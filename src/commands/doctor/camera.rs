@@ -1,0 +1,131 @@
+//! Runs the camera and the tracker for a few seconds.
+
+use std::ops::ControlFlow;
+
+use anyhow::{Result, bail};
+
+use super::{Finding, fail, ok, warn};
+use crate::camera::PictureFault;
+use crate::commands::site::Site;
+use crate::config::Config;
+use crate::pipeline::preview::{Update, follow};
+
+/// Long enough for the exposure to settle and for a dark or covered picture to be called so.
+const WATCH_MS: u64 = 4000;
+/// Below the first a walker is followed badly, and below the second short looks are missed.
+const LEAST_FPS: f64 = 5.0;
+const GOOD_FPS: f64 = 10.0;
+const DIM_LUMA: u8 = 45;
+const GLARING_LUMA: u8 = 215;
+
+#[derive(Default)]
+struct Seen {
+    camera: String,
+    frames: u64,
+    first_ms: u64,
+    last_ms: u64,
+    dropped: u64,
+    damaged: u64,
+    brightness: u8,
+    fault: Option<PictureFault>,
+}
+
+pub fn examine(site: &Site, config: &Config) -> Vec<(&'static str, Finding)> {
+    match watch(site, config) {
+        Ok(seen) => {
+            vec![("camera", camera(&seen)), ("frame rate", frame_rate(&seen)), ("light", light(&seen))]
+        }
+        Err(error) => {
+            let cause = format!("{error:#}");
+            let remedy = if cause.contains("Permission denied") {
+                "Run this with sudo, or join the group video."
+            } else if cause.contains("busy") {
+                "Another program has the camera: end it."
+            } else {
+                "Check source under [camera] and the cable. Reseat a ribbon with the power off, or try another USB port."
+            };
+            vec![("camera", fail(cause, remedy))]
+        }
+    }
+}
+
+fn watch(site: &Site, config: &Config) -> Result<Seen> {
+    let mut source = site.open(config)?;
+    let (mut seen, mut trouble) = (Seen::default(), None);
+    follow(&mut source, &config.settings()?, config.tracker.load_tables()?, |update| {
+        let is_done = match update {
+            Update::Frame { captured, .. } => {
+                if seen.frames == 0 {
+                    seen.first_ms = captured.time_ms;
+                }
+                (seen.frames, seen.last_ms) = (seen.frames + 1, captured.time_ms);
+                (seen.brightness, seen.fault) = (captured.brightness, captured.fault);
+                seen.last_ms - seen.first_ms >= WATCH_MS
+            }
+            Update::NoCamera { why } => {
+                trouble = Some(why.to_owned());
+                true
+            }
+        };
+        if is_done { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    })?;
+    match trouble {
+        Some(trouble) => bail!(trouble),
+        None if seen.frames < 2 => bail!("the video is too short to judge"),
+        None => {}
+    }
+    let counters = source.counters();
+    let camera = source.camera().unwrap_or_default().to_owned();
+    Ok(Seen { camera, dropped: counters.dropped, damaged: counters.damaged, ..seen })
+}
+
+fn camera(seen: &Seen) -> Finding {
+    if seen.damaged * 20 > seen.frames {
+        let remedy = "Use a shorter USB cable, no hub, or a stronger power supply.";
+        return warn(format!("{}: {} damaged frames", seen.camera, seen.damaged), remedy);
+    }
+    ok(&seen.camera)
+}
+
+fn frame_rate(seen: &Seen) -> Finding {
+    let fps = (seen.frames - 1) as f64 * 1000.0 / (seen.last_ms - seen.first_ms) as f64;
+    let text = format!("{fps:.1} frames a second tracked");
+    let remedy = if seen.dropped * 4 > seen.frames {
+        "The processor cannot keep up: cool it, stop other programs, or lower size_px under [camera]."
+    } else {
+        "The camera itself is slow: add light, which shortens its exposure, or raise fps under [camera]."
+    };
+    match fps {
+        ..LEAST_FPS => fail(text, remedy),
+        ..GOOD_FPS => warn(text, remedy),
+        _ => ok(text),
+    }
+}
+
+fn light(seen: &Seen) -> Finding {
+    let text = format!("brightness {} of 255", seen.brightness);
+    match (seen.fault, seen.brightness) {
+        (Some(fault), _) => fail(
+            format!("{fault} ({text})"),
+            "Take any cap, film or sticker off the lens, and light the aisle.",
+        ),
+        (None, ..DIM_LUMA) => warn(format!("dim ({text})"), "Light people's faces from the front."),
+        (None, GLARING_LUMA..) => {
+            warn(format!("glaring ({text})"), "Turn the camera away from windows and lamps.")
+        }
+        (None, _) => ok(text),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Grade;
+    use super::*;
+
+    #[test]
+    fn a_low_rate_is_blamed_on_the_processor_only_if_frames_were_dropped() {
+        let rate = |frames, dropped| frame_rate(&Seen { frames, dropped, last_ms: 4000, ..Seen::default() });
+        assert_eq!([101, 33, 13].map(|frames| rate(frames, 0).grade), [Grade::Ok, Grade::Warn, Grade::Fail]);
+        assert!(rate(13, 0).remedy.contains("add light") && rate(13, 80).remedy.contains("processor"));
+    }
+}

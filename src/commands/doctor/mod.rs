@@ -1,0 +1,125 @@
+//! `lookcam doctor`: tries each part that an installation needs, and says what to do about each failure.
+
+mod camera;
+mod links;
+mod system;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+
+use super::check_config;
+use super::site::Site;
+use super::status::Report;
+use crate::config::Config;
+use crate::device::board::Board;
+use crate::device::temperature::temperature_c;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Grade {
+    Ok,
+    /// Counting works, but something deserves a look.
+    Warn,
+    Fail,
+}
+
+struct Finding {
+    grade: Grade,
+    seen: String,
+    remedy: String,
+}
+
+fn ok(seen: impl Into<String>) -> Finding {
+    Finding { grade: Grade::Ok, seen: seen.into(), remedy: String::new() }
+}
+
+fn warn(seen: impl Into<String>, remedy: impl Into<String>) -> Finding {
+    Finding { grade: Grade::Warn, seen: seen.into(), remedy: remedy.into() }
+}
+
+fn fail(seen: impl Into<String>, remedy: impl Into<String>) -> Finding {
+    Finding { grade: Grade::Fail, ..warn(seen, remedy) }
+}
+
+pub fn command(site: &Site) -> Result<()> {
+    let mut failures = 0;
+    let mut say = |part: &str, Finding { grade, seen, remedy }: Finding| {
+        failures += usize::from(grade == Grade::Fail);
+        let mark = match grade {
+            Grade::Ok => "ok",
+            Grade::Warn => "WARN",
+            Grade::Fail => "FAIL",
+        };
+        let advice = if remedy.is_empty() { remedy } else { format!("\n-> {remedy}") };
+        writeln!(
+            io::stdout(),
+            "{mark:<5} {part:<11} {}",
+            (seen + &advice).replace('\n', &format!("\n{:18}", ""))
+        )
+    };
+    say("board", board())?;
+    let (finding, config) = config(site);
+    say("config", finding)?;
+    say("service", service())?;
+
+    let _pause = site.pause_service(&config)?;
+    for (part, finding) in camera::examine(site, &config) {
+        say(part, finding)?;
+    }
+    say("UART", links::uart(&config))?;
+    say("broker", links::broker(&config))?;
+    say("clock", system::clock(&config))?;
+    say("storage", system::storage(config.outbox.dir.as_deref(), config.outbox.max_kib))?;
+    say("heat", system::heat(temperature_c()))?;
+    say("power", system::power(Path::new("/sys/class/hwmon")))?;
+    ensure!(failures == 0, "{failures} of the checks failed");
+    Ok(())
+}
+
+fn board() -> Finding {
+    let Board { name, memory, .. } = Board::this();
+    match option_env!("LOOKCAM_MEMORY").filter(|built| built != memory) {
+        Some(built) => warn(
+            format!("{name}, in a build for the memory profile {built}"),
+            format!("Use a build for {memory}."),
+        ),
+        None => ok(name),
+    }
+}
+
+/// The other checks go on with the defaults if the config cannot be used.
+fn config(site: &Site) -> (Finding, Config) {
+    let checked = site.load().and_then(|config| check_config::check_named_files(&config).map(|_| config));
+    let config = match checked {
+        Ok(config) => config,
+        Err(error) => {
+            return (
+                fail(format!("{error:#}"), "Correct it. The checks below use the defaults."),
+                Config::default(),
+            );
+        }
+    };
+    let name =
+        site.config_path().map_or("no file, so the defaults".into(), |path| path.display().to_string());
+    let finding = match check_config::doubts(&config).next() {
+        Some(doubt) => warn(name, doubt),
+        None if config.serial.port.is_none() && config.mqtt.url.is_none() => warn(
+            format!("{name}: records have nowhere to go"),
+            "Set port under [serial], or url under [mqtt].",
+        ),
+        None => ok(name),
+    };
+    (finding, config)
+}
+
+fn service() -> Finding {
+    match Report::fetch() {
+        Ok(Report { fault: Some(fault), .. }) => {
+            fail(fault, "Correct it. The service tries again by itself.")
+        }
+        Ok(report) if report.is_well => ok(report.summary),
+        Ok(report) => warn(report.summary, "If nothing below explains it, read journalctl -u lookcam."),
+        Err(_) => warn("not running", "To count, start it: sudo systemctl start lookcam"),
+    }
+}

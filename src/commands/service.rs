@@ -1,0 +1,142 @@
+//! `lookcam service`: `run`, for a kiosk that is left alone.
+//!
+//! A fault in the config is shown and waited out rather than exited on. When the config changes,
+//! or a set-up command needs the camera, the run ends properly and the process starts itself
+//! afresh, so that nothing of one run is left over in the next.
+
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+use std::{env, thread};
+
+use anyhow::{Context, Result, ensure};
+use sd_notify::NotifyState;
+
+use super::run;
+use super::status::{self, Phase};
+use crate::camera::lock::CameraLock;
+use crate::config::{Config, Edits, INSTALLED_CONFIG, LedConfig};
+use crate::device::board;
+use crate::device::files::runtime_folder;
+use crate::device::led::{Led, Signal};
+use crate::device::shutdown::Shutdown;
+use crate::device::vitals::{SharedVitals, lock};
+
+const POLL: Duration = Duration::from_millis(250);
+/// The fault may lie in another file, such as a certificate, whose repair would go unnoticed.
+const RETRY_FAULT: Duration = Duration::from_secs(60);
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The site's settings. A change takes effect at once.
+    #[arg(long, value_name = "FILE", default_value = INSTALLED_CONFIG)]
+    config: PathBuf,
+}
+
+/// What the service's threads share.
+struct Service {
+    phase: Mutex<Phase>,
+    vitals: SharedVitals,
+    camera_lock: CameraLock,
+    /// Asked for by a signal.
+    exit: Shutdown,
+    /// Ends the run, before an exit or a fresh start.
+    end_run: Shutdown,
+}
+
+pub fn command(args: &Args) -> Result<()> {
+    let edits = Edits::of(&args.config);
+    let config = Config::load(&args.config);
+    let drain = config.as_ref().map_or(Duration::ZERO, |config| config.outbox.drain());
+    let service = Arc::new(Service {
+        phase: Mutex::new(Phase::Running),
+        vitals: SharedVitals::default(),
+        camera_lock: CameraLock::open(&runtime_folder())?,
+        exit: Shutdown::on_signals(drain)?,
+        end_run: Shutdown::default(),
+    });
+    let status = status::Server::open(&runtime_folder())?;
+    let (shown, watched) = (Arc::clone(&service), Arc::clone(&service));
+    let led = Led::start(LedConfig::salvage(&args.config).wiring(), move || shown.signal());
+    thread::Builder::new().name("watch".into()).spawn(move || watched.watch(edits, &status))?;
+    notify(NotifyState::Ready);
+
+    match service.camera_lock.claim() {
+        Some(_guard) => service.work(&args.config, config),
+        None => {
+            log::info!("a set-up command has the camera; counting resumes when it ends");
+            *lock(&service.phase) = Phase::Paused;
+            service.idle_while(|| service.camera_lock.is_wanted());
+        }
+    }
+    drop(led);
+    if service.exit.is_requested() {
+        return Ok(());
+    }
+    let mut words = env::args_os();
+    Err(Command::new(words.next().unwrap_or_default()).args(words).exec()).context("cannot start afresh")
+}
+
+impl Service {
+    fn work(&self, path: &Path, config: Result<Config>) {
+        let args = run::Args { config: Some(path.to_owned()), ..Default::default() };
+        let ran = config.and_then(|config| {
+            // With the defaults it would look healthy, and send its records nowhere.
+            ensure!(config != Config::default(), "{} sets nothing: write it again", path.display());
+            board::announce(config.serial.port.as_deref());
+            run::run(&args, &config, &self.vitals, &self.end_run, Vec::new())
+        });
+        if let Err(error) = ran {
+            log::error!("{error:#}");
+            *lock(&self.phase) = Phase::Faulty(format!("{error:#}"));
+        }
+        // A recording that has ended waits here too, or it would be counted again and again.
+        let retry = matches!(*lock(&self.phase), Phase::Faulty(_)).then(|| Instant::now() + RETRY_FAULT);
+        self.idle_while(|| !self.end_run.is_requested() && retry.is_none_or(|retry| Instant::now() < retry));
+    }
+
+    fn idle_while(&self, waits: impl Fn() -> bool) {
+        while waits() && !self.exit.is_requested() {
+            self.vitals.update(|vitals| vitals.last_turn = Some(Instant::now()));
+            thread::sleep(POLL);
+        }
+    }
+
+    fn signal(&self) -> Signal {
+        if matches!(*lock(&self.phase), Phase::Faulty(_)) {
+            return Signal::BadConfig;
+        }
+        Signal::of(&self.vitals.get(), Instant::now())
+    }
+
+    /// Feeds systemd's watchdog, but only while the main thread comes round.
+    fn watch(&self, mut edits: Edits, status: &status::Server) -> ! {
+        let mut fed_for = None;
+        loop {
+            thread::sleep(POLL);
+            let vitals = self.vitals.get();
+            if vitals.last_turn != fed_for {
+                fed_for = vitals.last_turn;
+                notify(NotifyState::Watchdog);
+            }
+            let is_edited = edits.has_changed();
+            if is_edited {
+                log::info!("the config has changed");
+            }
+            if is_edited || self.exit.is_requested() || self.camera_lock.is_wanted() {
+                self.end_run.request();
+            }
+            let phase = lock(&self.phase).clone();
+            status.answer(|| status::Report::new(&phase, self.signal(), &vitals));
+        }
+    }
+}
+
+/// Does nothing unless systemd started the service.
+fn notify(state: NotifyState<'_>) {
+    if let Err(error) = sd_notify::notify(&[state]) {
+        log::debug!("cannot notify systemd: {error}");
+    }
+}

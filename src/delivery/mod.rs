@@ -1,0 +1,22 @@
+//! The way of a record out of the camera: it is numbered, kept in the outbox, and sent.
+//!
+//! Each link has a thread of its own, so none can hold up the tracker or another link.
+//!
+//! ```text
+//! run loop -> sequencer -> relay -> outbox -> serial
+//!                      |                  '-> MQTT
+//!                      '-> relay -> file
+//! ```
+
+mod links;
+mod monitor;
+mod mqtt;
+mod outbox;
+mod player;
+mod relay;
+mod sequencer;
+mod serial;
+
+pub use links::{Links, Output};
+pub use relay::Sink;
+pub use sequencer::Sequencer;

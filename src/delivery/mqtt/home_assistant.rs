@@ -1,0 +1,89 @@
+//! Home Assistant's MQTT discovery, and the running summary that its sensors read.
+
+use lookcam_record::{Body, DeviceId, Health};
+use serde_json::{Value, json};
+
+use super::topics::Topics;
+use crate::delivery::outbox::Position;
+
+/// Key in the summary, name, unit and state class.
+const SENSORS: [(&str, &str, Option<&str>, Option<&str>); 7] = [
+    ("passers", "Passers", None, Some("total_increasing")),
+    ("watchers", "Watchers", None, Some("total_increasing")),
+    ("looks", "Looks", None, Some("total_increasing")),
+    ("attention_s", "Attention", Some("s"), Some("total_increasing")),
+    ("fps", "Frame rate", Some("fps"), Some("measurement")),
+    ("temperature_c", "Temperature", Some("°C"), Some("measurement")),
+    ("state", "State", None, None),
+];
+
+/// The retained messages that announce one camera: each a topic and its payload.
+pub fn discovery(device: DeviceId, name: Option<&str>, topics: &Topics) -> Vec<(String, String)> {
+    let id = format!("lookcam_{device}");
+    let about = json!({
+        "identifiers": [id],
+        "name": name.map_or_else(|| format!("lookcam {device}"), str::to_owned),
+        "model": "lookcam",
+        "sw_version": env!("CARGO_PKG_VERSION"),
+    });
+    let announce = |(key, name, unit, class): (&str, &str, Option<&str>, Option<&str>)| {
+        let mut sensor = json!({
+            "name": name,
+            "unique_id": format!("{id}_{key}"),
+            "state_topic": topics.summary,
+            "value_template": format!("{{{{ value_json.{key} }}}}"),
+            "availability_topic": topics.status,
+            "device": about,
+        });
+        for (field, value) in [("unit_of_measurement", unit), ("state_class", class)] {
+            if let Some(value) = value {
+                sensor[field] = value.into();
+            }
+        }
+        (format!("homeassistant/sensor/{id}/{key}/config"), sensor.to_string())
+    };
+    SENSORS.map(announce).into()
+}
+
+/// Sums since the firmware started. Home Assistant takes a fall to zero as a restart.
+#[derive(Default)]
+pub struct Summary {
+    passers: u64,
+    watchers: u64,
+    looks: u64,
+    attention_ms: u64,
+    health: Health,
+    /// Records are sent again after a lost connection, and must not count twice.
+    next: Position,
+}
+
+impl Summary {
+    /// Whether this record is one that the summary follows.
+    pub fn note(&mut self, position: Position, body: &Body) -> bool {
+        let is_new = position >= self.next;
+        self.next = self.next.max(position.next());
+        match body {
+            Body::Totals(totals) if is_new => {
+                self.passers += u64::from(totals.passers);
+                self.watchers += u64::from(totals.watchers);
+                self.looks += u64::from(totals.looks);
+                self.attention_ms += totals.attention_ms;
+            }
+            Body::Health(health) if is_new => self.health = health.clone(),
+            _ => {}
+        }
+        matches!(body, Body::Totals(_) | Body::Health(_))
+    }
+
+    pub fn to_json(&self) -> Value {
+        json!({
+            "passers": self.passers,
+            "watchers": self.watchers,
+            "looks": self.looks,
+            "attention_s": self.attention_ms / 1000,
+            "fps": f64::from(self.health.frame_rate_mhz / 100) / 10.0,
+            "temperature_c": self.health.temperature_c,
+            "state": self.health.state,
+        })
+    }
+}

@@ -1,0 +1,45 @@
+//! The topics of one camera, all under `PREFIX/DEVICE/`.
+
+use std::fmt::Write;
+
+use lookcam_record::{Body, DeviceId};
+
+pub struct Topics {
+    pub records: String,
+    pub status: String,
+    pub creative: String,
+    pub summary: String,
+    json: String,
+}
+
+impl Topics {
+    pub fn new(prefix: &str, device: DeviceId) -> Self {
+        let [records, status, creative, summary, json] = ["records", "status", "creative", "summary", "json"]
+            .map(|leaf| format!("{prefix}/{device}/{leaf}"));
+        Self { records, status, creative, summary, json }
+    }
+
+    /// The kind and, where there is one, the target: so a kiosk can subscribe to just its own looks.
+    pub fn json(&self, body: &Body) -> String {
+        let topic = format!("{}/{}", self.json, body.kind_name());
+        match body {
+            Body::Look(look) => with_level(topic, &look.target),
+            Body::LookStart(start) => with_level(topic, &start.target),
+            Body::TargetTotals(totals) => with_level(topic, &totals.target),
+            _ => topic,
+        }
+    }
+}
+
+/// Percent-encodes a name, so that it is one level and never a wildcard.
+fn with_level(mut topic: String, name: &str) -> String {
+    topic.push('/');
+    for byte in name.bytes() {
+        if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) {
+            topic.push(byte.into());
+        } else {
+            _ = write!(topic, "%{byte:02X}");
+        }
+    }
+    topic
+}

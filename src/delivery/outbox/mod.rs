@@ -1,0 +1,208 @@
+//! Holds each record until every link has delivered it.
+//!
+//! The [`Queue`] in memory is the truth, and links read only from it. A thread of its own copies it
+//! to disk, so a slow, full or read-only card delays nothing.
+
+mod disk;
+mod queue;
+#[cfg(test)]
+mod tests;
+
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use lookcam_record::{Record, Storage};
+
+use crate::config::OutboxConfig;
+use crate::device::vitals::{SharedVitals, lock};
+use disk::Disk;
+use queue::Queue;
+pub use queue::{Link, Position};
+
+/// Cursors are saved with every so many syncs, to spare the card.
+const SYNCS_PER_CURSOR_SAVE: u32 = 12;
+
+type Waker = Box<dyn Fn() + Send>;
+
+pub struct Outbox {
+    queue: Mutex<Queue>,
+    wakers: Mutex<Vec<Waker>>,
+    is_closed: AtomicBool,
+}
+
+impl Outbox {
+    /// Also returns the thread that keeps the disk, if there is one. It ends after [`close`](Self::close).
+    pub fn open(
+        config: &OutboxConfig,
+        links: &[Link],
+        vitals: &SharedVitals,
+    ) -> Result<(Arc<Self>, Option<JoinHandle<()>>)> {
+        let cursors = [Link::Serial, Link::Mqtt].map(|link| links.contains(&link).then(Position::default));
+        let max_bytes = config.max_kib as usize * 1024;
+        let around = |queue| {
+            Arc::new(Self { queue: Mutex::new(queue), wakers: Mutex::default(), is_closed: false.into() })
+        };
+        let Some(dir) = &config.dir else { return Ok((around(Queue::new(max_bytes, cursors)), None)) };
+
+        let (disk, queue) = Disk::open(dir, max_bytes, cursors)?;
+        if queue.queued() > 0 {
+            log::info!("the outbox holds {} records from before", queue.queued());
+        }
+        let outbox = around(queue);
+        vitals.update(|vitals| vitals.storage = Storage::DISK);
+        let disk_writer = DiskWriter {
+            outbox: Arc::clone(&outbox),
+            disk,
+            vitals: vitals.clone(),
+            sync_every: Duration::from_secs(config.sync_s.into()),
+        };
+        Ok((outbox, Some(thread::Builder::new().name("outbox".into()).spawn(|| disk_writer.run())?)))
+    }
+
+    pub fn push(&self, record: &Record, frame: &[u8]) {
+        let mut queue = lock(&self.queue);
+        let dropped = queue.dropped();
+        queue.push(record, frame);
+        let is_first_loss = dropped == 0 && queue.dropped() > 0;
+        drop(queue);
+        if is_first_loss {
+            log::warn!("the outbox is full: the oldest detail is being dropped, and totals are kept longest");
+        }
+    }
+
+    /// Tells the links and the disk that there is something new.
+    pub fn wake(&self) {
+        lock(&self.wakers).iter().for_each(|wake| wake());
+    }
+
+    pub fn on_wake(&self, waker: impl Fn() + Send + 'static) {
+        lock(&self.wakers).push(Box::new(waker));
+    }
+
+    /// Copies of up to `most` frames, from `from` on.
+    pub fn read(&self, from: Position, most: usize) -> Vec<(Position, Vec<u8>)> {
+        lock(&self.queue)
+            .frames_from(from)
+            .take(most)
+            .map(|(position, frame)| (position, frame.to_vec()))
+            .collect()
+    }
+
+    /// Copies of up to `most` frames that `link` has yet to deliver.
+    pub fn unsent(&self, link: Link, most: usize) -> Vec<(Position, Vec<u8>)> {
+        let from = lock(&self.queue).cursors()[link as usize];
+        from.map_or_else(Vec::new, |from| self.read(from, most))
+    }
+
+    /// `link` has delivered everything up to and including `position`.
+    pub fn acknowledge(&self, link: Link, position: Position) {
+        lock(&self.queue).acknowledge(link, position);
+    }
+
+    /// The [`Position::run`] of a boot that still has records here, or of the current one.
+    pub fn run_of(&self, boot: Option<u32>) -> Option<u64> {
+        lock(&self.queue).run_of(boot)
+    }
+
+    /// How many records some link has yet to deliver.
+    pub fn queued(&self) -> usize {
+        lock(&self.queue).queued()
+    }
+
+    /// How many records were given up for lack of room.
+    pub fn dropped(&self) -> u64 {
+        lock(&self.queue).dropped()
+    }
+
+    /// Tells the links to stop and the disk to catch up for the last time.
+    pub fn close(&self) {
+        lock(&self.queue).seal();
+        self.is_closed.store(true, Ordering::SeqCst);
+        self.wake();
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.is_closed.load(Ordering::SeqCst)
+    }
+}
+
+/// Writes records at once, so that they outlive the process, but syncs them only now and then.
+struct DiskWriter {
+    outbox: Arc<Outbox>,
+    disk: Disk,
+    vitals: SharedVitals,
+    sync_every: Duration,
+}
+
+impl DiskWriter {
+    fn run(mut self) {
+        let this_thread = thread::current();
+        self.outbox.on_wake(move || this_thread.unpark());
+        let (mut sync_due, mut syncs, mut is_degraded) = (Instant::now() + self.sync_every, 0_u32, false);
+        loop {
+            let is_last = self.outbox.is_closed();
+            let is_due = is_last || Instant::now() >= sync_due;
+            if is_due {
+                (sync_due, syncs) = (Instant::now() + self.sync_every, syncs.wrapping_add(1));
+            }
+            // A disk that has failed is tried again only at the pace of the syncs.
+            if is_due || !is_degraded {
+                let outcome =
+                    self.catch_up(is_due, is_last || (is_due && syncs % SYNCS_PER_CURSOR_SAVE == 0));
+                if outcome.is_err() != is_degraded {
+                    is_degraded = outcome.is_err();
+                    self.report(&outcome);
+                }
+                if is_degraded {
+                    self.free_space();
+                }
+            }
+            if is_last {
+                return;
+            }
+            thread::park_timeout(sync_due.saturating_duration_since(Instant::now()));
+        }
+    }
+
+    fn catch_up(&mut self, syncs: bool, saves_cursors: bool) -> io::Result<()> {
+        self.disk.claim()?;
+        // Under a flood of records there is always a next change, and the sync must still come.
+        let started = Instant::now();
+        while started.elapsed() < self.sync_every || self.outbox.is_closed() {
+            let Some(change) = self.disk.next_change(&lock(&self.outbox.queue)) else { break };
+            self.disk.apply(change)?;
+        }
+        if saves_cursors {
+            let cursors = lock(&self.outbox.queue).cursors();
+            self.disk.save_cursors(cursors)?;
+        }
+        if syncs { self.disk.sync() } else { Ok(()) }
+    }
+
+    /// On a full disk, the files that have been delivered are the room that the next write needs.
+    fn free_space(&mut self) {
+        self.disk.distrust();
+        loop {
+            let Some(removal) = self.disk.next_removal(&lock(&self.outbox.queue)) else { return };
+            if self.disk.apply(removal).is_err() {
+                return;
+            }
+        }
+    }
+
+    fn report(&self, outcome: &io::Result<()>) {
+        let dir = self.disk.dir().display();
+        match outcome {
+            Ok(()) => log::info!("the outbox {dir} can be written again"),
+            Err(error) => log::warn!(
+                "cannot write the outbox {dir}: {error}; records wait in memory, and a restart would lose them"
+            ),
+        }
+        let storage = if outcome.is_ok() { Storage::DISK } else { Storage::DEGRADED };
+        self.vitals.update(|vitals| vitals.storage = storage);
+    }
+}

@@ -1,0 +1,93 @@
+//! The local socket on which a player names its creative. Each line gets `ok` or `error: CAUSE`.
+
+use std::fs;
+use std::io::{self, BufReader, Read, Write};
+use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use lookcam_reader::command::{Command, Lines};
+
+use crate::device::vitals::SharedVitals;
+
+const MAX_CLIENTS: usize = 8;
+
+/// Listens until it is dropped.
+pub struct PlayerSocket {
+    path: PathBuf,
+    is_closed: Arc<AtomicBool>,
+}
+
+impl PlayerSocket {
+    pub fn open(path: &Path, vitals: SharedVitals) -> Result<Self> {
+        let listener = bind(path).with_context(|| format!("cannot listen on {}", path.display()))?;
+        let socket = Self { path: path.to_owned(), is_closed: Arc::default() };
+        let is_closed = Arc::clone(&socket.is_closed);
+        thread::Builder::new().name("player".into()).spawn(move || accept(&listener, &is_closed, &vitals))?;
+        Ok(socket)
+    }
+}
+
+impl Drop for PlayerSocket {
+    fn drop(&mut self) {
+        self.is_closed.store(true, Ordering::SeqCst);
+        // Only a connection ends the wait in `accept`.
+        _ = UnixStream::connect(&self.path);
+        _ = fs::remove_file(&self.path);
+    }
+}
+
+fn bind(path: &Path) -> Result<UnixListener> {
+    if let Ok(existing) = fs::symlink_metadata(path) {
+        ensure!(existing.file_type().is_socket(), "something that is not a socket is in the way");
+        ensure!(UnixStream::connect(path).is_err(), "another program is listening there");
+        fs::remove_file(path)?;
+    }
+    let listener = UnixListener::bind(path)?;
+    // The player runs as another user. The folder's permissions decide who can get here.
+    fs::set_permissions(path, fs::Permissions::from_mode(0o666))?;
+    Ok(listener)
+}
+
+fn accept(listener: &UnixListener, is_closed: &AtomicBool, vitals: &SharedVitals) {
+    let mut clients: Vec<JoinHandle<_>> = Vec::new();
+    for stream in listener.incoming().take_while(|_| !is_closed.load(Ordering::SeqCst)) {
+        clients.retain(|client| !client.is_finished());
+        match stream {
+            Ok(mut stream) if clients.len() >= MAX_CLIENTS => {
+                _ = writeln!(stream, "error: more than {MAX_CLIENTS} connections");
+            }
+            Ok(stream) => {
+                let vitals = vitals.clone();
+                clients.extend(
+                    thread::Builder::new().name("player".into()).spawn(move || converse(&stream, &vitals)),
+                );
+            }
+            Err(_) => thread::sleep(Duration::from_secs(1)),
+        }
+    }
+}
+
+fn converse(mut stream: &UnixStream, vitals: &SharedVitals) -> io::Result<()> {
+    // A player that never reads its answers must still be heard.
+    stream.set_write_timeout(Some(Duration::from_millis(1)))?;
+    let mut lines = Lines::default();
+    for byte in BufReader::new(stream.chain(&b"\n"[..])).bytes() {
+        let answer = match lines.push(byte?) {
+            None => continue,
+            Some(Ok(Command::Creative(creative))) => {
+                vitals.update(|vitals| vitals.creative = creative);
+                "ok\n".to_owned()
+            }
+            Some(Ok(Command::Resend { .. })) => "error: resend is for the serial line\n".to_owned(),
+            Some(Err(error)) => format!("error: {error:#}\n"),
+        };
+        _ = stream.write_all(answer.as_bytes());
+    }
+    Ok(())
+}

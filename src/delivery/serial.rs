@@ -1,0 +1,166 @@
+//! Records out and commands in, over a tty that may come and go.
+
+use std::io;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::thread::{self, JoinHandle, Thread};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use lookcam_reader::command::{Command, Lines};
+use lookcam_reader::serial::{is_transient, open_port, read_port};
+use serial2::SerialPort;
+
+use super::monitor::Monitor;
+use super::outbox::{Link, Outbox, Position};
+use crate::device::vitals::SharedVitals;
+
+const REOPEN_AFTER: Duration = Duration::from_millis(500);
+/// So many timeouts in a row mean that the far end has stopped reading.
+const STALLED_AFTER: u32 = 25;
+/// Few, so that a new record never waits long behind a resend.
+const FRAMES_PER_WRITE: usize = 8;
+const MAX_WAITING_RESENDS: usize = 256;
+
+pub fn spawn(
+    path: PathBuf,
+    baud: u32,
+    outbox: Arc<Outbox>,
+    vitals: SharedVitals,
+) -> io::Result<JoinHandle<()>> {
+    let monitor = Monitor::new(Link::Serial, format!("serial port {}", path.display()), vitals.clone());
+    let mut link = SerialLink { path, baud, outbox, vitals, monitor };
+    thread::Builder::new().name("serial".into()).spawn(move || link.run())
+}
+
+struct SerialLink {
+    path: PathBuf,
+    baud: u32,
+    outbox: Arc<Outbox>,
+    vitals: SharedVitals,
+    monitor: Monitor,
+}
+
+type Resend = RangeInclusive<Position>;
+
+impl SerialLink {
+    fn run(&mut self) {
+        let this_thread = thread::current();
+        self.outbox.on_wake(move || this_thread.unpark());
+        while !self.outbox.is_closed() {
+            if let Err(error) = open_port(&self.path, self.baud).and_then(|port| self.serve(&port)) {
+                self.monitor.down(&format!("{error:#}"));
+                thread::sleep(REOPEN_AFTER);
+            }
+        }
+    }
+
+    /// Until the port fails or the outbox closes.
+    fn serve(&mut self, port: &SerialPort) -> Result<()> {
+        self.monitor.up();
+        let (resends_in, resends) = mpsc::sync_channel(MAX_WAITING_RESENDS);
+        let is_over = AtomicBool::new(false);
+        let listener = Listener {
+            outbox: Arc::clone(&self.outbox),
+            vitals: self.vitals.clone(),
+            resends: resends_in,
+            writer: thread::current(),
+        };
+        thread::scope(|scope| {
+            let listening = thread::Builder::new().name("serial in".into()).spawn_scoped(scope, || {
+                let heard = listener.listen(port, &is_over);
+                is_over.store(true, Ordering::SeqCst);
+                listener.writer.unpark();
+                heard
+            })?;
+            let written = self.write_records(port, &resends, &is_over);
+            is_over.store(true, Ordering::SeqCst);
+            Ok(written.and(listening.join().unwrap_or(Ok(())))?)
+        })
+    }
+
+    fn write_records(
+        &mut self,
+        port: &SerialPort,
+        resends: &Receiver<Resend>,
+        is_over: &AtomicBool,
+    ) -> io::Result<()> {
+        let mut resend: Option<Resend> = None;
+        while !is_over.load(Ordering::SeqCst) && !self.outbox.is_closed() {
+            let new = self.outbox.unsent(Link::Serial, FRAMES_PER_WRITE);
+            if let Some(&(last, _)) = new.last() {
+                self.write_frames(port, &new)?;
+                self.outbox.acknowledge(Link::Serial, last);
+            } else if let Some(range) = resend.take().or_else(|| resends.try_recv().ok()) {
+                let mut old = self.outbox.read(*range.start(), FRAMES_PER_WRITE);
+                old.retain(|(position, _)| range.contains(position));
+                self.write_frames(port, &old)?;
+                resend = old.last().map(|(last, _)| last.next()..=*range.end());
+            } else {
+                thread::park();
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns once the bytes have left the kernel, which would lose them with an unplugged adapter.
+    fn write_frames(&mut self, port: &SerialPort, frames: &[(Position, Vec<u8>)]) -> io::Result<()> {
+        let bytes = frames.iter().map(|(_, frame)| &frame[..]).collect::<Vec<_>>().concat();
+        let (mut rest, mut timeouts) = (&bytes[..], 0);
+        while !rest.is_empty() {
+            match port.write(rest) {
+                Ok(written) => (rest, timeouts) = (&rest[written..], 0),
+                Err(error) if is_transient(&error) && !self.outbox.is_closed() => timeouts += 1,
+                Err(error) => return Err(error),
+            }
+            match timeouts {
+                0 => self.monitor.up(),
+                STALLED_AFTER => self.monitor.down("the far end has stopped reading"),
+                _ => {}
+            }
+        }
+        port.flush()
+    }
+}
+
+struct Listener {
+    outbox: Arc<Outbox>,
+    vitals: SharedVitals,
+    resends: SyncSender<Resend>,
+    writer: Thread,
+}
+
+impl Listener {
+    fn listen(&self, port: &SerialPort, is_over: &AtomicBool) -> io::Result<()> {
+        let (mut lines, mut buffer, mut refused) = (Lines::default(), [0; 256], 0_u64);
+        while !is_over.load(Ordering::SeqCst) {
+            let length = read_port(port, &mut buffer)?;
+            for command in buffer[..length].iter().filter_map(|&byte| lines.push(byte)) {
+                if let Err(error) = command.and_then(|command| self.obey(command)) {
+                    // A console or an echo on the line would otherwise fill the log.
+                    refused += 1;
+                    if refused.is_power_of_two() {
+                        log::warn!("ignored a line from the serial port ({refused} so far): {error:#}");
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn obey(&self, command: Command) -> Result<()> {
+        match command {
+            Command::Creative(creative) => self.vitals.update(|vitals| vitals.creative = creative),
+            Command::Resend { seqs, boot } => {
+                let run = self.outbox.run_of(boot).context("the outbox holds nothing of that boot")?;
+                let [first, last] = [seqs.start(), seqs.end()].map(|&seq| Position { run, seq: seq.into() });
+                self.resends.try_send(first..=last).ok().context("too many resends are waiting")?;
+                self.writer.unpark();
+            }
+        }
+        Ok(())
+    }
+}

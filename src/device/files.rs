@@ -1,0 +1,72 @@
+//! File handling that several commands share.
+
+use std::env;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::fd::RawFd;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+pub use lookcam_reader::files::replace;
+
+/// Opens an output, where `-` is standard output.
+pub fn create(path: &Path) -> Result<Box<dyn Write + Send>> {
+    if path == Path::new("-") {
+        return Ok(Box::new(io::stdout()));
+    }
+    Ok(Box::new(File::create(path).with_context(|| format!("cannot write {}", path.display()))?))
+}
+
+/// Refuses outputs that would overwrite an input or each other.
+pub fn check_distinct(inputs: &[&Path], outputs: &[&Path]) -> Result<()> {
+    let identity = |path: &Path| {
+        fs::metadata(path).ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()))
+    };
+    for (index, &output) in outputs.iter().enumerate() {
+        let is_same = |other: &&Path| identity(output).is_some() && identity(output) == identity(other);
+        ensure!(!inputs.iter().any(is_same), "{} is an input, so it cannot be written", output.display());
+        let is_repeated = outputs[..index].iter().any(|other| is_same(other) || *other == output);
+        ensure!(
+            !is_repeated || output == Path::new("/dev/null"),
+            "{} is named for two outputs",
+            output.display()
+        );
+    }
+    Ok(())
+}
+
+/// Whether this is a serial port or a pty, rather than another device such as `/dev/null`.
+/// It goes by the name, because opening a port can block or reset what is plugged into it.
+pub fn is_tty(path: &Path) -> bool {
+    let is_device = fs::metadata(path).is_ok_and(|file| file.file_type().is_char_device());
+    let is_named_so = |real: &Path| {
+        let name = real.file_name().unwrap_or_default().to_string_lossy();
+        real.starts_with("/dev/pts") || ["tty", "rfcomm", "hvc"].iter().any(|prefix| name.starts_with(prefix))
+    };
+    is_device && fs::canonicalize(path).is_ok_and(|real| is_named_so(&real))
+}
+
+/// Waits for something to read, for the end, or for a fault. A signal ends the wait early.
+pub fn is_ready_within(file: RawFd, timeout: Duration) -> bool {
+    has_event(file, libc::POLLIN, timeout)
+}
+
+/// A fault or a hang-up is an event, whichever are asked for.
+fn has_event(fd: RawFd, events: libc::c_short, timeout: Duration) -> bool {
+    let mut wanted = libc::pollfd { fd, events, revents: 0 };
+    // SAFETY: the pointer is to one valid `pollfd`, as the count says.
+    unsafe { libc::poll(&mut wanted, 1, timeout.as_micros().div_ceil(1000) as i32) > 0 }
+}
+
+/// Whether the reader of standard output has gone, as `head` does. Any other broken pipe is a failure.
+pub fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+        && has_event(libc::STDOUT_FILENO, 0, Duration::ZERO)
+}
+
+/// Where the service and the commands that talk to it meet.
+pub fn runtime_folder() -> PathBuf {
+    env::var_os("LOOKCAM_RUNTIME_DIR").map_or("/run/lookcam".into(), PathBuf::from)
+}

@@ -1,0 +1,13 @@
+//! The machine that the firmware runs on: its board, LED, clock, files and signals.
+//!
+//! This is the lowest layer. It is told what it needs, and never reads the config.
+
+pub mod board;
+pub mod capacity;
+pub mod clock;
+pub mod files;
+pub mod identity;
+pub mod led;
+pub mod shutdown;
+pub mod temperature;
+pub mod vitals;

@@ -1,0 +1,28 @@
+//! Frames in, records out.
+//!
+//! ```text
+//! camera -> frame_loop -> tracker -> reporter -> recorder -> delivery
+//!            |   ^
+//!            |   '- hints from other cameras, and the governor's effort
+//!            '-> health, and observers such as overlay and tracks
+//! ```
+//!
+//! [`preview`] tracks people in the same way for the installer's commands, and makes no records.
+
+#[cfg(test)]
+mod allocations;
+mod frame_loop;
+mod governor;
+mod health;
+mod hints;
+pub mod overlay;
+pub mod preview;
+mod recorder;
+mod reporter;
+#[cfg(test)]
+mod tests;
+mod tracks;
+
+pub use frame_loop::{Observer, Pipeline};
+pub use reporter::{Origin, Reporter};
+pub use tracks::Tracks;

@@ -1,0 +1,162 @@
+//! Turns the tracker's events and the passing of time into records. It does no I/O and, once
+//! made, allocates nothing.
+
+mod playlist;
+#[cfg(test)]
+mod tests;
+mod totals;
+
+use anyhow::Result;
+use lookcam_record::{self as record, ActionCode, Body, Creative, Name, filled};
+use lookcam_tracker::capacity::MAX_PEOPLE;
+use lookcam_tracker::{Action, Event, Fx, Look, Visit};
+
+use crate::config::Config;
+use playlist::Playlist;
+use totals::Interval;
+
+/// Takes each record as it is made.
+pub type Emit<'a> = &'a mut dyn FnMut(Body);
+
+/// The longest piece of a look by someone whose visit is still open.
+struct Favourite {
+    person: u32,
+    duration_ms: u32,
+    creative: Option<Creative>,
+}
+
+pub struct Recorder {
+    targets: Vec<Name>,
+    zones: Vec<Name>,
+    sends_people: bool,
+    sends_actions: bool,
+    sends_look_starts: bool,
+    playlist: Playlist,
+    interval: Interval,
+    /// Twice the people in view, since a visit is reported some time after its place is free.
+    favourites: heapless::Vec<Favourite, { 2 * MAX_PEOPLE }>,
+}
+
+impl Recorder {
+    pub fn new(config: &Config) -> Result<Self> {
+        let records = &config.records;
+        let targets: Vec<Name> =
+            config.targets.iter().map(|target| target.name.parse()).collect::<Result<_, _>>()?;
+        Ok(Self {
+            interval: Interval::new(records.totals_s * 1000, targets.clone()),
+            targets,
+            zones: config.zones.iter().map(|zone| zone.name.parse()).collect::<Result<_, _>>()?,
+            sends_people: !records.totals_only,
+            sends_actions: !records.totals_only && records.actions.unwrap_or(!config.zones.is_empty()),
+            sends_look_starts: !records.totals_only && records.look_start,
+            playlist: Playlist::default(),
+            favourites: heapless::Vec::new(),
+        })
+    }
+
+    /// Time has reached `time_ms`, and `creative` is on screen from then on. `was_observed` says
+    /// whether the camera could see since the last call.
+    pub fn advance(&mut self, time_ms: u64, was_observed: bool, creative: Option<&Creative>, emit: Emit<'_>) {
+        self.interval.advance(time_ms, was_observed, self.playlist.current(), emit);
+        self.playlist.show(time_ms, creative);
+    }
+
+    pub fn event(&mut self, event: &Event, emit: Emit<'_>) {
+        match *event {
+            Event::Look(look) => self.look(look, emit),
+            Event::Visit(visit) => self.visit(visit, emit),
+            Event::Action { person, at_ms, action } if self.sends_actions => {
+                if let Some((action, zone)) = self.describe(action) {
+                    emit(Body::Action(filled!(record::Action { person, at_ms, action, zone })));
+                }
+            }
+            Event::LookStarted { person, target, at_ms } if self.sends_look_starts => {
+                let target = self.targets[usize::from(target)].clone();
+                let creative = self.playlist.at(at_ms).cloned();
+                emit(Body::LookStart(filled!(record::LookStart { person, at_ms, target, creative })));
+            }
+            Event::Hint { at_ms, hint } => {
+                let ([x_cm, z_cm], duration_ms) = (hint.floor_xz_m.map(centimetres), hint.duration_ms);
+                emit(Body::Hint(filled!(record::Hint { at_ms, x_cm, z_cm, duration_ms })));
+            }
+            _ => {}
+        }
+    }
+
+    /// Sends the totals of the interval so far.
+    pub fn finish(&mut self, emit: Emit<'_>) {
+        self.interval.close(emit);
+    }
+
+    fn look(&mut self, look: Look, emit: Emit<'_>) {
+        let Self { playlist, interval, favourites, .. } = self;
+        let target = usize::from(look.target);
+        for piece in playlist.split(look.start_ms, look.duration_ms) {
+            let record = filled!(record::Look {
+                person: look.person,
+                start_ms: piece.start_ms,
+                duration_ms: piece.duration_ms,
+                target: self.targets[target].clone(),
+                creative: piece.creative.cloned(),
+                continued: piece.start_ms != look.start_ms,
+            });
+            interval.count_look(&record, target, emit);
+            note_favourite(favourites, &record);
+            if self.sends_people {
+                emit(Body::Look(record));
+            }
+        }
+    }
+
+    fn visit(&mut self, visit: Visit, emit: Emit<'_>) {
+        let Visit { person, start_ms, duration_ms, attention_ms, looks, .. } = visit;
+        let creative = match self.favourites.iter().position(|favourite| favourite.person == person) {
+            Some(index) => self.favourites.remove(index).creative,
+            None => self.playlist.at(start_ms + u64::from(duration_ms / 2)).cloned(),
+        };
+        let record = filled!(record::Visit {
+            person,
+            start_ms,
+            duration_ms,
+            attention_ms,
+            looks,
+            creative,
+            // The tracker gives its largest number for someone whom it never located.
+            nearest_cm: (visit.nearest_m < Fx::MAX).then(|| centimetres(visit.nearest_m).unsigned_abs()),
+            heading_deg: visit.heading_deg.map(|degrees| degrees.saturating_round().to_num()),
+        });
+        self.interval.count_visit(&record, emit);
+        if self.sends_people {
+            emit(Body::Visit(record));
+        }
+    }
+
+    fn describe(&self, action: Action) -> Option<(ActionCode, Option<Name>)> {
+        let zone = |index: u8| self.zones.get(usize::from(index)).cloned();
+        Some(match action {
+            Action::Enter => (ActionCode::ENTER, None),
+            Action::Exit => (ActionCode::EXIT, None),
+            Action::Sit => (ActionCode::SIT, None),
+            Action::Stand => (ActionCode::STAND, None),
+            Action::ZoneEnter(index) => (ActionCode::ZONE_ENTER, zone(index)),
+            Action::ZoneLeave(index) => (ActionCode::ZONE_LEAVE, zone(index)),
+            _ => return None,
+        })
+    }
+}
+
+/// Saturates at 327 m, which is beyond any floor plan.
+fn centimetres(metres: Fx) -> i16 {
+    metres.saturating_mul_int(100).saturating_round().to_num()
+}
+
+fn note_favourite<const N: usize>(favourites: &mut heapless::Vec<Favourite, N>, look: &record::Look) {
+    let new =
+        Favourite { person: look.person, duration_ms: look.duration_ms, creative: look.creative.clone() };
+    match favourites.iter_mut().find(|old| old.person == new.person) {
+        Some(old) if old.duration_ms < new.duration_ms => *old = new,
+        Some(_) => {}
+        // Without room, the visit goes to the creative at its middle, as for someone who never looked.
+        None => _ = favourites.push(new),
+    }
+}

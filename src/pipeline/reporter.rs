@@ -1,0 +1,155 @@
+//! Makes one camera's records, adds the heartbeat, and hands them over for delivery.
+//! `run` drives it from the tracker and `simulate` from a made-up crowd.
+
+use anyhow::Result;
+use lookcam_record::{Body, DeviceId, Health, LinkState, Name, State, Storage, filled};
+use lookcam_tracker::Event;
+
+use super::recorder::Recorder;
+use crate::config::Config;
+use crate::delivery::{Links, Output, Sequencer};
+use crate::device::clock::WallClock;
+use crate::device::identity::{device_id, new_boot};
+use crate::device::vitals::{SharedVitals, Vitals};
+
+/// Counts and the wall clock are refreshed this often, and a change of state is sent no more often.
+const REFRESH_MS: u64 = 1000;
+
+/// Whose records these are.
+pub struct Origin {
+    pub device: DeviceId,
+    pub boot: u32,
+    pub clock: WallClock,
+    /// A camera cannot wait for a slow output. A replay can, and loses nothing.
+    pub is_live: bool,
+    /// Whether health records tell of links and storage, which differ from run to run.
+    pub reports_host: bool,
+}
+
+impl Origin {
+    /// A replay with no link says nothing of this machine, so that its bytes repeat.
+    pub fn of_this_machine(config: &Config, is_live: bool) -> Result<Self> {
+        let reports_host = is_live || config.names_a_link();
+        Ok(Self {
+            device: if reports_host {
+                device_id(config.records.device)?
+            } else {
+                config.records.device.unwrap_or_default()
+            },
+            boot: if reports_host { new_boot() } else { 0 },
+            // A replay's time runs at no particular speed.
+            clock: if is_live { WallClock::System(config.records.clock) } else { WallClock::Unknown },
+            is_live,
+            reports_host,
+        })
+    }
+}
+
+/// What a health record is sent at once for.
+type Condition = (State, LinkState, LinkState, Storage);
+
+pub struct Reporter {
+    recorder: Recorder,
+    sequencer: Sequencer,
+    vitals: SharedVitals,
+    clock: WallClock,
+    reports_host: bool,
+    name: Option<Name>,
+    time_ms: u64,
+    health_every_ms: u64,
+    health_due_ms: u64,
+    refresh_due_ms: u64,
+    condition: Option<Condition>,
+}
+
+impl Reporter {
+    pub fn open(config: &Config, origin: Origin, output: Output, vitals: &SharedVitals) -> Result<Self> {
+        let Origin { device, boot, clock, is_live, reports_host } = origin;
+        let recorder = Recorder::new(config)?;
+        let links = Links::open(config, output, device, !is_live, vitals)?;
+        Ok(Self {
+            recorder,
+            sequencer: Sequencer::new(links, device, boot),
+            vitals: vitals.clone(),
+            clock,
+            reports_host,
+            name: config.records.name(),
+            time_ms: 0,
+            health_every_ms: u64::from(config.records.health_s) * 1000,
+            health_due_ms: 0,
+            refresh_due_ms: 0,
+            condition: None,
+        })
+    }
+
+    pub fn event(&mut self, event: &Event) {
+        self.recorder.event(event, &mut |body| self.sequencer.send(body));
+    }
+
+    /// The frames' clock has reached `time_ms`. `was_observed` says whether the camera could see
+    /// since the last call. `uptime_ms` paces the heartbeat, which must go on before any frame.
+    pub fn advance(&mut self, time_ms: u64, was_observed: bool, uptime_ms: u64) {
+        self.time_ms = self.time_ms.max(time_ms);
+        let is_refresh_due = uptime_ms >= self.refresh_due_ms;
+        if is_refresh_due {
+            self.refresh_due_ms = (uptime_ms / REFRESH_MS + 1) * REFRESH_MS;
+            self.sequencer.links.count();
+            self.sequencer.boot_unix_ms = self.clock.boot_unix_ms(self.time_ms, self.sequencer.boot_unix_ms);
+        }
+        let vitals = self.vitals.get();
+        self.recorder
+            .advance(time_ms, was_observed, vitals.creative.as_ref(), &mut |body| self.sequencer.send(body));
+        if is_refresh_due {
+            let health = self.health(&vitals);
+            let condition = Some((health.state, health.serial, health.mqtt, health.storage));
+            if uptime_ms >= self.health_due_ms || condition != self.condition {
+                self.health_due_ms = (uptime_ms / self.health_every_ms + 1) * self.health_every_ms;
+                self.condition = condition;
+                self.sequencer.send(Body::Health(health));
+            }
+        }
+    }
+
+    /// Whether an output has failed for good. [`close`](Self::close) gives the cause.
+    pub fn has_failed(&self) -> bool {
+        self.sequencer.links.has_failed()
+    }
+
+    /// Brings the counts of queued and dropped records in the vitals up to date.
+    pub fn count(&self) {
+        self.sequencer.links.count();
+    }
+
+    /// Sends the last totals and health, and gives queued records a bounded time to leave.
+    pub fn close(mut self) -> Result<()> {
+        self.recorder.finish(&mut |body| self.sequencer.send(body));
+        self.count();
+        self.vitals.update(|vitals| vitals.state = State::STOPPED);
+        self.sequencer.send(Body::Health(self.health(&self.vitals.get())));
+        self.sequencer.links.close()
+    }
+
+    fn health(&self, vitals: &Vitals) -> Health {
+        let host = if self.reports_host { vitals } else { &Vitals::default() };
+        filled!(Health {
+            at_ms: self.time_ms,
+            state: vitals.state,
+            serial: host.serial,
+            mqtt: host.mqtt,
+            storage: host.storage,
+            frame_rate_mhz: vitals.frame_rate_mhz,
+            temperature_c: host.temperature_c,
+            brightness: vitals.brightness,
+            frames: vitals.frames,
+            frames_dropped: vitals.frames_dropped,
+            frames_crowded: vitals.frames_crowded,
+            camera_faults: vitals.camera_faults,
+            link_faults: host.link_faults,
+            records_queued: host.records_queued,
+            records_dropped: host.records_dropped,
+            firmware: env!("CARGO_PKG_VERSION").parse().unwrap_or_default(),
+            name: self.name.clone(),
+            effort_percent: vitals.effort_percent,
+        })
+    }
+}
