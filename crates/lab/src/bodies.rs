@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use lookcam_tracker::internals::{BodyPlace, Reader};
+use lookcam_tracker::internals::{BodyPlace, Detector, Tuning};
 use lookcam_tracker::{BodyClassifier, Fx, Settings, Tables};
 use serde::Deserialize;
 
@@ -30,7 +30,7 @@ pub fn run(options: &Options) -> Result<()> {
     let mut settings = Settings::default();
     settings.body_classifier =
         if options.sparse { BodyClassifier::SparseHog } else { BodyClassifier::Network };
-    let mut reader = Reader::new(Tables::built_in()?, &settings);
+    let mut detector = Detector::new(Tables::built_in()?, &settings, &Tuning::DEFAULT);
     let rows = read_csv::<Row>(&options.labels)?;
     ensure!(!rows.is_empty(), "{} lists no picture", options.labels.display());
     let (mut exact, mut within_one, mut storage) = (0, 0, Vec::new());
@@ -41,7 +41,7 @@ pub fn run(options: &Options) -> Result<()> {
             top: Fx::ZERO,
             height: Fx::from_num(pixels.height),
         };
-        let scores = reader.read_body(&pixels.pyramid(&mut storage)?, place).directions;
+        let scores = detector.read_body(&pixels.pyramid(&mut storage)?, place).directions;
         let best = (0..scores.len()).max_by_key(|&class| scores[class]).unwrap_or(0);
         let error = degrees_apart(45.0 * best as f32, row.body_pan);
         exact += usize::from(error < 22.5);

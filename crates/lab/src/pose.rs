@@ -60,10 +60,12 @@ fn measure(row: &Row, options: &Options, tables: &Tables<'_>) -> Result<(Directi
     let [x, y, size] = [x, y, row.head_h].map(|value| Fx::from_num(value * scale));
     let mut settings = Settings::default();
     settings.texture = if options.gabor { TextureModel::Gabor } else { TextureModel::Network };
-    let (head, mut reader) = (HeadPlace { x, y, size }, Reader::new(*tables, &settings));
-    let direction = reader.still_pose(&pyramid, head).mean();
-    let found =
-        options.summary && heads_in_still(&mut reader, &pyramid).any(|found| found.is_same_head(&head));
+    let (head, mut detector) =
+        (HeadPlace { x, y, size }, Detector::new(*tables, &settings, &Tuning::DEFAULT));
+    let direction = detector.still_pose(&pyramid, head).mean();
+    let found = options.summary
+        && heads_in_still(&mut detector, &pyramid)
+            .any(|found| found.distance(&head) < Tuning::DEFAULT.same_head_distance);
     Ok((direction, found))
 }
 

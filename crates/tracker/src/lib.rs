@@ -1,21 +1,22 @@
 //! Frames in, looks and visits out, in integers and fixed memory.
 //!
 //! Give [`Tracker::process`] each frame with its time, and it calls back with [`Event`]s.
-//! A frame passes through these folders in turn:
+//! The folders follow the way of a frame, lowest layer first. Each uses only those before it:
 //!
 //! | Folder | Job |
 //! |---|---|
-//! | `picture` | A luma pyramid, and coarse cells of colour |
-//! | `foreground` | Which cells differ from the empty scene |
-//! | `search` | Sightings of heads and bodies, by the trained `cues` |
-//! | `people` | Each person's prediction, and the candidates for the chain |
-//! | `sampler` | The reversible-jump chain, scored by `likelihood` |
-//! | `lock` | A search by colour and contour for a head that was missed |
-//! | `direction` | Walking, body and head direction, coupled on the ground plane |
-//! | `attention` | Head directions to looks, by the geometry in `site` |
-//! | `report` | Rows, looks and visits, a fixed delay later |
-//!
-//! `kernels` holds the vector code, and all that is unsafe.
+//! | `api` | Frames, settings, events and errors: what callers see |
+//! | `math` | Fixed-point functions, working memory, and the vector kernels with all that is unsafe |
+//! | `tuning` | The table of tuned numbers |
+//! | `state` | The shared vocabulary: places, figures, poses and Gaussians |
+//! | `picture` | A luma pyramid, coarse cells of colour, and which cells differ from the empty scene |
+//! | `site` | The geometry of the place: lens, perspective, zones and regions |
+//! | `cues` | The trained tables, and what each says about one place in the picture |
+//! | `search` | Where to apply the cues, and the detections of heads and bodies that result |
+//! | `inference` | The reversible-jump chain and its likelihood: who is there, and where |
+//! | `people` | Each person over time: association, motion, directions and life cycle |
+//! | `report` | Attention, and then rows, looks and visits, a fixed delay later |
+//! | `tracker` | Takes one frame through all of these |
 #![no_std]
 #![deny(unsafe_code)]
 
@@ -27,38 +28,27 @@ pub mod capacity {
     include!(concat!(env!("OUT_DIR"), "/capacity.rs"));
 }
 
-mod attention;
+mod api;
 mod cues;
-mod direction;
-mod error;
-mod event;
-mod figure;
-mod foreground;
-mod frame;
-mod kernels;
-mod likelihood;
-mod lock;
+mod inference;
 mod math;
 mod people;
 mod picture;
-mod pose;
 mod report;
-mod sampler;
 mod search;
-mod settings;
 mod site;
-mod tables;
+mod state;
 mod tracker;
-mod variants;
-mod workspace;
+mod tuning;
 
-pub use error::Error;
-pub use event::*;
-pub use frame::*;
-pub use settings::*;
-pub use tables::Tables;
+pub use api::MIN_FRAME_SIDE;
+pub use api::error::Error;
+pub use api::event::*;
+pub use api::frame::*;
+pub use api::settings::*;
+pub use api::variants::*;
+pub use cues::tables::Tables;
 pub use tracker::Tracker;
-pub use variants::*;
 
 /// The tracker's number: 16 whole and 16 fractional bits.
 pub type Fx = fixed::types::I16F16;
@@ -67,13 +57,14 @@ pub type Fx = fixed::types::I16F16;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::cues::tables::*;
     pub use crate::cues::{
         body_hog::*, body_net::*, boosted::*, gabor::*, head_net::*, network::*, skin::*, tile::*,
     };
-    pub use crate::kernels::dense::{LANES, WEIGHT_BITS};
-    pub use crate::kernels::orientation::ORIENTATIONS;
+    pub use crate::math::kernels::dense::{LANES, WEIGHT_BITS};
+    pub use crate::math::kernels::orientation::ORIENTATIONS;
     pub use crate::picture::{patch::*, pyramid::*};
-    pub use crate::pose::*;
-    pub use crate::search::{reader::Reader, sweep::heads_in_still};
-    pub use crate::tables::*;
+    pub use crate::search::{detector::Detector, sweep::heads_in_still};
+    pub use crate::state::{place::*, pose::*};
+    pub use crate::tuning::Tuning;
 }

@@ -3,27 +3,31 @@
 use heapless::Vec;
 
 use crate::capacity::MAX_PEOPLE;
-use crate::figure::Shape;
-use crate::foreground::background::Background;
-use crate::foreground::map::ForegroundMap;
-use crate::likelihood::Evidence;
-use crate::math::{Random, fx, seconds};
+use crate::cues::tables::Tables;
+use crate::inference::likelihood::Evidence;
+use crate::math::workspace::Workspace;
+use crate::math::{Random, seconds};
 use crate::people::hints::Hints;
+use crate::people::life::Life;
 use crate::people::track::Track;
 use crate::people::{Conditions, People};
-use crate::picture::intake::Intake;
-use crate::picture::{Area, Layout};
+use crate::picture::Layout;
+use crate::picture::foreground::background::Background;
+use crate::picture::foreground::map::ForegroundMap;
+use crate::picture::preprocessor::Preprocessor;
 use crate::report::Reporter;
-use crate::report::journal::Moment;
+use crate::report::frame_time::FrameTime;
 use crate::search::Search;
-use crate::search::reader::Reader;
-use crate::search::sightings::Sightings;
+use crate::search::detections::Detections;
+use crate::search::detector::Detector;
 use crate::search::sweep::Sweep;
+use crate::site::Site;
 use crate::site::lens::Lens;
 use crate::site::perspective::Perspective;
-use crate::site::places::Places;
-use crate::workspace::Workspace;
-use crate::{Counters, Error, Event, Frame, Fx, Hint, Person, Settings, Tables, check_frame_size};
+use crate::state::area::Area;
+use crate::state::figure::Shape;
+use crate::tuning::Tuning;
+use crate::{Counters, Error, Event, Frame, Fx, Hint, Person, Settings, check_frame_size};
 
 /// After a longer gap nobody can be followed across it.
 const LONGEST_GAP_MS: u64 = 2000;
@@ -31,23 +35,24 @@ const LEAST_SAMPLES: usize = 20;
 /// Stands for the time before a first frame.
 const USUAL_FRAME_MS: u64 = 40;
 /// How often each person's place teaches the perspective.
-const PERSPECTIVE_LESSON_MS: u64 = 250;
+const PERSPECTIVE_UPDATE_MS: u64 = 250;
 
 /// Follows people through the frames of one camera. It reads no clock, file or entropy.
 pub struct Tracker<'a> {
+    tuning: &'a Tuning,
     layout: Layout,
     settings: Settings,
-    places: Places,
+    site: Site,
     hints: Hints,
-    intake: Intake<'a>,
+    preprocessor: Preprocessor<'a>,
     background: Background<'a>,
     map: ForegroundMap<'a>,
     sweep: Sweep<'a>,
-    reader: Reader<'a>,
-    sightings: Sightings,
-    perspective: Perspective,
+    detector: Detector<'a>,
+    detections: Detections,
+    perspective: Perspective<'a>,
     people: People,
-    reporter: Reporter,
+    reporter: Reporter<'a>,
     random: Random,
     effort: Fx,
     frames: u64,
@@ -56,9 +61,9 @@ pub struct Tracker<'a> {
 }
 
 /// Where the background must not learn: a person's box, and a margin for hair, arms and error.
-fn surroundings(track: &Track) -> Area {
+fn surroundings(track: &Track, tuning: &Tuning) -> Area {
     let shape = track.shape();
-    let (body, margin) = (shape.body, shape.head.size * fx!(0.45));
+    let (body, margin) = (shape.body, shape.head.size * tuning.cover_margin);
     Area {
         left: body.left - margin,
         top: body.top - margin,
@@ -72,7 +77,7 @@ impl<'a> Tracker<'a> {
     pub fn workspace_words(width: usize, height: usize) -> Result<usize, Error> {
         check_frame_size(width, height)?;
         let layout = Layout::new(width, height);
-        Ok(Intake::words(layout)
+        Ok(Preprocessor::words(layout)
             + Background::words(layout)
             + ForegroundMap::words(layout)
             + Sweep::words(layout))
@@ -86,25 +91,51 @@ impl<'a> Tracker<'a> {
         height: usize,
         workspace: &'a mut [u64],
     ) -> Result<Self, Error> {
+        Self::start(settings, &Tuning::DEFAULT, tables, width, height, workspace)
+    }
+
+    /// [`Tracker::new`] with other numbers than the firmware's, for `lookcam-lab`.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn with_tuning(
+        settings: &Settings,
+        tuning: &'a Tuning,
+        tables: Tables<'a>,
+        width: usize,
+        height: usize,
+        workspace: &'a mut [u64],
+    ) -> Result<Self, Error> {
+        Self::start(settings, tuning, tables, width, height, workspace)
+    }
+
+    fn start(
+        settings: &Settings,
+        tuning: &'a Tuning,
+        tables: Tables<'a>,
+        width: usize,
+        height: usize,
+        workspace: &'a mut [u64],
+    ) -> Result<Self, Error> {
         settings.check()?;
         check_frame_size(width, height)?;
         let (layout, workspace) = (Layout::new(width, height), &mut Workspace(workspace));
-        let lens = Lens::new(settings.camera, layout);
-        let perspective = Perspective::new(&lens);
+        let lens = Lens::new(settings.camera, layout, tuning);
+        let perspective = Perspective::new(&lens, tuning);
         Ok(Self {
+            tuning,
             layout,
             settings: settings.clone(),
-            places: Places::new(settings, lens, layout.whole()),
+            site: Site::new(settings, lens, layout.whole()),
             hints: Hints::new(settings.peers_xz_m.clone()),
-            intake: Intake::new(layout, workspace)?,
-            background: Background::new(layout, workspace)?,
+            preprocessor: Preprocessor::new(layout, workspace)?,
+            background: Background::new(layout, workspace, tuning)?,
             map: ForegroundMap::new(layout, workspace)?,
             sweep: Sweep::new(layout, &perspective, workspace)?,
-            reader: Reader::new(tables, settings),
-            sightings: Sightings::default(),
+            detector: Detector::new(tables, settings, tuning),
+            detections: Detections::default(),
             perspective,
             people: People::default(),
-            reporter: Reporter::new(settings, layout, lens),
+            reporter: Reporter::new(settings, layout, lens, tuning),
             random: Random::new(settings.seed),
             effort: Fx::ONE,
             frames: 0,
@@ -133,54 +164,60 @@ impl<'a> Tracker<'a> {
         emit: &mut dyn FnMut(Event),
         lap: &mut dyn FnMut(&'static str),
     ) -> Result<(), Error> {
+        let tuning = self.tuning;
         if (frame.luma.width, frame.luma.height) != self.layout.source {
             return Err(Error::FrameSizeChanged);
         }
-        let moment = self.keep_time(time_ms, emit);
-        let elapsed_s = seconds(moment.elapsed_ms);
-        self.hints.suspend_hidden(&mut self.people.tracks, &self.places.lens, elapsed_s);
-        self.people.advance(elapsed_s, self.layout);
+        let time = self.keep_time(time_ms, emit);
+        let elapsed_s = seconds(time.elapsed_ms);
+        self.hints.suspend_hidden(&mut self.people.tracks, &self.site.lens, elapsed_s, tuning);
+        self.people.advance(elapsed_s, self.layout, tuning);
 
-        let (pyramid, cells) = self.intake.take(frame);
+        let (pyramid, cells) = self.preprocessor.take(frame);
         lap("picture");
-        let expected = self.people.followed().filter(|track| track.present || track.unsighted_s < fx!(0.5));
-        self.background.cover(expected.map(|track| surroundings(track)));
+        let expected = self
+            .people
+            .followed()
+            .filter(|track| track.observation.present || track.timers.undetected_s < tuning.cover_lost_s);
+        self.background.cover(expected.map(|track| surroundings(track, tuning)));
         self.background.update(&cells, elapsed_s);
         self.map.update(&self.background, &cells);
         lap("foreground");
         let young_background = self.background.is_young();
 
         let Settings { direction, head_lock, head_colour, samples_per_person, .. } = self.settings;
-        self.sightings.clear();
-        self.reader.readings = 0;
+        self.detections.clear();
+        self.detector.readings = 0;
         let mut search = Search {
-            reader: &mut self.reader,
+            tuning,
+            detector: &mut self.detector,
             pyramid: &pyramid,
             cells: &cells,
-            places: &self.places,
+            site: &self.site,
             map: &self.map,
             perspective: &self.perspective,
             fixtures: &mut self.people.fixtures,
-            sightings: &mut self.sightings,
+            detections: &mut self.detections,
             effort: self.effort,
         };
-        for track in self.people.tracks.iter().filter(|track| track.is_sought()) {
-            search.follow(track, (head_lock, head_colour), &mut self.random);
+        for track in self.people.tracks.iter().filter(|track| track.life.is_sought()) {
+            search.follow(&track.query(tuning), (head_lock, head_colour), &mut self.random);
         }
         lap("follow");
         search.try_blobs(&mut self.random, elapsed_s);
         lap("blobs");
-        let sure =
-            self.people.tracks.iter().filter(|track| track.sure && track.located && !track.journal.closing);
+        let sure = self.people.tracks.iter().filter(|track| {
+            track.confirmation.ever_sure && track.observation.located && track.life != Life::Ended
+        });
         let fronts: Vec<Shape, MAX_PEOPLE> = sure.map(Track::shape).collect();
         search.sweep(&mut self.sweep, &fronts, young_background, elapsed_s);
         lap("sweep");
         search.try_companions(&fronts, young_background, &mut self.random, elapsed_s);
-        self.sightings.drop_parts_of_heads();
+        self.detections.drop_parts_of_heads(tuning);
         lap("companions");
 
-        let (map, sightings, perspective, skin) =
-            (&self.map, &self.sightings, &self.perspective, self.reader.tables.skin);
+        let (map, detections, perspective, skin) =
+            (&self.map, &self.detections, &self.perspective, self.detector.tables.skin);
         let conditions = Conditions {
             elapsed_s,
             samples_per_person: (Fx::from_num(samples_per_person) * self.effort)
@@ -193,13 +230,14 @@ impl<'a> Tracker<'a> {
         };
         self.people.infer(
             Evidence {
+                tuning,
                 pyramid: &pyramid,
                 map,
                 cells: &cells,
-                sightings,
+                detections,
                 perspective,
                 skin,
-                places: &self.places,
+                site: &self.site,
             },
             conditions,
             &mut self.random,
@@ -207,17 +245,17 @@ impl<'a> Tracker<'a> {
 
         lap("chain");
 
-        self.people.reunite();
-        self.learn_from_people(moment);
-        self.people.retire(&self.places, elapsed_s);
-        let mut send = |hint| emit(Event::Hint { at_ms: moment.time_ms, hint });
-        self.hints.send(&self.people.tracks, &self.places.lens, moment.time_ms, &mut send);
-        self.reporter.record(&mut self.people, &self.places, moment, emit);
+        self.people.merge_reacquired(tuning);
+        self.learn_from_people(time);
+        self.people.retire(&self.site, elapsed_s, tuning);
+        let mut send = |hint| emit(Event::Hint { at_ms: time.time_ms, hint });
+        self.hints.send(&self.people.tracks, &self.site.lens, time.time_ms, tuning, &mut send);
+        self.reporter.record(&mut self.people, &self.site, time, emit);
         lap("report");
         Ok(())
     }
 
-    fn keep_time(&mut self, time_ms: u64, emit: &mut dyn FnMut(Event)) -> Moment {
+    fn keep_time(&mut self, time_ms: u64, emit: &mut dyn FnMut(Event)) -> FrameTime {
         let time_ms = time_ms.max(self.latest_ms.unwrap_or(0));
         let mut elapsed_ms =
             self.latest_ms.replace(time_ms).map_or(USUAL_FRAME_MS, |latest| (time_ms - latest).max(1));
@@ -227,33 +265,38 @@ impl<'a> Tracker<'a> {
             elapsed_ms = USUAL_FRAME_MS;
         }
         self.frames += 1;
-        Moment { frame: self.frames - 1, time_ms, elapsed_ms }
+        FrameTime { frame: self.frames - 1, time_ms, elapsed_ms }
     }
 
     /// Numbers those who have proved to be people, and lets them correct the background and the perspective.
-    fn learn_from_people(&mut self, moment: Moment) {
-        let is_lesson_due = moment.time_ms % PERSPECTIVE_LESSON_MS < moment.elapsed_ms;
+    fn learn_from_people(&mut self, time: FrameTime) {
+        let tuning = self.tuning;
+        let is_update_due = time.time_ms % PERSPECTIVE_UPDATE_MS < time.elapsed_ms;
         let People { tracks, fixtures, .. } = &mut self.people;
-        for track in tracks.iter_mut().filter(|track| !track.journal.closing) {
-            if self.background.is_in_upheaval() {
-                track.liveliness.lose_bearings();
-            } else if !track.proven && track.has_proof() {
-                track.proven = true;
-                fixtures.remove_near(track.shape().head);
-                if track.foreground < 0 {
-                    self.background.forget(surroundings(track));
+        for track in tracks.iter_mut().filter(|track| track.life != Life::Ended) {
+            if self.background.is_scene_changing() {
+                track.liveness.reset_anchor();
+            } else if track.is_ready_to_count(tuning) {
+                track.count();
+                fixtures.remove_near(track.shape().head, tuning);
+                if track.observation.foreground < 0 {
+                    self.background.forget(surroundings(track, tuning));
                 }
             }
-            let [x, z] = track.bearing.ground.ahead(Fx::ZERO);
-            if track.proven
-                && track.journal.person.is_none()
-                && track.located
-                && self.places.is_in_audience([x, Fx::ZERO, z])
+            let [x, z] = track.orientation.ground.ahead(Fx::ZERO);
+            if track.life.counts()
+                && track.person.is_none()
+                && track.observation.located
+                && self.site.is_in_audience([x, Fx::ZERO, z])
             {
-                track.journal.person = Some(self.next_person);
+                track.person = Some(self.next_person);
                 self.next_person = self.next_person.wrapping_add(1);
             }
-            if is_lesson_due && track.proven && track.unsighted_s == 0 && track.liveliness.still_s < 1 {
+            if is_update_due
+                && track.life.counts()
+                && track.timers.undetected_s == 0
+                && track.liveness.still_s < tuning.perspective_max_still_s
+            {
                 self.perspective.observe(track.shape().head);
             }
         }
@@ -272,15 +315,12 @@ impl<'a> Tracker<'a> {
 
     /// Reports all that was held back and closes open looks and visits. More frames may follow.
     pub fn finish(&mut self, emit: &mut dyn FnMut(Event)) {
-        self.reporter.flush(&mut self.people, &self.places, emit);
+        self.reporter.flush(&mut self.people, &self.site, emit);
     }
 
     /// The people in the latest frame, without the delay and its corrections.
     pub fn people(&self) -> impl Iterator<Item = Person> + '_ {
-        let shown = self.people.tracks.iter().filter(|track| track.present && !track.journal.closing);
-        shown.filter_map(|track| {
-            self.reporter.describe(track.journal.person?, track.journal.entries().next_back()?)
-        })
+        self.reporter.latest(&self.people)
     }
 
     /// The number that the next new person will get.

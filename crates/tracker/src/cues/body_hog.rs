@@ -3,11 +3,12 @@
 //! The descriptor is written as a sum of a few atoms with positive weights, found by matching
 //! pursuit. A direction's likelihood is the share of the weight that its atoms carry.
 
-use super::body_net::{BODY_DIRECTIONS, BodyPlace};
-use crate::kernels::orientation::{ORIENTATIONS, orientations};
+use super::body_net::BODY_DIRECTIONS;
+use crate::math::kernels::orientation::{ORIENTATIONS, orientations};
 use crate::math::ln_ratio;
 use crate::picture::patch::Window;
 use crate::picture::pyramid::Pyramid;
+use crate::state::place::BodyPlace;
 use crate::{Error, Fx};
 
 const CELL: usize = 8;

@@ -1,14 +1,10 @@
 //! The body network: is someone standing here, in what box, and facing which way?
 
-use super::head_net::HeadPlace;
 use super::network::{Network, Scratch, output_value};
-use crate::figure::{
-    USUAL_BUILD,
-    axis::{ROLL, STATURE},
-};
-use crate::math::{exp, fx, ln};
+use crate::math::{exp, fx};
 use crate::picture::patch::Window;
 use crate::picture::pyramid::Pyramid;
+use crate::state::place::BodyPlace;
 use crate::{Error, Fx};
 
 pub const BODY_COLUMNS: usize = 28;
@@ -27,34 +23,11 @@ pub const BODY_SCALE_GAIN: i32 = 5;
 /// Width over height when the log-aspect is zero.
 pub const USUAL_ASPECT: Fx = fx!(0.3);
 
-/// The middle of a body box's top edge, and its height, counting what is beyond the picture.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct BodyPlace {
-    pub x: Fx,
-    pub top: Fx,
-    pub height: Fx,
-}
-
 impl BodyPlace {
+    /// What the body network sees of a body here.
     pub fn window(&self) -> Window {
         let step = self.height / BODY_IN_PATCH;
         Window { x: self.x, y: self.top + self.height / 2, step, columns: BODY_COLUMNS, rows: BODY_ROWS }
-    }
-
-    /// How far another place is from this one, in the units of [`HeadPlace::distance`].
-    pub fn distance(&self, other: &Self) -> Fx {
-        let shift = self.x.dist(other.x).max(self.top.dist(other.top) / 2) / self.height.max(other.height);
-        (shift * 5).max(ln(self.height).dist(ln(other.height)))
-    }
-
-    /// Where a person of usual build in this box has their head.
-    pub fn head(&self) -> HeadPlace {
-        let size = self.height / USUAL_BUILD[STATURE - ROLL];
-        HeadPlace { x: self.x, y: self.top + size / 2, size }
-    }
-
-    pub fn under(head: HeadPlace) -> Self {
-        Self { x: head.x, top: head.y - head.size / 2, height: head.size * USUAL_BUILD[STATURE - ROLL] }
     }
 }
 

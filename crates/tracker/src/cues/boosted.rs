@@ -7,7 +7,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::tile::{CELL, GRADIENT_STRIDE, LUMA_STRIDE, TileWindow, WINDOW_CELLS};
-use crate::kernels::orientation::ORIENTATIONS;
+use crate::math::kernels::orientation::ORIENTATIONS;
 use crate::{Error, Fx};
 
 pub const PIECES: usize = 16;

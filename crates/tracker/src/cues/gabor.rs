@@ -6,10 +6,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::head_net::{HEAD_PATCH, HeadPlace};
+use super::head_net::HEAD_PATCH;
 use crate::Error;
 use crate::picture::pyramid::Pyramid;
-use crate::pose::{EXEMPLARS, PoseWeights};
+use crate::state::place::HeadPlace;
+use crate::state::pose::{EXEMPLARS, PoseWeights};
 
 pub const FILTERS: usize = 3;
 pub const FILTER_SIDE: usize = 9;

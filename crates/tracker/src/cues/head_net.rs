@@ -4,10 +4,12 @@
 //! embedding that the earlier layers make of the patch.
 
 use super::network::{Network, Scratch, output_value};
-use crate::math::{exp, fx, ln};
+use crate::math::{exp, fx};
 use crate::picture::patch::Window;
 use crate::picture::pyramid::Pyramid;
-use crate::pose::PoseWeights;
+use crate::state::place::HeadPlace;
+use crate::state::pose::PoseWeights;
+use crate::tuning::Tuning;
 use crate::{Error, Fx};
 
 pub const HEAD_PATCH: usize = 36;
@@ -19,8 +21,6 @@ pub const FIRST_EXEMPLAR_OUTPUT: usize = 16;
 /// Shifts, in head heights, and the log-scale are learned this many times larger.
 pub const HEAD_OFFSET_GAIN: i32 = 5;
 pub const DEGREES_PER_ROLL_OUTPUT: i32 = 20;
-/// The side of the close view over that of the usual one. Training has few views that are closer.
-const CLOSE_VIEW: Fx = fx!(0.78);
 
 /// Puts luma on a nearly logarithmic scale, on which a dark face has as much contrast as a pale one.
 pub fn lift_shadows(patch: &mut [u8]) {
@@ -35,15 +35,8 @@ pub fn lift_shadows(patch: &mut [u8]) {
     patch.iter_mut().for_each(|luma| *luma = CURVE[usize::from(*luma)]);
 }
 
-/// A head's centre, and its height from crown to chin.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct HeadPlace {
-    pub x: Fx,
-    pub y: Fx,
-    pub size: Fx,
-}
-
 impl HeadPlace {
+    /// What the head network sees of a head here.
     pub fn window(&self) -> Window {
         Window {
             x: self.x,
@@ -52,16 +45,6 @@ impl HeadPlace {
             columns: HEAD_PATCH,
             rows: HEAD_PATCH,
         }
-    }
-
-    /// How far another place is from this one: the greater of shift, in head heights, and log-scale.
-    pub fn distance(&self, other: &Self) -> Fx {
-        let shift = self.x.dist(other.x).max(self.y.dist(other.y)) / self.size.max(other.size);
-        shift.max(ln(self.size).dist(ln(other.size)))
-    }
-
-    pub fn is_same_head(&self, other: &Self) -> bool {
-        self.distance(other) < fx!(0.4)
     }
 }
 
@@ -104,10 +87,17 @@ impl<'a> HeadNet<'a> {
 
     /// The pose from a closer view of the face, in a mirror. It errs otherwise than [`Self::read`] does,
     /// and is less swayed by an unusual skull or hair.
-    pub fn close_pose(&self, pyramid: &Pyramid<'_>, head: HeadPlace, scratch: &mut Scratch) -> PoseWeights {
+    pub fn close_pose(
+        &self,
+        pyramid: &Pyramid<'_>,
+        head: HeadPlace,
+        scratch: &mut Scratch,
+        tuning: &Tuning,
+    ) -> PoseWeights {
         let mut patch = [0; HEAD_PATCH * HEAD_PATCH];
-        let mut inside =
-            HeadPlace { size: head.size * CLOSE_VIEW, ..head }.window().sample(pyramid, &mut patch);
+        let mut inside = HeadPlace { size: head.size * tuning.close_pose_zoom, ..head }
+            .window()
+            .sample(pyramid, &mut patch);
         patch.as_chunks_mut::<HEAD_PATCH>().0.iter_mut().for_each(|row| row.reverse());
         inside.columns = HEAD_PATCH - inside.columns.end..HEAD_PATCH - inside.columns.start;
         lift_shadows(&mut patch);

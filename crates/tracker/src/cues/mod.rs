@@ -6,5 +6,7 @@ pub mod boosted;
 pub mod gabor;
 pub mod head_net;
 pub mod network;
+pub mod silhouette;
 pub mod skin;
+pub mod tables;
 pub mod tile;

@@ -4,7 +4,7 @@
 //! each, then each layer's biases and weights. Layers have no padding, channels are innermost, and
 //! all but the last are rectified. The first has a 4x4 kernel on one channel.
 
-use crate::kernels::dense::{Block, DEPTH, LANES, Runs, dense};
+use crate::math::kernels::dense::{Block, DEPTH, LANES, Runs, dense};
 use crate::picture::patch::{ACTIVATION_BITS, Inside, normalise};
 use crate::{Error, Fx};
 
@@ -135,8 +135,8 @@ fn convolve(shape: &LayerShape, block: Block<'_>, input: &[i16], output: &mut [i
         return output[..LANES].copy_from_slice(&dense(input, [0], runs, block)[0]);
     }
     for first in (0..positions).step_by(AT_ONCE) {
-        let places: [usize; AT_ONCE] = core::array::from_fn(|offset| (first + offset).min(positions - 1));
-        let starts = places.map(|place| shape.start(place % columns, place / columns));
+        let site: [usize; AT_ONCE] = core::array::from_fn(|offset| (first + offset).min(positions - 1));
+        let starts = site.map(|place| shape.start(place % columns, place / columns));
         let results = if shape.input.channels == 1 {
             // Runs of four pixels are too short for the kernel, so they are gathered first.
             let mut gathered = [[[0; FIRST_KERNEL]; FIRST_KERNEL]; AT_ONCE];
@@ -150,7 +150,7 @@ fn convolve(shape: &LayerShape, block: Block<'_>, input: &[i16], output: &mut [i
         } else {
             dense(input, starts, runs, block)
         };
-        for (place, result) in places.iter().zip(&results) {
+        for (place, result) in site.iter().zip(&results) {
             output[place * channels..][..LANES].copy_from_slice(result);
         }
     }

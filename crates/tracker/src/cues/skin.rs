@@ -3,9 +3,9 @@
 //! Skin is judged by chroma over luma, which hardly depends on how dark the skin or the light is,
 //! and the model follows each person's own face.
 
-use super::head_net::HeadPlace;
 use crate::math::{cos, sin};
-use crate::pose::EXEMPLARS;
+use crate::state::place::HeadPlace;
+use crate::state::pose::EXEMPLARS;
 use crate::{Error, Fx};
 
 /// The side of the lattice of points over a head. A mask has a bit for each, row by row.

@@ -2,11 +2,11 @@
 //!
 //! A detector's window is 6x6 cells of 4x4 pixels (Chen 2011, 2.2), and windows are a cell apart.
 
-use super::head_net::HeadPlace;
 use crate::Fx;
-use crate::kernels::orientation::{ORIENTATIONS, orientations};
+use crate::math::kernels::orientation::{ORIENTATIONS, orientations};
 use crate::picture::patch::Window;
 use crate::picture::pyramid::Pyramid;
+use crate::state::place::HeadPlace;
 
 pub const CELL: usize = 4;
 pub const WINDOW_CELLS: usize = 6;

@@ -1,8 +1,10 @@
-//! Fixed-point functions that give the same bits on every CPU.
+//! Fixed-point functions that give the same bits on every CPU, the vector kernels, and working memory.
 
 mod angle;
 mod elementary;
+pub mod kernels;
 mod random;
+pub mod workspace;
 
 pub use angle::{atan2, cos, sin, wrap};
 pub use elementary::{exp, hypot, ln, ln_ratio, ln_sum, sqrt};

@@ -4,36 +4,30 @@
 
 use super::motion::Motion;
 use crate::Fx;
-use crate::figure::Shape;
-use crate::figure::axis::{X, Y};
-use crate::math::fx;
-use crate::picture::Area;
+use crate::state::area::Area;
+use crate::state::figure::Shape;
+use crate::state::figure::axis::{X, Y};
+use crate::tuning::Tuning;
 
-/// In head heights a second. Anyone slower may only be swaying.
-const STRIDING: Fx = fx!(1.5);
-/// Nobody can stop within this time.
-const STOPPING_S: Fx = fx!(0.11);
-/// How far beyond the side a head's centre is, in head heights, when the head begins to be cut and when half is gone.
-const TOUCHING: Fx = fx!(-0.5);
-const HALF_OUT: Fx = fx!(-0.1);
-const LEAST_IN_FRAME: Fx = fx!(0.15);
-pub const OUT_OF_SIGHT_S: Fx = fx!(0.2);
-
-pub fn is_leaving(motion: &Motion, unsighted_s: Fx, frame: Area) -> bool {
+pub fn is_leaving(motion: &Motion, undetected_s: Fx, frame: Area, tuning: &Tuning) -> bool {
     let (Shape { head, body }, velocity) = (Shape::of(&motion.at), motion.velocity);
     let beyond = (frame.left - head.x).max(head.x - frame.right) / head.size;
     let outward = if head.x < frame.right / 2 { -velocity[X] } else { velocity[X] };
-    let strides_out = outward > STRIDING && beyond + outward * STOPPING_S > HALF_OUT;
-    let sinks_out = velocity[Y] > STRIDING / 2 && head.y > frame.bottom - head.size / 4;
-    let slips_out = outward > STRIDING / 2 && beyond > TOUCHING;
+    let strides_out =
+        outward > tuning.exit_speed && beyond + outward * tuning.exit_stopping_s > tuning.exit_half_out;
+    let sinks_out = velocity[Y] > tuning.exit_speed / 2 && head.y > frame.bottom - head.size / 4;
+    let slips_out = outward > tuning.exit_speed / 2 && beyond > tuning.exit_touching;
     let upper_body = Area { bottom: body.top + head.size * 3, ..body };
-    let is_out = upper_body.share_in(frame).max(body.share_in(frame)) < LEAST_IN_FRAME;
-    strides_out || (sinks_out && unsighted_s > 0) || ((slips_out || is_out) && unsighted_s > OUT_OF_SIGHT_S)
+    let is_out = upper_body.share_in(frame).max(body.share_in(frame)) < tuning.exit_min_in_frame;
+    strides_out
+        || (sinks_out && undetected_s > 0)
+        || ((slips_out || is_out) && undetected_s > tuning.exit_undetected_s)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::math::fx;
 
     #[test]
     fn only_a_stride_toward_a_near_side_is_leaving() {
@@ -41,11 +35,13 @@ mod tests {
         for (from_side, outward, expected) in [(15, 5, true), (60, 5, false), (15, 1, false), (1, -5, false)]
         {
             for (x, speed) in [(from_side, -outward), (640 - from_side, outward)] {
-                let mut motion =
-                    Motion::new([Fx::from_num(x), fx!(100), fx!(3.4), fx!(0), fx!(0), fx!(2.2), fx!(7.2)]);
+                let mut motion = Motion::new(
+                    [Fx::from_num(x), fx!(100), fx!(3.4), fx!(0), fx!(0), fx!(2.2), fx!(7.2)],
+                    &Tuning::DEFAULT,
+                );
                 motion.velocity[X] = Fx::from_num(speed);
                 assert_eq!(
-                    is_leaving(&motion, Fx::ZERO, frame),
+                    is_leaving(&motion, Fx::ZERO, frame, &Tuning::DEFAULT),
                     expected,
                     "at {x} px, {speed} heads a second"
                 );

@@ -9,18 +9,13 @@ use super::track::Track;
 use crate::capacity::{MAX_HINTS, MAX_PEERS};
 use crate::math::{atan2, fx, hypot, seconds, wrap};
 use crate::site::lens::Lens;
+use crate::tuning::Tuning;
 use crate::{Fx, Hint};
 
 /// Hints are repeated this often while they hold, and outlast one that is lost.
 const REPEAT_MS: u64 = 250;
 const LASTS_MS: u32 = 600;
 const LONGEST_MS: u32 = 5000;
-const WARNING_S: Fx = fx!(0.3);
-/// Someone this near a peer blocks much of its view, whoever is behind.
-const LOOMING_M: Fx = fx!(1.5);
-/// Half a body's width, with the error of its place.
-const BLOCKED_HALF_WIDTH_M: Fx = fx!(0.45);
-const LEAST_DEPTH_APART_M: Fx = fx!(0.4);
 
 type Spot = [Fx; 2];
 
@@ -28,14 +23,15 @@ fn distance(a: Spot, b: Spot) -> Fx {
     hypot(a[0] - b[0], a[1] - b[1])
 }
 
-fn blocks(camera: Spot, front: Spot, back: Spot) -> bool {
-    let bearing = |spot: Spot| atan2(spot[0] - camera[0], spot[1] - camera[1]);
-    distance(camera, front) + LEAST_DEPTH_APART_M < distance(camera, back)
-        && wrap(bearing(front) - bearing(back)).abs() < atan2(BLOCKED_HALF_WIDTH_M, distance(camera, front))
+fn blocks(camera: Spot, front: Spot, back: Spot, tuning: &Tuning) -> bool {
+    let azimuth = |spot: Spot| atan2(spot[0] - camera[0], spot[1] - camera[1]);
+    distance(camera, front) + tuning.hint_min_depth_m < distance(camera, back)
+        && wrap(azimuth(front) - azimuth(back)).abs()
+            < atan2(tuning.hint_half_width_m, distance(camera, front))
 }
 
 fn spot(track: &Track, ahead_s: Fx, lens: &Lens) -> Spot {
-    let [x, z] = track.bearing.ground.ahead(ahead_s);
+    let [x, z] = track.orientation.ground.ahead(ahead_s);
     lens.on_floor_plan([x, Fx::ZERO, z])
 }
 
@@ -59,11 +55,13 @@ impl Hints {
         let _ = self.received.push((spot, seconds(hint.duration_ms.min(LONGEST_MS).into())));
     }
 
-    pub fn suspend_hidden(&mut self, tracks: &mut [Track], lens: &Lens, elapsed_s: Fx) {
+    pub fn suspend_hidden(&mut self, tracks: &mut [Track], lens: &Lens, elapsed_s: Fx, tuning: &Tuning) {
         for track in tracks {
-            let is_behind =
-                |(front, _): &(Spot, Fx)| blocks(lens.camera.floor_xz_m, *front, spot(track, Fx::ZERO, lens));
-            track.suspended = track.proven && self.received.iter().any(is_behind);
+            let is_behind = |(front, _): &(Spot, Fx)| {
+                blocks(lens.camera.floor_xz_m, *front, spot(track, Fx::ZERO, lens), tuning)
+            };
+            let hidden = track.life.counts() && self.received.iter().any(is_behind);
+            track.set_hidden(hidden);
         }
         self.received.retain_mut(|(_, left_s)| {
             *left_s -= elapsed_s;
@@ -71,16 +69,24 @@ impl Hints {
         });
     }
 
-    pub fn send(&mut self, tracks: &[Track], lens: &Lens, now_ms: u64, send: &mut dyn FnMut(Hint)) {
+    pub fn send(
+        &mut self,
+        tracks: &[Track],
+        lens: &Lens,
+        now_ms: u64,
+        tuning: &Tuning,
+        send: &mut dyn FnMut(Hint),
+    ) {
         if self.peers.is_empty() || now_ms < self.next_ms {
             return;
         }
         self.next_ms = now_ms + REPEAT_MS;
-        let seen = tracks.iter().filter(|track| track.proven && track.located && !track.journal.closing);
-        let spots = seen.map(|track| spot(track, WARNING_S, lens));
+        let seen = tracks.iter().filter(|track| track.life.counts() && track.observation.located);
+        let spots = seen.map(|track| spot(track, tuning.hint_lead_s, lens));
         for front in spots.clone() {
             let is_blocked = |&peer: &Spot| {
-                distance(peer, front) < LOOMING_M || spots.clone().any(|back| blocks(peer, front, back))
+                distance(peer, front) < tuning.hint_near_peer_m
+                    || spots.clone().any(|back| blocks(peer, front, back, tuning))
             };
             if self.peers.iter().any(is_blocked) {
                 send(Hint { floor_xz_m: front, duration_ms: LASTS_MS });
@@ -97,6 +103,9 @@ mod tests {
     fn only_someone_in_line_and_nearer_blocks_the_view() {
         let (camera, front) = ([fx!(0), fx!(6)], [fx!(0.5), fx!(4)]);
         let backs = [[fx!(1), fx!(2)], [fx!(-1), fx!(2)], [fx!(0.25), fx!(5)], [fx!(0.5), fx!(3.9)]];
-        assert_eq!(backs.map(|back| blocks(camera, front, back)), [true, false, false, false]);
+        assert_eq!(
+            backs.map(|back| blocks(camera, front, back, &Tuning::DEFAULT)),
+            [true, false, false, false]
+        );
     }
 }

@@ -1,26 +1,34 @@
 //! Everyone who is being followed, from frame to frame.
 
+mod appearance;
+mod association;
+mod confirmation;
 mod departure;
-pub mod fixtures;
+mod direction;
 pub mod hints;
-mod lineup;
-mod liveliness;
+pub mod life;
+mod liveness;
 mod motion;
+mod observation;
+mod timers;
 pub mod track;
 
 use heapless::Vec;
 
-use self::fixtures::Fixtures;
-use self::track::{Ending, Finding, Track};
+use self::life::Life;
+use self::observation::{Estimate, Visibility};
+use self::track::Track;
 use crate::capacity::{MAX_PEOPLE, MAX_SAMPLES};
-use crate::figure::Shape;
-use crate::likelihood::{Evidence, Scene};
-use crate::likelihood::{body::body_visibility, head::head_visibility};
-use crate::math::{Random, fx};
+use crate::inference::likelihood::{Evidence, Scene};
+use crate::inference::sampler::{Chain, MAX_CANDIDATES};
+use crate::math::Random;
 use crate::picture::Layout;
-use crate::pose::PoseWeights;
-use crate::sampler::{Chain, MAX_CANDIDATES};
-use crate::site::places::Places;
+use crate::search::fixtures::Fixtures;
+use crate::site::Site;
+use crate::state::figure::Shape;
+use crate::state::occlusion::{body_visibility, head_visibility};
+use crate::state::pose::PoseWeights;
+use crate::tuning::Tuning;
 use crate::{DirectionFilter, Fx, HeadColour, HeadLock};
 
 /// What one frame's inference needs beyond its evidence.
@@ -40,33 +48,36 @@ pub struct People {
     pub tracks: Vec<Track, MAX_PEOPLE>,
     pub fixtures: Fixtures,
     pub overflow_frames: u64,
+    /// How many tracks have been started, which is the next one's key.
+    started: u64,
 }
 
 impl People {
     /// The tracks whose visits have not ended.
     pub fn followed(&mut self) -> impl Iterator<Item = &mut Track> {
-        self.tracks.iter_mut().filter(|track| !track.journal.closing)
+        self.tracks.iter_mut().filter(|track| track.life != Life::Ended)
     }
 
     /// Predicts everyone, and how much of each will show behind the others.
-    pub fn advance(&mut self, elapsed_s: Fx, layout: Layout) {
-        self.followed().for_each(|track| track.advance(elapsed_s));
+    pub fn advance(&mut self, elapsed_s: Fx, layout: Layout, tuning: &Tuning) {
+        self.followed().for_each(|track| track.advance(elapsed_s, tuning));
         let solid: Vec<Shape, MAX_PEOPLE> =
-            self.followed().filter(|track| track.located).map(|track| track.shape()).collect();
+            self.followed().filter(|track| track.observation.located).map(|track| track.shape()).collect();
         for track in self.followed() {
             let shape = track.shape();
             // Only someone clearly bigger is surely in front.
             let is_in_front = |other: &&Shape| {
-                other.body.height() > shape.body.height() * fx!(1.08) && other.body.touches(&shape.body)
+                other.body.height() > shape.body.height() * tuning.occluder_size_ratio
+                    && other.body.touches(&shape.body)
             };
             let nearer: Vec<Shape, MAX_PEOPLE> = solid.iter().filter(is_in_front).copied().collect();
-            track.in_view = if nearer.is_empty() {
-                [Fx::ONE; 2]
+            track.visibility = if nearer.is_empty() {
+                Visibility::FULL
             } else {
-                [
-                    head_visibility(shape.head, &nearer, layout.width, layout.height),
-                    body_visibility(&shape, &nearer),
-                ]
+                Visibility {
+                    head: head_visibility(shape.head, &nearer, layout.width, layout.height),
+                    body: body_visibility(&shape, &nearer),
+                }
             };
         }
     }
@@ -77,61 +88,64 @@ impl People {
         evidence: Evidence<'_>,
         conditions: Conditions,
         random: &mut Random,
-    ) -> Vec<(Option<usize>, Option<Finding>), MAX_CANDIDATES> {
+    ) -> Vec<(Option<usize>, Option<Estimate>), MAX_CANDIDATES> {
         let (tracks, young) = (&self.tracks, conditions.young_background);
-        let lineup = lineup::line_up(tracks, &evidence);
+        let hypotheses = association::associate(tracks, &evidence);
         let candidates: Vec<_, MAX_CANDIDATES> =
-            lineup.iter().map(|entry| entry.candidate(tracks, &evidence)).collect();
+            hypotheses.iter().map(|hypothesis| hypothesis.candidate(tracks, &evidence)).collect();
         let appearances: Vec<_, MAX_CANDIDATES> =
-            lineup.iter().map(|entry| entry.appearance(tracks, &evidence, young)).collect();
+            hypotheses.iter().map(|hypothesis| hypothesis.appearance(tracks, &evidence, young)).collect();
         let mut scene = Scene::new(evidence, &appearances);
         let steps = (conditions.samples_per_person * (candidates.len() + 1)).min(MAX_SAMPLES);
-        let estimates = Chain::new(&candidates, &mut scene, random).run(steps);
+        let estimates = Chain::new(&candidates, &mut scene, random, evidence.tuning).run(steps);
 
-        let finding = |(index, entry): (usize, &lineup::Entry)| {
+        let estimate = |(index, hypothesis): (usize, &association::Hypothesis)| {
             let settled = scene.settle(index, estimates[index]).zip(estimates[index]);
-            let prior = entry.track.map_or(&PoseWeights::UNIFORM, |track| &tracks[track].pose);
-            let finding = settled.map(|((appraisal, view), at)| Finding {
+            let prior = hypothesis.track.map_or(&PoseWeights::UNIFORM, |track| &tracks[track].pose);
+            let estimate = settled.map(|((evaluation, view), at)| Estimate {
                 at,
-                appraisal,
+                evaluation,
                 colours: view.colours,
-                pose: scene.pose_posterior(&appraisal, prior),
+                pose: scene.pose_posterior(&evaluation, prior),
             });
-            (entry.track, finding)
+            (hypothesis.track, estimate)
         };
-        let mut findings: Vec<_, MAX_CANDIDATES> = lineup.iter().enumerate().map(finding).collect();
-        for later in 1..findings.len() {
-            let (earlier, [(_, Some(own)), ..]) = findings.split_at_mut(later) else { continue };
+        let mut outcomes: Vec<_, MAX_CANDIDATES> = hypotheses.iter().enumerate().map(estimate).collect();
+        for later in 1..outcomes.len() {
+            let (earlier, [(_, Some(own)), ..]) = outcomes.split_at_mut(later) else { continue };
             earlier
                 .iter_mut()
                 .filter_map(|(_, other)| other.as_mut())
-                .for_each(|other| own.appraisal.settle_claims(&mut other.appraisal));
+                .for_each(|other| own.evaluation.resolve_shared_detections(&mut other.evaluation));
         }
-        findings
+        outcomes
     }
 
     /// Brings every track up to this frame, and starts those of newcomers.
     pub fn infer(&mut self, evidence: Evidence<'_>, conditions: Conditions, random: &mut Random) {
-        self.followed().filter(|track| track.departed).for_each(|track| track.miss(conditions.elapsed_s));
+        self.followed()
+            .filter(|track| !track.life.is_sought())
+            .for_each(|track| track.miss(conditions.elapsed_s));
         if self.tracks.is_empty()
-            && evidence.sightings.heads.is_empty()
-            && evidence.sightings.bodies.is_empty()
+            && evidence.detections.heads.is_empty()
+            && evidence.detections.bodies.is_empty()
         {
             return;
         }
-        let (findings, elapsed_s) = (self.find(evidence, conditions, random), conditions.elapsed_s);
-        for (index, finding) in findings.iter().filter_map(|(track, finding)| Some(((*track)?, finding))) {
-            match finding {
-                Some(finding) => self.tracks[index].update(finding, &evidence, conditions, random),
+        let (outcomes, elapsed_s) = (self.find(evidence, conditions, random), conditions.elapsed_s);
+        for (index, estimate) in outcomes.iter().filter_map(|(track, estimate)| Some(((*track)?, estimate))) {
+            match estimate {
+                Some(estimate) => self.tracks[index].update(estimate, &evidence, conditions, random),
                 None => self.tracks[index].miss(elapsed_s),
             }
         }
         let mut overflowed = false;
-        for finding in
-            findings.iter().filter_map(|(track, finding)| finding.as_ref().filter(|_| track.is_none()))
+        for estimate in
+            outcomes.iter().filter_map(|(track, estimate)| estimate.as_ref().filter(|_| track.is_none()))
         {
-            let mut track = Track::new(finding.at, evidence.skin.prior);
-            track.update(finding, &evidence, conditions, random);
+            let mut track = Track::new(self.started, estimate.at, evidence.skin.prior, evidence.tuning);
+            self.started += 1;
+            track.update(estimate, &evidence, conditions, random);
             if let Err(track) = self.tracks.push(track) {
                 overflowed = true;
                 self.make_room_for(&track);
@@ -142,31 +156,28 @@ impl People {
 
     /// Ends the visit of the farthest person, if the newcomer is clearly nearer. They get the place when it is free.
     fn make_room_for(&mut self, newcomer: &Track) {
-        if self.tracks.iter().any(|track| track.journal.closing) {
+        if self.tracks.iter().any(|track| track.life == Life::Ended) {
             return;
         }
-        let farthest = self.followed().min_by_key(|track| (track.present, track.shape().head.size));
+        let farthest =
+            self.followed().min_by_key(|track| (track.observation.present, track.shape().head.size));
         let outranked = |track: &&mut Track| {
-            !track.present || track.shape().head.size * 5 < newcomer.shape().head.size * 4
+            !track.observation.present || track.shape().head.size * 5 < newcomer.shape().head.size * 4
         };
         if let Some(track) = farthest.filter(outranked) {
-            track.journal.close();
+            track.end();
         }
     }
 
     /// Before a newcomer counts, asks whether they are someone who is missing. Their first frame,
     /// on which the chain had to decide, showed little of them.
-    pub fn reunite(&mut self) {
-        let ready = self
-            .tracks
-            .iter()
-            .enumerate()
-            .filter(|(_, track)| !track.proven && !track.journal.closing && track.has_proof());
+    pub fn merge_reacquired(&mut self, tuning: &Tuning) {
+        let ready = self.tracks.iter().enumerate().filter(|(_, track)| track.is_ready_to_count(tuning));
         let pairs = ready.flat_map(|(new, newcomer)| {
             self.tracks
                 .iter()
                 .enumerate()
-                .filter_map(move |(old, track)| Some((track.likeness_to(newcomer)?, old, new)))
+                .filter_map(move |(old, track)| Some((track.merge_score(newcomer, tuning)?, old, new)))
         });
         if let Some((_, old, new)) = pairs.max() {
             let newcomer = self.tracks.remove(new);
@@ -175,15 +186,19 @@ impl People {
     }
 
     /// Ends the visits of those who have gone, or have turned out to be fixtures.
-    pub fn retire(&mut self, places: &Places, elapsed_s: Fx) {
-        self.fixtures.age(elapsed_s);
-        for track in self.tracks.iter_mut().filter(|track| !track.journal.closing) {
-            track.notice_departure(places);
-            let Some(ending) = track.ending(places) else { continue };
-            if ending == Ending::Fixture {
-                self.fixtures.add(track.shape());
+    pub fn retire(&mut self, site: &Site, elapsed_s: Fx, tuning: &Tuning) {
+        self.fixtures.age(elapsed_s, tuning);
+        for track in &mut self.tracks {
+            if track.life == Life::Ended {
+                continue;
             }
-            track.journal.close();
+            track.notice_departure(site, tuning);
+            if track.is_gone(site, tuning) {
+                track.end();
+            } else if track.is_fixture(tuning) {
+                self.fixtures.add(track.shape());
+                track.end();
+            }
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Luma at its working size, and halved again and again.
 
 use crate::Plane;
-use crate::kernels::halve::halve_row;
+use crate::math::kernels::halve::halve_row;
 
 const LEVELS: usize = 5;
 

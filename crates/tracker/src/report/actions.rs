@@ -3,47 +3,46 @@
 //! The paper draws lines across the image. Metres serve any camera and any seat.
 
 use crate::capacity::MAX_ZONES;
-use crate::math::fx;
+use crate::site::Site;
 use crate::site::lens::Point;
-use crate::site::places::Places;
+use crate::tuning::Tuning;
 use crate::{Action, Fx};
-
-/// How far below its standing height a head is once seated, and until risen. Sitting lowers it by 0.3 to 0.4 m.
-const SEATED_DROP_M: Fx = fx!(0.21);
-const RISEN_DROP_M: Fx = fx!(0.13);
-/// The standing height follows an upright head within about this time.
-const HEIGHT_MEMORY_S: Fx = fx!(3);
-/// A zone is left only this far outside it, so that someone on its edge does not flicker.
-const ZONE_SLACK_M: Fx = fx!(0.2);
 
 const _: () = assert!(MAX_ZONES <= 32, "a set of zones is one word");
 
 /// A head's place, and its mean place over the second that followed. A change that is gone by then is noise.
 #[derive(Clone, Copy)]
-pub struct Course {
+pub struct HeadPath {
     pub now: Point,
     pub later: Point,
 }
 
 #[derive(Default)]
-pub struct Conduct {
+pub struct ActionDetector {
     standing_height: Option<Fx>,
     seated: bool,
     zones: u32,
 }
 
-impl Conduct {
-    pub fn follow(&mut self, course: Course, places: &Places, elapsed_s: Fx, act: &mut dyn FnMut(Action)) {
+impl ActionDetector {
+    pub fn follow(
+        &mut self,
+        path: HeadPath,
+        site: &Site,
+        elapsed_s: Fx,
+        tuning: &Tuning,
+        act: &mut dyn FnMut(Action),
+    ) {
         // Without the mounting, walking away looks like sitting down.
-        if places.lens.is_mounting_stated() {
-            self.follow_height([course.now[1], course.later[1]], elapsed_s, act);
+        if site.lens.is_mounting_stated() {
+            self.follow_height([path.now[1], path.later[1]], elapsed_s, tuning, act);
         }
-        let [now, later] = [course.now, course.later].map(|place| places.lens.on_floor_plan(place));
-        for (index, zone) in places.zones.iter().enumerate() {
+        let [now, later] = [path.now, path.later].map(|place| site.lens.on_floor_plan(place));
+        for (index, zone) in site.zones.iter().enumerate() {
             let was_in = self.zones >> index & 1 == 1;
             // A narrow zone is crossed within the second, so entering cannot wait to be confirmed.
             let is_in = if was_in {
-                zone.holds(now, ZONE_SLACK_M) || zone.holds(later, ZONE_SLACK_M)
+                zone.holds(now, tuning.zone_hysteresis_m) || zone.holds(later, tuning.zone_hysteresis_m)
             } else {
                 zone.holds(now, Fx::ZERO)
             };
@@ -54,17 +53,23 @@ impl Conduct {
         }
     }
 
-    fn follow_height(&mut self, [height, later]: [Fx; 2], elapsed_s: Fx, act: &mut dyn FnMut(Action)) {
+    fn follow_height(
+        &mut self,
+        [height, later]: [Fx; 2],
+        elapsed_s: Fx,
+        tuning: &Tuning,
+        act: &mut dyn FnMut(Action),
+    ) {
         let standing = self.standing_height.get_or_insert(height);
         let drop = *standing - height;
-        if height.min(later) - *standing > SEATED_DROP_M {
+        if height.min(later) - *standing > tuning.seated_drop_m {
             // They were seated when first seen.
-            *standing = height + SEATED_DROP_M / 2;
+            *standing = height + tuning.seated_drop_m / 2;
             self.seated = true;
-        } else if drop.abs() < RISEN_DROP_M / 2 {
-            *standing -= drop * (elapsed_s / HEIGHT_MEMORY_S).min(Fx::ONE);
+        } else if drop.abs() < tuning.risen_drop_m / 2 {
+            *standing -= drop * (elapsed_s / tuning.standing_height_memory_s).min(Fx::ONE);
         }
-        let threshold = if self.seated { RISEN_DROP_M } else { SEATED_DROP_M };
+        let threshold = if self.seated { tuning.risen_drop_m } else { tuning.seated_drop_m };
         if [drop, drop + height - later].iter().all(|&drop| (drop > threshold) != self.seated) {
             self.seated = !self.seated;
             act(if self.seated { Action::Sit } else { Action::Stand });
@@ -85,13 +90,16 @@ mod tests {
     use std::vec::Vec;
 
     use super::*;
+    use crate::math::fx;
 
     fn actions(heights_cm: impl Iterator<Item = i32>) -> Vec<Action> {
-        let (mut conduct, mut actions) = (Conduct::default(), Vec::new());
+        let (mut action_detector, mut actions) = (ActionDetector::default(), Vec::new());
         let heights = Vec::from_iter(heights_cm.map(|cm| Fx::from_num(cm) / 100));
         for (frame, &height) in heights.iter().enumerate() {
             let later = heights[(frame + 20).min(heights.len() - 1)];
-            conduct.follow_height([height, later], fx!(0.04), &mut |action| actions.push(action));
+            action_detector.follow_height([height, later], fx!(0.04), &Tuning::DEFAULT, &mut |action| {
+                actions.push(action)
+            });
         }
         actions
     }

@@ -1,44 +1,59 @@
 //! From tracks to events, a fixed delay later.
 
 mod actions;
-pub mod journal;
+mod attention;
+pub mod frame_time;
+mod history;
 mod visit;
 
-use heapless::Deque;
+use heapless::{Deque, Vec};
 
-use self::actions::Course;
-use self::journal::{Entry, Journal, Moment};
+use self::actions::HeadPath;
+use self::attention::focus::{Focus, NO_LOOK};
+use self::frame_time::FrameTime;
+use self::history::{Entry, History};
 use self::visit::LEAST_LOOK_MS;
-use crate::attention::focus::{Focus, HIDDEN, NO_LOOK};
-use crate::capacity::MAX_DELAY_FRAMES;
-use crate::figure::Shape;
+use crate::capacity::{MAX_DELAY_FRAMES, MAX_PEOPLE};
 use crate::math::seconds;
 use crate::people::People;
-use crate::people::track::Track;
+use crate::people::life::Life;
 use crate::picture::Layout;
+use crate::site::Site;
 use crate::site::lens::{Lens, Point};
-use crate::site::places::Places;
+use crate::state::figure::Shape;
+use crate::tuning::Tuning;
 use crate::{AttentionModel, DELAY_MS, Event, Person, Settings};
 
 /// Distance comes from head size, so a place is the mean over this long.
 const STEADY_MS: u64 = 400;
 
-pub struct Reporter {
+pub struct Reporter<'a> {
+    tuning: &'a Tuning,
     layout: Layout,
     lens: Lens,
     focus: Focus,
     attention: AttentionModel,
-    held: Deque<Moment, MAX_DELAY_FRAMES>,
+    held: Deque<FrameTime, MAX_DELAY_FRAMES>,
+    /// One for each track, in the order of the tracks.
+    histories: Vec<History, MAX_PEOPLE>,
 }
 
-impl Reporter {
-    pub fn new(settings: &Settings, layout: Layout, lens: Lens) -> Self {
+impl<'a> Reporter<'a> {
+    pub fn new(settings: &Settings, layout: Layout, lens: Lens, tuning: &'a Tuning) -> Self {
         let focus = Focus::new(lens, layout.whole(), &settings.targets);
-        Self { layout, lens, focus, attention: settings.attention, held: Deque::new() }
+        Self {
+            tuning,
+            layout,
+            lens,
+            focus,
+            attention: settings.attention,
+            held: Deque::new(),
+            histories: Vec::new(),
+        }
     }
 
     /// Someone as callers see them, unless they are mostly beyond the side of the frame.
-    pub fn describe(&self, id: u32, entry: &Entry) -> Option<Person> {
+    fn describe(&self, id: u32, entry: &Entry) -> Option<Person> {
         let shape = Shape::of(&entry.at);
         let head_m = self.lens.locate(shape.head);
         (shape.head.x > 0 && shape.head.x < self.layout.width).then_some(Person {
@@ -58,44 +73,65 @@ impl Reporter {
         })
     }
 
+    /// The people in the latest frame, without the delay and its corrections.
+    pub fn latest<'s>(&'s self, people: &'s People) -> impl Iterator<Item = Person> + 's {
+        let all = people.tracks.iter().zip(&self.histories);
+        all.filter(|(track, _)| track.observation.present && track.life != Life::Ended)
+            .filter_map(|(track, history)| self.describe(track.person?, history.entries().next_back()?))
+    }
+
+    /// Catches up with the tracks that were merged, started or ended. Tracks keep their order, and new ones
+    /// come last.
+    fn match_tracks(&mut self, people: &People) {
+        self.histories.retain(|history| people.tracks.iter().any(|track| track.key == history.track));
+        for track in &people.tracks[self.histories.len()..] {
+            let _ = self.histories.push(History::new(track.key, self.tuning));
+        }
+        for (track, history) in people.tracks.iter().zip(&mut self.histories) {
+            debug_assert_eq!(track.key, history.track);
+            if track.life == Life::Ended {
+                history.trim(track.person.is_some());
+            }
+        }
+    }
+
     /// Notes this frame for everyone, and reports the frames that have been held long enough.
-    pub fn record(
-        &mut self,
-        people: &mut People,
-        places: &Places,
-        moment: Moment,
-        emit: &mut dyn FnMut(Event),
-    ) {
-        for track in people.followed() {
-            let Track { motion, present, located, .. } = *track;
+    pub fn record(&mut self, people: &mut People, site: &Site, time: FrameTime, emit: &mut dyn FnMut(Event)) {
+        let tuning = self.tuning;
+        self.match_tracks(people);
+        let all = people.tracks.iter().zip(&mut self.histories);
+        for (track, history) in all.filter(|(track, _)| track.life != Life::Ended) {
+            let (at, present, located) =
+                (track.motion.at, track.observation.present, track.observation.located);
             let (head, direction, body_pan) =
-                (track.shape().head, track.bearing.head, track.bearing.body_pan);
-            let entry =
-                Entry { moment, at: motion.at, direction, body_pan, present, located, ..Entry::default() };
-            let in_audience = places.is_in_audience(self.lens.locate_figure(&track.shape()));
+                (track.shape().head, track.orientation.head, track.orientation.body_pan);
+            let entry = Entry { time, at, direction, body_pan, present, located, ..Entry::default() };
+            let in_audience = site.is_in_audience(self.lens.locate_figure(&track.shape()));
             let emissions =
-                if in_audience { self.focus.emissions(head, direction, body_pan) } else { NO_LOOK };
-            let emissions =
-                emissions.map(|emission| if track.plainly_seen { emission } else { emission.min(HIDDEN) });
-            track.journal.add(entry, &emissions, self.attention, seconds(moment.elapsed_ms));
-            announce(track, moment.time_ms, emit);
+                if in_audience { self.focus.emissions(head, direction, body_pan, tuning) } else { NO_LOOK };
+            let emissions = emissions.map(|emission| {
+                if track.observation.pose_is_clear { emission } else { emission.min(tuning.focus_hidden) }
+            });
+            history.add(entry, &emissions, self.attention, seconds(time.elapsed_ms), tuning);
+            announce(history, track.person, time.time_ms, emit);
         }
-        let _ = self.held.push_back(moment);
+        let _ = self.held.push_back(time);
         // The next frame is expected as long after this one as this was after the last.
-        let is_due = |oldest: &Moment| moment.time_ms - oldest.time_ms + moment.elapsed_ms > DELAY_MS;
+        let is_due = |oldest: &FrameTime| time.time_ms - oldest.time_ms + time.elapsed_ms > DELAY_MS;
         while self.held.is_full() || self.held.front().is_some_and(is_due) {
-            self.release_oldest(people, places, emit);
+            self.release_oldest(people, site, emit);
         }
-        end_spent_visits(people, emit);
+        self.end_reported_visits(people, emit);
     }
 
     /// Ends every visit and reports all that was held.
-    pub fn flush(&mut self, people: &mut People, places: &Places, emit: &mut dyn FnMut(Event)) {
-        people.followed().for_each(|track| track.journal.close());
+    pub fn flush(&mut self, people: &mut People, site: &Site, emit: &mut dyn FnMut(Event)) {
+        people.followed().for_each(|track| track.end());
+        self.match_tracks(people);
         while !self.held.is_empty() {
-            self.release_oldest(people, places, emit);
+            self.release_oldest(people, site, emit);
         }
-        end_spent_visits(people, emit);
+        self.end_reported_visits(people, emit);
     }
 
     /// The mean place of the located entries among some, if there are any.
@@ -109,49 +145,55 @@ impl Reporter {
     }
 
     /// Where someone was at a released entry, and where they are in the frames that are still held.
-    fn course(&self, entry: &Entry, journal: &Journal) -> Course {
-        let is_soon = |later: &&Entry| later.moment.time_ms - entry.moment.time_ms <= STEADY_MS;
-        let now = self.mean_place(journal.entries().take_while(is_soon).chain([entry]));
+    fn path(&self, entry: &Entry, history: &History) -> HeadPath {
+        let is_soon = |later: &&Entry| later.time.time_ms - entry.time.time_ms <= STEADY_MS;
+        let now = self.mean_place(history.entries().take_while(is_soon).chain([entry]));
         let now = now.unwrap_or_else(|| self.lens.locate_figure(&Shape::of(&entry.at)));
-        Course { now, later: self.mean_place(journal.entries().skip_while(is_soon)).unwrap_or(now) }
+        HeadPath { now, later: self.mean_place(history.entries().skip_while(is_soon)).unwrap_or(now) }
     }
 
-    fn release_oldest(&mut self, people: &mut People, places: &Places, emit: &mut dyn FnMut(Event)) {
-        let Some(moment) = self.held.pop_front() else { return };
-        for journal in people.tracks.iter_mut().map(|track| &mut track.journal) {
-            let Some((entry, id)) = journal.release(moment.frame).zip(journal.person) else {
-                journal.visit.end_look(emit);
+    fn release_oldest(&mut self, people: &People, site: &Site, emit: &mut dyn FnMut(Event)) {
+        let Some(time) = self.held.pop_front() else { return };
+        for (index, track) in people.tracks.iter().enumerate() {
+            let Some((entry, id)) = self.histories[index].release(time.frame).zip(track.person) else {
+                self.histories[index].visit.end_look(emit);
                 continue;
             };
             if let Some(person) = self.describe(id, &entry) {
-                emit(Event::Row { frame: moment.frame, time_ms: moment.time_ms, person });
+                emit(Event::Row { frame: time.frame, time_ms: time.time_ms, person });
             }
-            journal.visit.add(id, moment, entry.target, emit);
-            journal.visit.locate(self.course(&entry, journal), moment, places, emit);
+            let path = self.path(&entry, &self.histories[index]);
+            let visit = &mut self.histories[index].visit;
+            visit.add(id, time, entry.target, emit);
+            visit.locate(path, time, site, self.tuning, emit);
+        }
+    }
+
+    /// Closes the visit of each ended track whose frames have all been reported, and frees its place.
+    fn end_reported_visits(&mut self, people: &mut People, emit: &mut dyn FnMut(Event)) {
+        let mut index = 0;
+        while let Some(history) = self.histories.get_mut(index) {
+            if people.tracks[index].life == Life::Ended && history.is_empty() {
+                history.visit.end(emit);
+                self.histories.remove(index);
+                people.tracks.remove(index);
+            } else {
+                index += 1;
+            }
         }
     }
 }
 
 /// Says at once that a look has lasted long enough to be one.
-fn announce(track: &mut Track, now_ms: u64, emit: &mut dyn FnMut(Event)) {
-    let journal = &mut track.journal;
-    let target = journal.entries().next_back().and_then(|latest| latest.target);
-    let start = journal.entries().rev().take_while(|entry| entry.target == target).last();
-    let at_ms = start.map_or(now_ms, |entry| entry.moment.time_ms);
+fn announce(history: &mut History, person: Option<u32>, now_ms: u64, emit: &mut dyn FnMut(Event)) {
+    let target = history.entries().next_back().and_then(|latest| latest.target);
+    let start = history.entries().rev().take_while(|entry| entry.target == target).last();
+    let at_ms = start.map_or(now_ms, |entry| entry.time.time_ms);
     if now_ms - at_ms >= LEAST_LOOK_MS
-        && let Some(person) = journal.person
-        && core::mem::replace(&mut journal.visit.announced, target) != target
+        && let Some(person) = person
+        && core::mem::replace(&mut history.visit.announced, target) != target
         && let Some(target) = target
     {
         emit(Event::LookStarted { person, target, at_ms });
     }
-}
-
-fn end_spent_visits(people: &mut People, emit: &mut dyn FnMut(Event)) {
-    people.tracks.retain_mut(|track| {
-        if track.journal.is_spent() {
-            track.journal.visit.end(emit);
-        }
-        !track.journal.is_spent()
-    });
 }

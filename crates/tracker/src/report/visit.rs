@@ -1,9 +1,10 @@
 //! Turns one person's released frames into their looks and their visit.
 
-use super::actions::{Conduct, Course};
-use super::journal::Moment;
+use super::actions::{ActionDetector, HeadPath};
+use super::frame_time::FrameTime;
 use crate::math::{atan2, hypot, seconds};
-use crate::site::places::Places;
+use crate::site::Site;
+use crate::tuning::Tuning;
 use crate::{Action, Event, Fx, Look, Visit};
 
 /// A shorter look is a head on its way elsewhere.
@@ -16,7 +17,7 @@ pub struct VisitLog {
     end_ms: u64,
     /// The first and the latest place on the floor plan.
     path: Option<[[Fx; 2]; 2]>,
-    conduct: Conduct,
+    action_detector: ActionDetector,
     /// The open look's target and start.
     look: Option<(u8, u64)>,
     /// The target of the last [`Event::LookStarted`], while that look lasts.
@@ -28,30 +29,37 @@ fn span(start_ms: u64, end_ms: u64) -> u32 {
 }
 
 impl VisitLog {
-    pub fn add(&mut self, person: u32, moment: Moment, target: Option<u8>, emit: &mut dyn FnMut(Event)) {
+    pub fn add(&mut self, person: u32, time: FrameTime, target: Option<u8>, emit: &mut dyn FnMut(Event)) {
         if self.visit.is_none() {
             self.visit =
-                Some(Visit { person, start_ms: moment.time_ms, nearest_m: Fx::MAX, ..Visit::default() });
-            emit(Event::Action { person, at_ms: moment.time_ms, action: Action::Enter });
+                Some(Visit { person, start_ms: time.time_ms, nearest_m: Fx::MAX, ..Visit::default() });
+            emit(Event::Action { person, at_ms: time.time_ms, action: Action::Enter });
         }
-        self.end_ms = moment.time_ms;
+        self.end_ms = time.time_ms;
         if self.look.map(|(target, _)| target) != target {
             self.end_look(emit);
-            self.look = target.map(|target| (target, moment.time_ms));
+            self.look = target.map(|target| (target, time.time_ms));
         }
         // Until the next frame says otherwise, this one lasts as long as the one before it.
-        self.end_ms += moment.elapsed_ms;
+        self.end_ms += time.elapsed_ms;
     }
 
     /// Takes the place of the frame just added.
-    pub fn locate(&mut self, course: Course, moment: Moment, places: &Places, emit: &mut dyn FnMut(Event)) {
+    pub fn locate(
+        &mut self,
+        path: HeadPath,
+        time: FrameTime,
+        site: &Site,
+        tuning: &Tuning,
+        emit: &mut dyn FnMut(Event),
+    ) {
         let Some(visit) = &mut self.visit else { return };
-        let head_m = course.now;
-        let floor = places.lens.on_floor_plan(head_m);
+        let head_m = path.now;
+        let floor = site.lens.on_floor_plan(head_m);
         self.path.get_or_insert([floor; 2])[1] = floor;
         visit.nearest_m = visit.nearest_m.min(hypot(head_m[0], head_m[2]));
-        let mut act = |action| emit(Event::Action { person: visit.person, at_ms: moment.time_ms, action });
-        self.conduct.follow(course, places, seconds(moment.elapsed_ms), &mut act);
+        let mut act = |action| emit(Event::Action { person: visit.person, at_ms: time.time_ms, action });
+        self.action_detector.follow(path, site, seconds(time.elapsed_ms), tuning, &mut act);
     }
 
     pub fn end_look(&mut self, emit: &mut dyn FnMut(Event)) {
@@ -67,7 +75,7 @@ impl VisitLog {
     pub fn end(&mut self, emit: &mut dyn FnMut(Event)) {
         self.end_look(emit);
         if let Some(visit) = self.visit.take() {
-            self.conduct
+            self.action_detector
                 .end(&mut |action| emit(Event::Action { person: visit.person, at_ms: self.end_ms, action }));
             let way = self.path.map(|[from, to]| [to[0] - from[0], to[1] - from[1]]);
             let heading_deg = way.filter(|&[x, z]| hypot(x, z) >= 1).map(|[x, z]| atan2(x, z));

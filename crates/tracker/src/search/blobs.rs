@@ -1,12 +1,11 @@
 //! Guesses where a body is from foreground that nobody explains (Smith 2008, III-E, birth).
 
 use crate::Fx;
-use crate::cues::body_net::BodyPlace;
-use crate::cues::head_net::HeadPlace;
-use crate::foreground::map::ForegroundMap;
 use crate::math::{Random, exp, fx};
 use crate::picture::CellBox;
+use crate::picture::foreground::map::ForegroundMap;
 use crate::site::perspective::Perspective;
+use crate::state::place::{BodyPlace, HeadPlace};
 
 /// Less change than this many cells of foreground is noise.
 const LEAST_CELLS: u32 = 14;
@@ -47,7 +46,7 @@ fn grow(map: &ForegroundMap<'_>, mut blob: CellBox) -> CellBox {
 /// One guess. Guesses differ from call to call, so a group yields each of its members in time.
 pub fn guess_body(
     map: &ForegroundMap<'_>,
-    perspective: &Perspective,
+    perspective: &Perspective<'_>,
     random: &mut Random,
 ) -> Option<BodyPlace> {
     let layout = map.layout;

@@ -4,15 +4,14 @@
 //! their own. But they share a floor, so their size tells how high in the picture to look.
 
 use crate::Fx;
-use crate::cues::body_net::BodyPlace;
-use crate::cues::head_net::HeadPlace;
-use crate::figure::Shape;
-use crate::foreground::map::ForegroundMap;
-use crate::likelihood::body::body_visibility;
-use crate::likelihood::head::{head_visibility, silhouette_fit};
+use crate::cues::silhouette::silhouette_fit;
 use crate::math::{Random, exp, fx};
-use crate::picture::Area;
+use crate::picture::foreground::map::ForegroundMap;
 use crate::site::perspective::Perspective;
+use crate::state::area::Area;
+use crate::state::figure::Shape;
+use crate::state::occlusion::{body_visibility, head_visibility};
+use crate::state::place::{BodyPlace, HeadPlace};
 
 /// Draws are cheap and readings are not, so a guess is the best of this many.
 const HEAD_DRAWS: usize = 24;
@@ -26,19 +25,19 @@ const HEAD_REACH: [Fx; 2] = [fx!(3), fx!(0.7)];
 const HEAD_LEAST_SHARES: [Fx; 2] = [fx!(0.4), fx!(0.7)];
 const BODY_LEAST_SHARES: [Fx; 2] = [fx!(0.25), fx!(0.6)];
 /// Keeps the largest patch of foreground from taking every guess.
-const BODY_LUCK: Fx = fx!(0.5);
+const BODY_JITTER: Fx = fx!(0.5);
 
-pub struct Company<'a> {
+pub struct Companions<'a> {
     pub followed: &'a [Shape],
     pub map: &'a ForegroundMap<'a>,
-    pub perspective: &'a Perspective,
+    pub perspective: &'a Perspective<'a>,
 }
 
 fn best_of<Place>(draws: usize, mut draw: impl FnMut() -> Option<(Fx, Place)>) -> Option<Place> {
-    (0..draws).filter_map(|_| draw()).max_by_key(|(worth, _)| *worth).map(|(_, place)| place)
+    (0..draws).filter_map(|_| draw()).max_by_key(|(score, _)| *score).map(|(_, place)| place)
 }
 
-impl Company<'_> {
+impl Companions<'_> {
     /// A followed head, and one of another size that is as far above the floor.
     fn draw_level(&self, [middle, range]: [Fx; 2], random: &mut Random) -> Option<[HeadPlace; 2]> {
         let known = self.followed.get(random.below(self.followed.len()))?.head;
@@ -81,7 +80,7 @@ impl Company<'_> {
             let body = BodyPlace::under(head);
             let is_open = || body_visibility(&Shape::usual(head), self.followed) >= least_open;
             ((young || changed >= least_changed) && is_new(&body) && is_open())
-                .then(|| (changed + unexplained + random.within(BODY_LUCK), body))
+                .then(|| (changed + unexplained + random.within(BODY_JITTER), body))
         })
     }
 }

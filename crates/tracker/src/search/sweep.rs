@@ -3,13 +3,14 @@
 //! The image is covered by tiles at every head size. A tile grows more urgent with time, faster where
 //! the picture has changed and fastest where nobody explains the change.
 
-use crate::cues::head_net::HeadPlace;
 use crate::cues::tile::{CELL, HEAD_IN_WINDOW, TILE_CELLS, WINDOW_CELLS};
-use crate::foreground::map::ForegroundMap;
 use crate::math::fx;
-use crate::picture::{Area, Layout};
+use crate::math::workspace::{Workspace, words};
+use crate::picture::Layout;
+use crate::picture::foreground::map::ForegroundMap;
 use crate::site::perspective::Perspective;
-use crate::workspace::{Workspace, words};
+use crate::state::area::Area;
+use crate::state::place::HeadPlace;
 use crate::{Error, Fx};
 
 const SMALLEST_HEAD: Fx = fx!(21);
@@ -58,7 +59,7 @@ impl<'a> Sweep<'a> {
 
     pub fn new(
         layout: Layout,
-        perspective: &Perspective,
+        perspective: &Perspective<'_>,
         workspace: &mut Workspace<'a>,
     ) -> Result<Self, Error> {
         let useful = || {
@@ -101,13 +102,13 @@ impl<'a> Sweep<'a> {
 /// Every head that a full sweep of a still picture finds.
 #[cfg(feature = "internals")]
 pub fn heads_in_still<'a>(
-    reader: &'a mut super::reader::Reader<'_>,
+    detector: &'a mut super::detector::Detector<'_>,
     pyramid: &'a crate::picture::pyramid::Pyramid<'_>,
 ) -> impl Iterator<Item = HeadPlace> {
     tiles(pyramid.width(), pyramid.height()).flat_map(|tile| {
-        let hits = reader.scan(pyramid, tile, |_| true);
-        let readings = hits.iter().filter_map(|hit| reader.head(pyramid, hit.place));
+        let hits = detector.scan(pyramid, tile, |_| true);
+        let readings = hits.iter().filter_map(|hit| detector.head(pyramid, hit.place));
         let heads = readings.filter(|reading| reading.log_odds > 0).map(|reading| reading.place);
-        heads.collect::<heapless::Vec<_, { super::reader::HITS_PER_TILE }>>()
+        heads.collect::<heapless::Vec<_, { super::detector::HITS_PER_TILE }>>()
     })
 }

@@ -4,21 +4,18 @@
 
 use micromath::F32;
 
-use crate::cues::head_net::HeadPlace;
-use crate::figure::Shape;
 use crate::math::{atan2, fx, hypot};
 use crate::picture::Layout;
-use crate::pose::Direction;
+use crate::state::figure::Shape;
+use crate::state::place::HeadPlace;
+use crate::state::pose::Direction;
+use crate::tuning::Tuning;
 use crate::{Camera, Fx};
 
 /// An adult's head from crown to chin, which gives distance from size.
 pub const HEAD_M: Fx = fx!(0.235);
 /// The height of a standing adult's head above the floor, and of a camera whose own is not stated.
 pub const USUAL_HEAD_HEIGHT_M: Fx = fx!(1.58);
-
-/// The share of the feet's word that is taken, and a limit, since they may be on a step or behind a counter.
-const FEET_TRUST: Fx = fx!(0.6);
-const MOST_FEET_CORRECTION: Fx = fx!(0.3);
 
 pub type Point = [Fx; 3];
 
@@ -31,6 +28,9 @@ pub struct Lens {
     /// Sine and cosine.
     pub pitch: [Fx; 2],
     yaw: [Fx; 2],
+    /// From the [`Tuning`].
+    feet_weight: Fx,
+    feet_max_correction: Fx,
 }
 
 /// The tracker's only floats. They are used once, at start-up, and give the same bits on every CPU.
@@ -53,11 +53,20 @@ fn unit(point: Point) -> Point {
 }
 
 impl Lens {
-    pub fn new(camera: Camera, layout: Layout) -> Self {
+    pub fn new(camera: Camera, layout: Layout, tuning: &Tuning) -> Self {
+        let Tuning { feet_weight, feet_max_correction, .. } = *tuning;
         let centre = [layout.width, layout.height].map(|side| Fx::from_num(side) / 2);
         let [sine, cosine] = sine_and_cosine(camera.hfov_deg / 2);
         let pitch = sine_and_cosine(camera.pitch_down_deg.unwrap_or(Fx::ZERO));
-        Self { camera, focal: centre[0] * cosine / sine, centre, pitch, yaw: sine_and_cosine(camera.yaw_deg) }
+        Self {
+            camera,
+            focal: centre[0] * cosine / sine,
+            centre,
+            pitch,
+            yaw: sine_and_cosine(camera.yaw_deg),
+            feet_weight,
+            feet_max_correction,
+        }
     }
 
     pub fn is_mounting_stated(&self) -> bool {
@@ -80,8 +89,9 @@ impl Lens {
             return head;
         };
         let in_frame = ((self.centre[1] * 2 - shape.body.bottom) / shape.head.size).clamp(Fx::ZERO, Fx::ONE);
-        let correction =
-            (ratio - Fx::ONE).clamp(-MOST_FEET_CORRECTION, MOST_FEET_CORRECTION) * FEET_TRUST * in_frame;
+        let correction = (ratio - Fx::ONE).clamp(-self.feet_max_correction, self.feet_max_correction)
+            * self.feet_weight
+            * in_frame;
         head.map(|value| value.saturating_mul(Fx::ONE + correction))
     }
 
@@ -122,6 +132,7 @@ mod tests {
         Lens::new(
             Camera { hfov_deg: fx!(90), height_m, pitch_down_deg, floor_xz_m, yaw_deg },
             Layout::new(640, 360),
+            &Tuning::DEFAULT,
         )
     }
 

@@ -6,20 +6,15 @@
 
 use super::lens::{HEAD_M, Lens, USUAL_HEAD_HEIGHT_M};
 use crate::Fx;
-use crate::cues::head_net::HeadPlace;
 use crate::math::{fx, half_square, sqrt};
+use crate::state::place::HeadPlace;
+use crate::tuning::Tuning;
 
-/// How much people differ in height, in head heights.
-const HEIGHT_DEVIATION: Fx = fx!(0.8);
-/// The most that an odd place costs: children and seated people are still people.
-const MOST_SURPRISE: Fx = fx!(3);
-/// Beyond this lie pigeons and dogs, and people on stairs, whom only strong readings tell apart.
-const ODD_DEVIATIONS: Fx = fx!(5);
-const MOST_ODDNESS: Fx = fx!(8);
 /// A learned fit is believed in full after this many observations, and remembers ten times as many.
 const TRUSTED_AFTER: i32 = 60;
 
-pub struct Perspective {
+pub struct Perspective<'a> {
+    tuning: &'a Tuning,
     stated: bool,
     horizon: Fx,
     drop: Fx,
@@ -30,18 +25,19 @@ pub struct Perspective {
     middle: Fx,
 }
 
-impl Perspective {
-    pub fn new(lens: &Lens) -> Self {
+impl<'a> Perspective<'a> {
+    pub fn new(lens: &Lens, tuning: &'a Tuning) -> Self {
         let ([sine, cosine], middle, stated) = (lens.pitch, lens.centre[1], lens.is_mounting_stated());
         let drop =
             (lens.camera.height_m.unwrap_or(USUAL_HEAD_HEIGHT_M) - USUAL_HEAD_HEIGHT_M) / (HEAD_M * cosine);
         Self {
+            tuning,
             stated,
             horizon: middle
                 .saturating_sub(lens.focal.saturating_mul(sine / cosine))
                 .clamp(fx!(-9000), fx!(9000)),
             drop,
-            deviation: HEIGHT_DEVIATION + drop.abs() / 8,
+            deviation: tuning.height_deviation + drop.abs() / 8,
             observations: if stated { TRUSTED_AFTER } else { 0 },
             moments: [Fx::ZERO; 5],
             middle,
@@ -58,17 +54,21 @@ impl Perspective {
 
     /// The log-prior of a head's place: zero at best.
     pub fn log_prior(&self, head: HeadPlace) -> Fx {
-        -half_square(self.deviations_off(head)).min(MOST_SURPRISE) * self.trust()
+        -half_square(self.deviations_off(head)).min(self.tuning.perspective_max_cost) * self.trust()
     }
 
     /// How many deviations further off a head is than that of a child or of someone seated.
-    pub fn oddness(&self, head: HeadPlace) -> Fx {
-        (self.deviations_off(head).abs() - ODD_DEVIATIONS).clamp(Fx::ZERO, MOST_ODDNESS) * self.trust()
+    pub fn outlier_penalty(&self, head: HeadPlace) -> Fx {
+        (self.deviations_off(head).abs() - self.tuning.outlier_deviations)
+            .clamp(Fx::ZERO, self.tuning.outlier_max_cost)
+            * self.trust()
     }
 
     /// Whether heads of this size are worth looking for within `reach` pixels of this height.
     pub fn allows(&self, head: HeadPlace, reach: Fx) -> bool {
-        !self.stated || self.deviations_off(head).abs() < fx!(4) + reach / head.size / self.deviation
+        !self.stated
+            || self.deviations_off(head).abs()
+                < self.tuning.perspective_gate + reach / head.size / self.deviation
     }
 
     /// The height in the image of a head of another size, as far above the floor as this one.
@@ -78,12 +78,11 @@ impl Perspective {
 
     /// The size of a head at this height in the image, where the camera is high enough to tell.
     pub fn size_at(&self, y: Fx) -> Option<Fx> {
-        (self.trust() > fx!(0.5) && self.drop > self.deviation * 3).then(|| (y - self.horizon) / self.drop)
+        (self.trust() > self.tuning.perspective_min_trust && self.drop > self.deviation * 3)
+            .then(|| (y - self.horizon) / self.drop)
     }
 
     pub fn observe(&mut self, head: HeadPlace) {
-        // Pulls the horizon toward the image's middle until people were seen at several sizes.
-        const RIDGE: Fx = fx!(0.02);
         if self.stated {
             return;
         }
@@ -100,9 +99,11 @@ impl Perspective {
             *moment += (product - *moment) / self.observations;
         }
         let [mean_u, mean_v, uu, uv, vv] = self.moments;
-        let slope = (uv / (uu + RIDGE + mean_u * mean_u / 200)).clamp(fx!(-8), fx!(8));
+        // The ridge pulls the horizon toward the image's middle until people were seen at several sizes.
+        let slope =
+            (uv / (uu + self.tuning.perspective_ridge + mean_u * mean_u / 200)).clamp(fx!(-8), fx!(8));
         (self.horizon, self.drop) = (self.middle + self.middle * slope, mean_v - slope * mean_u);
-        self.deviation = sqrt(vv.saturating_sub(slope.saturating_mul(uv))) + HEIGHT_DEVIATION;
+        self.deviation = sqrt(vv.saturating_sub(slope.saturating_mul(uv))) + self.tuning.height_deviation;
     }
 }
 
@@ -114,7 +115,10 @@ mod tests {
 
     #[test]
     fn a_high_camera_is_learned_from_the_people_under_it() {
-        let mut perspective = Perspective::new(&Lens::new(Camera::default(), Layout::new(640, 480)));
+        let mut perspective = Perspective::new(
+            &Lens::new(Camera::default(), Layout::new(640, 480), &Tuning::DEFAULT),
+            &Tuning::DEFAULT,
+        );
         let head =
             |size: i32, y: i32| HeadPlace { x: Fx::ZERO, y: Fx::from_num(y), size: Fx::from_num(size) };
         assert_eq!((perspective.log_prior(head(30, 60)), perspective.size_at(fx!(200))), (Fx::ZERO, None));

@@ -69,10 +69,13 @@ pub fn replay_timed(settings: &Settings, frames: impl Iterator<Item = (u64, Pict
     let mut frames = frames.peekable();
     let (width, height) = frames.peek().map(|(_, first)| (first.width, first.height)).unwrap();
     let mut workspace = vec![u64::MAX; Tracker::workspace_words(width, height).unwrap()];
-    let mut tracker =
-        Tracker::new(settings, Tables::built_in().unwrap(), width, height, &mut workspace).unwrap();
+    run(Tracker::new(settings, Tables::built_in().unwrap(), width, height, &mut workspace).unwrap(), frames)
+}
+
+pub fn run(mut tracker: Tracker<'_>, frames: impl Iterator<Item = (u64, Picture)>) -> Outcome {
     let mut outcome = Outcome::default();
     for (time_ms, picture) in frames {
+        let Picture { width, height, .. } = picture;
         let luma: Vec<u8> = picture.pixels.iter().map(|pixel| pixel[0]).collect();
         let half = Picture::drawn(width / 2, height / 2, |x, y| picture.at(2 * x, 2 * y));
         let chroma = [1, 2].map(|channel| Vec::from_iter(half.pixels.iter().map(|pixel| pixel[channel])));

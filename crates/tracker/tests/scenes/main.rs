@@ -3,6 +3,8 @@
 mod film;
 mod limits;
 mod site;
+#[cfg(feature = "internals")]
+mod tuning;
 
 use film::*;
 use lookcam_tracker::*;

@@ -1,0 +1,135 @@
+//! The trained tables, read in place.
+//!
+//! A tables file is little-endian 16-bit words: two of magic, the format version, then sections of
+//! `kind, length (two words), content`, then a two-word Fletcher checksum of all before it.
+//! Sections of an unknown kind are skipped.
+
+use super::body_hog::BodyDictionary;
+use super::body_net::BodyNet;
+use super::boosted::{FaceTree, HeadLocaliser};
+use super::gabor::GaborModel;
+use super::head_net::HeadNet;
+use super::skin::SkinModel;
+use crate::Error;
+
+/// "LKTB", then the version.
+pub const TABLES_HEADER: [i16; 3] = [0x4b4c, 0x4254, 1];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Section {
+    HeadNet = 1,
+    BodyNet = 2,
+    FaceTree = 3,
+    HeadLocaliser = 4,
+    Gabor = 5,
+    Skin = 6,
+    BodyDictionary = 7,
+}
+
+/// The trained tables.
+#[derive(Clone, Copy)]
+pub struct Tables<'a> {
+    pub(crate) head_net: HeadNet<'a>,
+    pub(crate) body_net: BodyNet<'a>,
+    pub(crate) face_tree: FaceTree<'a>,
+    pub(crate) localiser: HeadLocaliser<'a>,
+    pub(crate) gabor: GaborModel<'a>,
+    pub(crate) skin: SkinModel<'a>,
+    pub(crate) dictionary: BodyDictionary<'a>,
+}
+
+pub fn tables_checksum(words: &[i16]) -> [i16; 2] {
+    let sums = words.iter().fold([0u64; 2], |[low, high], &word| {
+        let low = low + u64::from(word as u16);
+        [low, high.wrapping_add(low)]
+    });
+    sums.map(|sum| (sum % 65_535) as i16)
+}
+
+/// The content of one section of a file whose header and checksum are right.
+pub fn find_section(words: &[i16], wanted: Section) -> Result<&[i16], Error> {
+    let (body, checksum) = words.split_last_chunk::<2>().ok_or(Error::Tables("the file is empty"))?;
+    let mut rest = match body.split_first_chunk::<3>() {
+        Some((&TABLES_HEADER, rest)) => rest,
+        Some((header, _)) if header[..2] == TABLES_HEADER[..2] => {
+            return Err(Error::Tables("their format is newer than this program"));
+        }
+        _ => return Err(Error::Tables("this is not a tables file")),
+    };
+    if tables_checksum(body) != *checksum {
+        return Err(Error::Tables("the checksum is wrong: the file is cut short or damaged"));
+    }
+    while let Some(&[kind, low, high]) = rest.split_off(..3) {
+        let length = usize::from(low as u16) | usize::from(high as u16) << 16;
+        let content = rest.split_off(..length).ok_or(Error::Tables("a section runs past the end"))?;
+        if kind == wanted as i16 {
+            return Ok(content);
+        }
+    }
+    Err(Error::Tables("a section is missing"))
+}
+
+/// The words of `models/tables.bin`.
+pub fn built_in_words() -> &'static [i16] {
+    #[repr(C, align(32))]
+    struct Aligned<Bytes: ?Sized>(Bytes);
+    static FILE: &Aligned<[u8]> = &Aligned(*include_bytes!("../../../../models/tables.bin"));
+    bytemuck::try_cast_slice(&FILE.0).unwrap_or(&[])
+}
+
+impl<'a> Tables<'a> {
+    /// The tables of `models/tables.bin`, built into the program.
+    pub fn built_in() -> Result<Tables<'static>, Error> {
+        Tables::parse(built_in_words())
+    }
+
+    /// Checks and reads the little-endian 16-bit words of a tables file.
+    pub fn parse(words: &'a [i16]) -> Result<Self, Error> {
+        Ok(Self {
+            head_net: HeadNet::parse(find_section(words, Section::HeadNet)?)?,
+            body_net: BodyNet::parse(find_section(words, Section::BodyNet)?)?,
+            face_tree: FaceTree::parse(find_section(words, Section::FaceTree)?)?,
+            localiser: HeadLocaliser::parse(find_section(words, Section::HeadLocaliser)?)?,
+            dictionary: BodyDictionary::parse(find_section(words, Section::BodyDictionary)?)?,
+            gabor: GaborModel::parse(find_section(words, Section::Gabor)?)?,
+            skin: SkinModel::parse(find_section(words, Section::Skin)?)?,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::Random;
+
+    #[test]
+    fn damage_is_refused() {
+        let (mut random, words) = (Random::new(6), built_in_words());
+        assert!(Tables::parse(words).is_ok());
+        for _ in 0..100 {
+            assert!(Tables::parse(&words[..random.below(words.len())]).is_err());
+            let mut damaged = words.to_vec();
+            damaged[random.below(words.len())] ^= 1 << random.below(16);
+            assert!(Tables::parse(&damaged).is_err());
+        }
+    }
+
+    #[test]
+    fn a_section_with_wrong_sizes_is_refused_whatever_its_checksum() {
+        let mut random = Random::new(7);
+        let mut net = find_section(built_in_words(), Section::HeadNet).unwrap().to_vec();
+        for _ in 0..3000 {
+            let (at, value) =
+                (random.below(25), [random.below(70), random.below(1 << 16)][random.below(2)] as i16);
+            let before = core::mem::replace(&mut net[at], value);
+            // A stride does not matter to a layer that has one position.
+            assert!(
+                HeadNet::parse(&net).is_err() || value == before || at == 19 || at == 23,
+                "word {at} = {value}"
+            );
+            net[at] = before;
+        }
+        let tree = find_section(built_in_words(), Section::FaceTree).unwrap();
+        assert!((0..tree.len()).step_by(37).all(|length| FaceTree::parse(&tree[..length]).is_err()));
+    }
+}

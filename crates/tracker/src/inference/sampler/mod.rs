@@ -1,0 +1,139 @@
+//! The reversible-jump Markov chain that decides who is there and where (Smith 2008, III-D to III-F).
+//!
+//! Each frame has a fixed list of candidates: the people of the last frame, those lately lost, and
+//! newcomers suggested by the search. A configuration `X` gives a figure to some of them, and the
+//! chain's target is
+//!
+//! ```text
+//! pi(X) = L(X) * product over present i of  odds_i * prior_i(x_i)
+//! ```
+//!
+//! `prior_i` is the dynamic model's prediction, and `L` holds the likelihoods and the interaction
+//! terms. All ratios are worked in logarithms.
+
+mod birth_death;
+pub mod candidate;
+pub mod estimate;
+mod swap;
+#[cfg(test)]
+mod tests;
+mod update;
+
+use heapless::Vec;
+
+use self::candidate::Candidate;
+use self::estimate::{Estimates, SampleSums};
+use crate::Fx;
+use crate::capacity::{MAX_NEWCOMERS, MAX_PEOPLE};
+use crate::math::Random;
+use crate::state::figure::Figure;
+use crate::tuning::Tuning;
+
+pub const MAX_CANDIDATES: usize = MAX_PEOPLE + MAX_NEWCOMERS;
+const _: () = assert!(MAX_CANDIDATES <= 64, "a set of candidates is one word");
+
+/// Gives a candidate a figure, or takes it away.
+pub type Change = (usize, Option<Figure>);
+
+/// `L`. It keeps its own copy of the configuration, which starts empty.
+pub trait Likelihood {
+    /// Applies the changes, and returns by how much they raise `ln L`.
+    fn apply(&mut self, changes: &[Change]) -> Fx;
+    /// Takes back the last [`Likelihood::apply`].
+    fn undo(&mut self);
+}
+
+pub struct Chain<'a, L> {
+    candidates: &'a [Candidate],
+    likelihood: &'a mut L,
+    random: &'a mut Random,
+    tuning: &'a Tuning,
+    figures: [Option<Figure>; MAX_CANDIDATES],
+    /// A bit for each candidate that has a figure.
+    present: u64,
+    swap_pairs: Vec<[u8; 2], { swap::MAX_PAIRS }>,
+    sums: SampleSums,
+}
+
+impl<'a, L: Likelihood> Chain<'a, L> {
+    /// Starts from the people of the last frame, each where the evidence suggests.
+    pub fn new(
+        candidates: &'a [Candidate],
+        likelihood: &'a mut L,
+        random: &'a mut Random,
+        tuning: &'a Tuning,
+    ) -> Self {
+        let (figures, swap_pairs) = ([None; MAX_CANDIDATES], swap::neighbours(candidates));
+        let mut chain = Self {
+            candidates,
+            likelihood,
+            random,
+            tuning,
+            figures,
+            present: 0,
+            swap_pairs,
+            sums: SampleSums::default(),
+        };
+        for (index, candidate) in candidates.iter().enumerate().filter(|(_, candidate)| candidate.was_present)
+        {
+            let figure = Figure { at: candidate.guide.mean, exemplar: candidate.poses.draw(chain.random) };
+            chain.likelihood.apply(&[(index, Some(figure))]);
+            chain.set(index, Some(figure));
+        }
+        chain
+    }
+
+    /// Runs the chain, discards its first quarter as burn-in, and summarises the rest.
+    pub fn run(mut self, steps: usize) -> Estimates {
+        for step in 0..steps {
+            self.step();
+            if step >= steps / 4 {
+                self.sums.count(self.present);
+            }
+        }
+        self.sums.finish(&self.figures)
+    }
+
+    fn step(&mut self) {
+        match self.random.below(20) {
+            0 | 1 => self.birth(),
+            2 | 3 => self.death(),
+            4 => self.swap(),
+            5..=10 => self.update_body(),
+            11..=16 => self.update_head(),
+            _ => self.update_pose(),
+        }
+    }
+
+    /// The Metropolis-Hastings test. `log_ratio` is all of the acceptance ratio but the change in `L`.
+    fn propose(&mut self, changes: &[Change], log_ratio: Fx) -> bool {
+        let accepted = self.random.ln_uniform() <= log_ratio + self.likelihood.apply(changes);
+        if accepted {
+            changes.iter().for_each(|&(index, figure)| self.set(index, figure));
+        } else {
+            self.likelihood.undo();
+        }
+        accepted
+    }
+
+    fn set(&mut self, index: usize, figure: Option<Figure>) {
+        self.sums.settle(index, self.figures[index]);
+        self.figures[index] = figure;
+        self.present = self.present & !(1 << index) | u64::from(figure.is_some()) << index;
+    }
+
+    fn absent(&self) -> u64 {
+        !self.present & u64::MAX.checked_shr(64 - self.candidates.len() as u32).unwrap_or(0)
+    }
+
+    /// One member of a set, uniformly.
+    fn pick(&mut self, mut set: u64) -> Option<usize> {
+        (0..self.random.below(set.count_ones() as usize)).for_each(|_| set &= set - 1);
+        (set != 0).then(|| set.trailing_zeros() as usize)
+    }
+
+    fn pick_present(&mut self) -> Option<(usize, Figure)> {
+        let index = self.pick(self.present)?;
+        Some((index, self.figures[index]?))
+    }
+}

@@ -1,0 +1,221 @@
+//! The model of the empty scene: its exposure, what it learns, and when it starts again.
+
+use bytemuck::Zeroable;
+
+use crate::math::kernels::mixture::{MODES, Mode, Rates, class, is_unchanged, step};
+use crate::math::ratio;
+use crate::math::workspace::{Workspace, words};
+use crate::picture::Layout;
+use crate::picture::cells::Cells;
+use crate::state::area::Area;
+use crate::tuning::Tuning;
+use crate::{Error, Fx};
+
+/// Unchanged cells take turns to learn, one frame in this many and that much faster.
+const TURNS: usize = 8;
+const UNIT_GAIN: i32 = 1 << 12;
+
+pub struct Background<'a> {
+    tuning: &'a Tuning,
+    layout: Layout,
+    blocks: &'a mut [[Mode; MODES]],
+    /// Not zero where a tracked person stands. Nothing is learned there, so nobody fades.
+    pub covered: &'a mut [u8],
+    pub classes: &'a mut [u8],
+    age_s: Fx,
+    scene_change_s: Fx,
+    turn: usize,
+    pub resets: u64,
+}
+
+impl<'a> Background<'a> {
+    pub fn words(layout: Layout) -> usize {
+        words::<[Mode; MODES]>(layout.cells() / 8) + 2 * words::<u8>(layout.cells())
+    }
+
+    pub fn new(layout: Layout, workspace: &mut Workspace<'a>, tuning: &'a Tuning) -> Result<Self, Error> {
+        Ok(Self {
+            tuning,
+            layout,
+            blocks: workspace.take(layout.cells() / 8)?,
+            covered: workspace.take(layout.cells())?,
+            classes: workspace.take(layout.cells())?,
+            age_s: Fx::ZERO,
+            scene_change_s: Fx::ZERO,
+            turn: 0,
+            resets: 0,
+        })
+    }
+
+    pub fn is_young(&self) -> bool {
+        self.age_s < self.tuning.young_background_s
+    }
+
+    /// Whether the whole picture is changing, so that movement proves nothing.
+    pub fn is_scene_changing(&self) -> bool {
+        self.scene_change_s > 0
+    }
+
+    /// Marks where people are expected in the coming frame.
+    pub fn cover(&mut self, areas: impl Iterator<Item = Area>) {
+        self.covered.fill(0);
+        for cells in areas.map(|area| self.layout.cells_in(area)) {
+            for row in cells.top..cells.bottom {
+                self.covered[row * self.layout.stride..][cells.left..cells.right].fill(1);
+            }
+        }
+    }
+
+    /// Drops what was learned in an area, because it was a person.
+    pub fn forget(&mut self, area: Area) {
+        let cells = self.layout.cells_in(area);
+        for row in cells.top..cells.bottom {
+            for cell in (cells.left..cells.right).map(|column| row * self.layout.stride + column) {
+                self.blocks[cell / 8].iter_mut().for_each(|mode| mode.weight[cell % 8] = 0);
+            }
+        }
+    }
+
+    pub fn start_again(&mut self) {
+        self.blocks.fill(Zeroable::zeroed());
+        (self.age_s, self.scene_change_s) = (Fx::ZERO, Fx::ZERO);
+    }
+
+    /// Classifies every cell and learns from the uncovered ones.
+    pub fn update(&mut self, cells: &Cells<'_>, elapsed_s: Fx) {
+        if self.scene_change_s > self.tuning.scene_change_s {
+            self.start_again();
+            self.resets += 1;
+        }
+        self.age_s = self.age_s.saturating_add(elapsed_s);
+        let rate = |memory_s: Fx| ((elapsed_s / memory_s).to_bits() / 2).clamp(1, 1 << 14) as i16;
+        let rates = Rates {
+            gain: self.match_exposure(cells),
+            weight: rate(self.tuning.background_memory_s),
+            colour: rate(self.tuning.background_colour_memory_s),
+        };
+        let seldom = Rates {
+            weight: rate(self.tuning.background_memory_s / TURNS as i32),
+            colour: rate(self.tuning.background_colour_memory_s / TURNS as i32),
+            ..rates
+        };
+        self.turn = (self.turn + 1) % TURNS;
+        let outputs = self.classes.as_chunks_mut::<8>().0.iter_mut().zip(self.covered.as_chunks::<8>().0);
+        for (index, (block, (classes, covered))) in self.blocks.iter_mut().zip(outputs).enumerate() {
+            let cells = cells.from(8 * index);
+            *classes = match is_unchanged(block, cells, rates.gain) {
+                false => step(block, cells, covered, rates),
+                true if index % TURNS == self.turn => step(block, cells, covered, seldom),
+                true => [class::BACKGROUND; 8],
+            };
+        }
+
+        let (mut free, mut changed) = (0u32, 0u32);
+        for (&class, &covered) in self.classes.iter().zip(self.covered.iter()) {
+            free += u32::from(covered == 0);
+            changed += u32::from((covered == 0) & (class >= class::SHADOW));
+        }
+        let scene_change = free as usize > self.layout.cells() / 5
+            && ratio(changed.into(), free.into()) > self.tuning.scene_change_share;
+        self.scene_change_s = if scene_change { self.scene_change_s + elapsed_s } else { Fx::ZERO };
+    }
+
+    /// The gain that brings the frame to the model's exposure: the median over free cells.
+    fn match_exposure(&mut self, cells: &Cells<'_>) -> i16 {
+        const BINS: usize = 128;
+        // Counts and sums of the gains, which run up to four.
+        let mut histogram = [(0i32, 0i32); BINS];
+        for index in (0..self.blocks.len()).step_by(3) {
+            let (mode, luma) = (&self.blocks[index][0], i32::from(cells.planes[0][8 * index]));
+            if self.covered[8 * index] == 0 && mode.weight[0] > 0 && (8..248).contains(&luma) {
+                let gain =
+                    (i32::from(mode.colour[0][0]) * (UNIT_GAIN >> 4) / luma).clamp(0, 4 * UNIT_GAIN - 1);
+                let (count, sum) = &mut histogram[gain as usize * BINS / (4 * UNIT_GAIN) as usize];
+                (*count, *sum) = (*count + 1, *sum + gain);
+            }
+        }
+        let mut remaining = histogram.iter().map(|(count, _)| count).sum::<i32>() / 2;
+        if remaining < 10 {
+            return UNIT_GAIN as i16;
+        }
+        let median = histogram.iter().take_while(|(count, _)| {
+            remaining -= count;
+            remaining >= 0
+        });
+        let median = median.count();
+        let near = &histogram[median.saturating_sub(1)..(median + 2).min(BINS)];
+        let (count, sum) = near.iter().fold((0, 0), |all, bin| (all.0 + bin.0, all.1 + bin.1));
+        let gain = (sum / count).max(UNIT_GAIN / 4);
+        if gain.abs_diff(UNIT_GAIN) < UNIT_GAIN as u32 / 6 {
+            return gain as i16;
+        }
+        // A lasting change is folded into the model, which keeps its thresholds in true grey levels.
+        for value in self.blocks.as_flattened_mut().iter_mut().flat_map(|mode| mode.colour.as_flattened_mut())
+        {
+            *value = (i32::from(*value) * UNIT_GAIN / gain).clamp(-8191, 8191) as i16;
+        }
+        UNIT_GAIN as i16
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::vec;
+    use std::vec::Vec;
+
+    use super::*;
+    use crate::math::fx;
+
+    const PERSON: Area = Area { left: fx!(20), top: fx!(10), right: fx!(39), bottom: fx!(59) };
+
+    /// The luma of a cell, given its index and whether it is within `PERSON`.
+    type Luma<'a> = &'a dyn Fn(usize, bool) -> usize;
+
+    /// Plays scenes of `(frames, luma of a cell)`, and returns the class of a cell in `PERSON` and one outside.
+    fn play(covered: bool, scenes: &[(usize, Luma<'_>)]) -> ([u8; 2], u64) {
+        let layout = Layout::new(128, 64);
+        let mut words = vec![0; Background::words(layout)];
+        let mut background = Background::new(layout, &mut Workspace(&mut words), &Tuning::DEFAULT).unwrap();
+        let (neutral, inside) = (vec![128; layout.cells()], layout.cells_in(PERSON));
+        for (index, (frames, luma)) in scenes.iter().enumerate() {
+            background.cover((covered && index > 0).then_some(PERSON).into_iter());
+            let is_inside = |cell: usize| (inside.left..inside.right).contains(&(cell % layout.stride));
+            let luma: Vec<u8> = (0..layout.cells()).map(|cell| luma(cell, is_inside(cell)) as u8).collect();
+            let cells = Cells { layout, planes: [&luma, &neutral, &neutral], coloured: false };
+            (0..*frames).for_each(|_| background.update(&cells, fx!(0.04)));
+        }
+        ([15, 50].map(|column| background.classes[10 * layout.stride + column]), background.resets)
+    }
+
+    fn wall(cell: usize, _: bool) -> usize {
+        90 + cell * cell * 37 % 97
+    }
+
+    fn visitor(cell: usize, inside: bool) -> usize {
+        if inside { 20 } else { wall(cell, inside) }
+    }
+
+    #[test]
+    fn an_exposure_jump_is_not_foreground() {
+        let brighter = |cell, inside| visitor(cell, inside) * 14 / 10;
+        assert_eq!(play(false, &[(100, &wall), (1, &brighter)]), ([class::FOREGROUND, class::BACKGROUND], 0));
+    }
+
+    #[test]
+    fn a_shadow_is_told_from_a_person() {
+        let shaded = |cell, inside| wall(cell, inside) * if inside { 7 } else { 10 } / 10;
+        assert_eq!(play(false, &[(100, &wall), (1, &shaded)]).0, [class::SHADOW, class::BACKGROUND]);
+    }
+
+    #[test]
+    fn only_what_is_not_tracked_fades() {
+        assert_eq!(play(true, &[(100, &wall), (5000, &visitor)]).0[0], class::FOREGROUND);
+        assert_eq!(play(false, &[(100, &wall), (100, &visitor)]).0[0], class::BACKGROUND);
+    }
+
+    #[test]
+    fn a_knocked_camera_is_learned_anew_in_half_a_second() {
+        let moved = |cell, inside| wall(cell + 1, inside);
+        assert_eq!(play(false, &[(500, &wall), (12, &moved)]), ([class::BACKGROUND; 2], 1));
+    }
+}

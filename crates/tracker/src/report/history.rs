@@ -1,0 +1,123 @@
+//! One person's latest frames, held back so that later ones can correct them.
+//!
+//! The delay lets the frames before someone counted be reported after all, bridges the frames in
+//! which they were hidden, drops those in which they had already gone, and is Viterbi's lag.
+
+use heapless::Deque;
+
+use super::attention::hmm::{Backpointers, Viterbi};
+use super::attention::{Emissions, gmm};
+use super::frame_time::FrameTime;
+use super::visit::VisitLog;
+use crate::capacity::MAX_DELAY_FRAMES;
+use crate::math::{blend, ratio};
+use crate::state::figure::Coordinates;
+use crate::state::pose::Direction;
+use crate::tuning::Tuning;
+use crate::{AttentionModel, Fx};
+
+#[derive(Clone, Copy, Default)]
+pub struct Entry {
+    pub time: FrameTime,
+    pub at: Coordinates,
+    pub direction: Option<Direction>,
+    pub body_pan: Option<Fx>,
+    pub present: bool,
+    /// `at` rests on evidence, not on the prediction alone.
+    pub located: bool,
+    pub target: Option<u8>,
+    pub judged_alone: Option<u8>,
+    pub backpointers: Backpointers,
+}
+
+pub struct History {
+    /// The key of the track whose frames these are.
+    pub track: u64,
+    pub visit: VisitLog,
+    entries: Deque<Entry, MAX_DELAY_FRAMES>,
+    last_located: Option<(u64, Coordinates)>,
+    viterbi: Viterbi,
+}
+
+impl History {
+    pub fn new(track: u64, tuning: &Tuning) -> Self {
+        Self {
+            track,
+            visit: VisitLog::default(),
+            entries: Deque::new(),
+            last_located: None,
+            viterbi: Viterbi::new(tuning),
+        }
+    }
+
+    pub fn entries(&self) -> impl DoubleEndedIterator<Item = &Entry> {
+        self.entries.iter()
+    }
+
+    /// Adds the latest frame, and decides anew what was looked at in all that are held.
+    pub fn add(
+        &mut self,
+        mut entry: Entry,
+        emissions: &Emissions,
+        model: AttentionModel,
+        elapsed_s: Fx,
+        tuning: &Tuning,
+    ) {
+        (entry.backpointers, entry.judged_alone) =
+            (self.viterbi.step(emissions, elapsed_s, tuning), gmm::judge(emissions));
+        let _ = self.entries.push_back(entry);
+        match model {
+            AttentionModel::Hmm => {
+                let mut state = self.viterbi.best();
+                for entry in self.entries.iter_mut().rev() {
+                    (entry.target, state) = (state.checked_sub(1), entry.backpointers[usize::from(state)]);
+                }
+            }
+            AttentionModel::Gmm => {
+                let now_ms = entry.time.time_ms;
+                let within = |span_ms: u64| move |entry: &Entry| now_ms - entry.time.time_ms <= span_ms;
+                let voters = self.entries.iter().filter(|entry| within(gmm::VOTE_MS)(entry));
+                let verdict = gmm::majority(voters.map(|entry| entry.judged_alone));
+                // Each frame keeps the verdict of the window that is centred on it.
+                self.entries
+                    .iter_mut()
+                    .filter(|entry| within(gmm::VOTE_MS / 2)(entry))
+                    .for_each(|entry| entry.target = verdict);
+            }
+        }
+    }
+
+    /// Once a track has ended, drops the frames after its last evidence, or all if it never got a number.
+    pub fn trim(&mut self, numbered: bool) {
+        while self.entries.back().is_some_and(|entry| !entry.located || !numbered) {
+            self.entries.pop_back();
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// Gives up the entry of a frame, if the person was there after all.
+    pub fn release(&mut self, frame: u64) -> Option<Entry> {
+        self.entries.front().filter(|entry| entry.time.frame == frame)?;
+        let mut entry = self.entries.pop_front()?;
+        let now_ms = entry.time.time_ms;
+        if entry.located {
+            self.last_located = Some((now_ms, entry.at));
+            return Some(entry);
+        }
+        let Some(((then_ms, then), next)) =
+            self.last_located.zip(self.entries.iter().find(|later| later.located))
+        else {
+            return self
+                .entries
+                .back()
+                .is_some_and(|latest| latest.present && entry.present)
+                .then_some(entry);
+        };
+        let share = ratio((now_ms - then_ms) as i64, (next.time.time_ms - then_ms) as i64);
+        entry.at = core::array::from_fn(|axis| blend(then[axis], next.at[axis], share));
+        Some(entry)
+    }
+}

@@ -1,0 +1,580 @@
+//! The numbers that were set by eye or by measurement, in one table, apart from the mathematics.
+//!
+//! The firmware always runs with [`Tuning::DEFAULT`]. With the `internals` feature, the lab reads and
+//! sets them by name and starts a tracker with `Tracker::with_tuning`. Nothing checks their ranges.
+//!
+//! Each entry is one line, `name = value,`, under its meaning and unit, so that a tool can rewrite it.
+//! Not here are mathematical constants, limits against overflow, whole-number counts and periods, the
+//! proportions of a person's outline, and whatever the trained tables depend on.
+
+use crate::Fx;
+use crate::math::fx;
+
+macro_rules! tuning {
+    ($($(#[$doc:meta])+ $name:ident = $value:literal,)+) => {
+        /// Every tuned number. Stages borrow it from the tracker.
+        #[derive(Clone, Debug, PartialEq)]
+        pub struct Tuning {
+            $($(#[$doc])+ pub $name: Fx,)+
+        }
+
+        impl Tuning {
+            /// The firmware's numbers.
+            pub const DEFAULT: Self = Self { $($name: fx!($value),)+ };
+        }
+
+        #[cfg(feature = "internals")]
+        impl Tuning {
+            /// The names of all the numbers, in the order of the table.
+            pub const NAMES: &[&str] = &[$(stringify!($name),)+];
+
+            /// The number of this name, if there is one.
+            pub fn get(&self, name: &str) -> Option<Fx> {
+                match name {
+                    $(stringify!($name) => Some(self.$name),)+
+                    _ => None,
+                }
+            }
+
+            /// Changes a number and returns its old value, or `None` if no number has this name.
+            #[must_use = "a misspelt name changes nothing"]
+            pub fn set(&mut self, name: &str, value: Fx) -> Option<Fx> {
+                match name {
+                    $(stringify!($name) => Some(core::mem::replace(&mut self.$name, value)),)+
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+tuning! {
+    // ---- Foreground ----
+
+    /// Something new that is not a person becomes background in about a third of this many seconds.
+    background_memory_s = 8,
+    /// Seconds in which the background's colours follow the picture.
+    background_colour_memory_s = 1.2,
+    /// With this share of the uncovered cells changed, it is the scene that changed.
+    scene_change_share = 0.4,
+    /// Seconds that a scene change must last before the background starts again.
+    scene_change_s = 0.3,
+    /// For this many seconds after starting, the background may have people in it.
+    young_background_s = 2,
+    /// The margin round a person's box in which the background does not learn, in head heights.
+    cover_margin = 0.45,
+    /// Seconds after their last detection for which a lost person still keeps the background from learning.
+    cover_lost_s = 0.5,
+    /// Only people who moved within this many seconds teach the perspective.
+    perspective_max_still_s = 1,
+
+    // ---- Site ----
+
+    /// The share of the feet's correction to a person's distance that is taken.
+    feet_weight = 0.6,
+    /// The limit of that correction, as a share of the distance: feet may be on a step or behind a counter.
+    feet_max_correction = 0.3,
+    /// How much people differ in height, in head heights.
+    height_deviation = 0.8,
+    /// The most that an odd place in the image costs, in log-odds: children and seated people are still
+    /// people.
+    perspective_max_cost = 3,
+    /// Beyond this many deviations from the expected place lie pigeons, dogs and people on stairs, whom
+    /// only strong detections tell apart.
+    outlier_deviations = 5,
+    /// The most that such a place takes from the rate of confirmation, in log-odds.
+    outlier_max_cost = 8,
+    /// With a stated mounting, heads are sought within this many deviations of the expected place.
+    perspective_gate = 4,
+    /// The share of full trust that a learned perspective needs before it predicts a head's size.
+    perspective_min_trust = 0.5,
+    /// The ridge term of the perspective's fit, a variance of the ratio of half the image's height to a
+    /// head's.
+    perspective_ridge = 0.02,
+
+    // ---- Search: the detectors ----
+
+    /// A reading with lower log-odds is no evidence at all.
+    detection_threshold = -2,
+    /// Two heads nearer than this, in head heights or log-size, are one.
+    same_head_distance = 0.4,
+    /// Two bodies nearer than this, in fifths of their height or log-size, are one.
+    same_body_distance = 0.33,
+    /// A head with these log-odds suppresses smaller ones that lie on it, such as a bun or an ear.
+    whole_head_log_odds = 4,
+    /// How many times larger than such a part the whole head is, at least.
+    head_part_size_ratio = 1.8,
+    /// A smaller head that is surer by these log-odds is no part: it is someone in front.
+    head_part_margin = 2,
+    /// How far to the side of the whole head's centre a part lies, in head heights.
+    head_part_reach_x = 0.4,
+    /// How far above or below it a part lies, in head heights.
+    head_part_reach_y = 0.62,
+    /// Heads smaller than this, in working pixels, are left to the body network.
+    min_head_px = 12,
+    /// The least height of a body that the body network reads, in working pixels.
+    min_body_px = 28,
+    /// The share of a body's height that must be in the frame for it to be read.
+    min_body_in_frame = 0.27,
+    /// A reading with lower log-odds is not worth refining.
+    refine_min_log_odds = -3.5,
+    /// A reading this near its guess, in head heights or log-size, is as good as a second one would be.
+    refine_converged_distance = 0.16,
+    /// A head this large, in working pixels, has more detail than one reading of its pose takes in.
+    close_pose_min_head_px = 45,
+    /// Within this pan, in degrees, such a head shows its face and is read again.
+    close_pose_max_pan_deg = 55,
+    /// The weight of the boosted detectors' log-odds beside the network's.
+    boosted_weight = 0.15,
+    /// The log-odds that stand for a rejection by the boosted detectors.
+    boosted_min_log_odds = -3,
+    /// The boosted detectors' log-odds count up to here.
+    boosted_max_log_odds = 8,
+    /// Two hits in one tile nearer than this, in head heights, are one.
+    boosted_same_hit_distance = 0.5,
+    /// The side of the close view of a face over that of the usual one. Training has few views that are
+    /// closer.
+    close_pose_zoom = 0.78,
+    /// A fixture that the search has not met for this many seconds has been taken away.
+    fixture_memory_s = 120,
+    /// Someone who proves to be alive within this many head heights of a fixture is that fixture.
+    fixture_clear_distance = 0.8,
+    /// A head within this many head heights of a fixture's is the fixture's.
+    fixture_head_gate = 0.14,
+    /// The same for a body, in fifths of its height.
+    fixture_body_gate = 0.2,
+
+    // ---- Search: how much is read ----
+
+    /// Bodies tried on unexplained foreground in a second.
+    blob_guesses_per_s = 50,
+    /// Heads tried beside followed people in a second.
+    companion_heads_per_s = 50,
+    /// Bodies tried level with followed people in a second.
+    companion_bodies_per_s = 25,
+    /// The boosted detectors' hits that the networks read in a second.
+    hits_read_per_s = 75,
+    /// Readings of the networks in a second. It bounds the cost of a frame: the search for newcomers gets
+    /// what following leaves.
+    max_readings_per_s = 600,
+    /// A head with these log-odds is worth looking for a body under, and the other way round.
+    pairing_log_odds = -1.5,
+    /// A network that is shown a smaller share of someone reads whoever is in front.
+    min_visible_to_read = 0.25,
+    /// While a sure head holds someone, their body is read only once in this many seconds.
+    body_rest_s = 0.1,
+    /// A second guess at a followed head is read only if it is this many head heights from the first.
+    reread_distance = 0.2,
+
+    // ---- Search: the head lock ----
+
+    /// A head undetected for more seconds has gone too far for the lock.
+    lock_max_undetected_s = 1,
+    /// The log-likelihood of a perfect match of a head's colours.
+    lock_colour_weight = 16,
+    /// The log-likelihood of a strong edge all round a head.
+    lock_contour_weight = 6,
+    /// Li's `Gamma`: below this mean probability no face is in view, and the cue is left out.
+    lock_face_visible = 0.03,
+    /// Each iteration's diffusion, in head heights.
+    lock_diffusion = 0.22,
+    /// The most that a particle's width over height changes in one step.
+    lock_aspect_step = 0.05,
+    /// The most that a particle's roll changes in one step, in degrees.
+    lock_roll_step_deg = 5,
+    /// Where a face is round its head, in head heights. The tree's windows are centred on heads at every
+    /// view.
+    lock_face_deviation = 0.08,
+    /// `1 / (8 sigma^2)` for the place of a colour on the head, with `sigma` in radii.
+    spatiogram_sharpness = 1.4,
+    /// Seconds in which a head's reference colours follow what is seen.
+    spatiogram_memory_s = 0.5,
+    /// A colour with a smaller share of either head is not compared.
+    spatiogram_min_share = 0.004,
+
+    // ---- Inference: the likelihood of a detection ----
+
+    /// A head or body with these log-odds is surely one.
+    sure_log_odds = 5,
+    /// Log-odds count up to here: a network can be sure and wrong.
+    detection_max_log_odds = 10,
+    /// Added to a head's log-odds. They hold for its whole window, and the peak is narrower and so higher.
+    head_peak_gain = 3,
+    /// Added to a body's log-odds, for the same reason.
+    body_peak_gain = 3.5,
+    /// The error of a sure head's place, in head heights.
+    head_shift_error = 0.055,
+    /// The error of a sure head's log-size.
+    head_scale_error = 0.06,
+    /// The error of a sure head's roll, in degrees.
+    head_roll_error_deg = 8,
+    /// The error of a sure body's place, in head heights.
+    body_shift_error = 0.16,
+    /// The error of a sure body's height, as a share of it.
+    body_scale_error = 0.06,
+    /// The error of a sure body's width, as a share of it.
+    body_width_error = 0.13,
+    /// Added to the error of any place, in working pixels.
+    shift_error_px = 0.3,
+    /// Added to the error of a head's log-size that is inferred from a body.
+    head_from_body_scale_error = 0.02,
+    /// The errors of a detection grow as its log-odds fall below this.
+    error_growth_log_odds = 3,
+    /// By what share they grow for each unit of log-odds.
+    error_growth = 0.35,
+
+    // ---- Inference: the likelihood of a person ----
+
+    /// The log-likelihood of a silhouette that is all foreground.
+    foreground_weight = 7,
+    /// The area of a whole silhouette, in square head heights.
+    silhouette_area = 10,
+    /// Foreground counts up to this share of that area.
+    foreground_max_share = 1.3,
+    /// The log-likelihood for each cell sampled and each unit of colour similarity.
+    colour_weight = 0.35,
+    /// The Bhattacharyya coefficient at which colour says nothing.
+    colour_neutral_similarity = 0.68,
+    /// The log-likelihood of a head's outline that fits the foreground perfectly.
+    head_silhouette_weight = 1.5,
+    /// The cost, in log-likelihood, of a head in plain view that no network recognised.
+    head_miss_cost = 2,
+    /// The same for a body, in log-likelihood.
+    body_miss_cost = 2.5,
+    /// Heads under this size, in working pixels, are missed too often for a miss to count in full.
+    head_miss_full_px = 28,
+    /// So are bodies with less than this share of their height in the frame.
+    body_miss_full_share = 0.7,
+    /// The cost, in log-likelihood, of standing where someone farther off is plainly seen.
+    seen_through_cost = 7,
+    /// The log-odds taken off a detection of someone wholly hidden.
+    occluded_detection_cost = 11,
+    /// Nothing is taken off when this share of them shows.
+    occluded_below_share = 0.5,
+    /// The log-likelihood for each point of the skin mask that agrees with a pose.
+    skin_weight = 0.04,
+    /// The cost, in log-likelihood, of two people in the very same box.
+    overlap_cost = 7,
+    /// People whose sizes differ by this share stand at different depths, and may overlap freely.
+    overlap_free_size_share = 0.22,
+    /// How far inside the side of the body's box the head's centre stays at no cost, in head heights.
+    head_on_body_margin = 0.35,
+    /// The reciprocal of the deviation beyond that, in head heights.
+    head_on_body_precision = 6,
+    /// A head smaller than this share of a figure's own is farther off, and should be hidden by it.
+    seen_through_size_ratio = 0.78,
+    /// Colours with a lower Bhattacharyya coefficient against every model of a person start a new model.
+    colour_novel_similarity = 0.7,
+    /// Seconds in which a colour model follows what is seen.
+    colour_memory_s = 1.5,
+    /// Seconds in which a model's votes fade, so that a person who has turned round is soon known by their
+    /// other side.
+    colour_vote_memory_s = 2,
+
+    // ---- Inference: the sampler ----
+
+    /// The reach of a random-walk move, in deviations of the candidate's guide.
+    walk_step = 2.2,
+
+    // ---- People: association and births ----
+
+    /// A detection may be paired with someone within this many deviations of their prediction.
+    association_gate = 4,
+    /// The greatest cost of such a pair, in log-likelihood.
+    association_max_cost = 3,
+    /// The least log-likelihood with which a newcomer's head takes a body.
+    birth_body_min_score = -3,
+    /// The least log-odds of a detection that suggests a newcomer.
+    birth_threshold = 2,
+    /// The prior log-odds that a detection is of someone new.
+    birth_log_odds = -6,
+    /// A head larger than this, in working pixels, has fewer places to be in, so chance makes fewer of
+    /// them.
+    birth_usual_head_px = 45,
+    /// The log-odds that such a head gains for each unit of log-size, up to one.
+    birth_nearness_weight = 2,
+    /// Log-odds added outside the entry regions. It is no ban: people are in view at start-up, and get lost
+    /// and found.
+    birth_outside_entry_log_odds = -5,
+    /// The deviation of a newcomer's prior, in head heights and log-size. It covers what one reading can
+    /// reach.
+    birth_deviation = 0.22,
+    /// The lowest log-likelihood of standing on background, for a sure detection or while the background
+    /// may have people in it.
+    foreground_floor_lenient = -0.5,
+    /// The lowest log-likelihood of standing on background otherwise.
+    foreground_floor_strict = -6,
+    /// Foreground is scaled as if at least this share of a body's height were in the frame.
+    min_in_frame_share = 0.15,
+
+    // ---- People: motion ----
+
+    /// The variance that the sideways velocity gains in a second, with velocity in head heights a second.
+    x_velocity_noise = 9,
+    /// The variance that the sideways position gains in a second as a head bobs and sways, with position in
+    /// head heights.
+    x_position_noise = 0.2,
+    /// The share of the sideways velocity that is lost in a second.
+    x_drag = 0.1,
+    /// The variance of a newcomer's sideways velocity, with velocity in head heights a second.
+    x_initial_velocity_variance = 20,
+    /// The variance of the sideways position stops growing here, with position in head heights.
+    x_max_variance = 6,
+    /// The variance that the vertical velocity gains in a second, with velocity in head heights a second.
+    y_velocity_noise = 1,
+    /// The variance that the vertical position gains in a second as a head bobs and sways, with position in
+    /// head heights.
+    y_position_noise = 0.2,
+    /// The share of the vertical velocity that is lost in a second.
+    y_drag = 0.8,
+    /// The variance of a newcomer's vertical velocity, with velocity in head heights a second.
+    y_initial_velocity_variance = 2,
+    /// The variance of the vertical position stops growing here, with position in head heights.
+    y_max_variance = 1,
+    /// The variance that the log-size velocity gains in a second, with velocity in units of log-size a
+    /// second.
+    size_velocity_noise = 0.03,
+    /// The variance that the log-size position gains in a second as a head bobs and sways, with position in
+    /// units of log-size.
+    size_position_noise = 0.015,
+    /// The share of the log-size velocity that is lost in a second.
+    size_drag = 1.6,
+    /// The variance of a newcomer's log-size velocity, with velocity in units of log-size a second.
+    size_initial_velocity_variance = 0.06,
+    /// The variance of the log-size position stops growing here, with position in units of log-size.
+    size_max_variance = 0.05,
+    /// How much a head's roll differs between people, in degrees.
+    roll_deviation = 10,
+    /// Seconds in which a head's roll forgets its last value.
+    roll_memory_s = 0.6,
+    /// How much the body's offset from the head differs between people, in head heights.
+    lean_deviation = 0.3,
+    /// Seconds in which the body's offset from the head forgets its last value.
+    lean_memory_s = 1,
+    /// How much the body's width differs between people, in head heights.
+    width_deviation = 0.5,
+    /// Seconds in which the body's width forgets its last value.
+    width_memory_s = 1,
+    /// How much the body's height differs between people, in head heights.
+    stature_deviation = 0.6,
+    /// Seconds in which the body's height forgets its last value.
+    stature_memory_s = 4,
+    /// How many times faster a stride changes the box than a person's build is forgotten.
+    build_noise_gain = 6,
+    /// The share of the variance between people that one person's build always keeps.
+    build_min_variance_share = 0.05,
+    /// The share of the chain's correction that is taken when nothing was detected: it is mostly sampling
+    /// noise.
+    undetected_gain = 0.25,
+    /// The sideways variance of someone known to be hidden stops growing here, in square head heights: half
+    /// a body's width.
+    hidden_max_variance = 1,
+    /// Only someone this many times taller in the image is surely in front.
+    occluder_size_ratio = 1.08,
+    /// Someone with a smaller share of their body in view may be standing hidden.
+    hidden_body_share = 0.3,
+    /// They are, under this speed in head heights a second.
+    standing_speed = 0.6,
+
+    // ---- People: which detections are believed ----
+
+    /// Clutter is often read with log-odds up to here, so only what is above it is a detection's strength.
+    clutter_log_odds = 2.5,
+    /// The strength of one detection counts up to here, in log-odds.
+    max_strength = 6,
+    /// Detections up to this strength, in log-odds, are of the scene unless there is foreground.
+    clutter_max_strength = 0,
+    /// The foreground that they need, from -1 for none to 1 for all.
+    clutter_max_foreground = -0.1,
+    /// Someone undetected for more seconds is missing. They have a wide prediction, and would settle on
+    /// anything.
+    missing_s = 0.3,
+    /// `clutter_max_strength` for someone missing, in log-odds.
+    missing_clutter_max_strength = 1,
+    /// `clutter_max_foreground` for someone missing, from -1 to 1.
+    missing_clutter_max_foreground = 0.2,
+    /// From here up, on a scale from -1 to 1, foreground alone is evidence of a person's place.
+    supporting_foreground = 0.35,
+    /// It is so for this many seconds after their last detection.
+    supporting_foreground_s = 1,
+    /// The share of a head that must show for it to be sure.
+    sure_head_visible = 0.9,
+    /// The share of a head that must show for its pose to be used.
+    pose_min_visible = 0.3,
+    /// Below these log-odds the pose that comes with a detection is a guess.
+    pose_min_log_odds = 2.5,
+    /// A head with these log-odds is evidence for a look. Long hair from behind can pass for a face, but
+    /// only weakly and vaguely.
+    clear_face_log_odds = 6.5,
+    /// So is a head with these log-odds above `pose_min_log_odds`, if its pose is unambiguous.
+    clear_pose_margin = 1,
+    /// A pose is unambiguous when most of its weight is within this many degrees of its mean pan.
+    clear_pose_reach_deg = 35,
+    /// The share of the weight that must be.
+    clear_pose_share = 0.94,
+    /// The share of a body that must show for its colours to be learned.
+    colour_min_visible = 0.5,
+    /// Skin colour is learned from faces within this pan, in degrees.
+    skin_max_pan_deg = 45,
+    /// The share of the way to the skin colour seen that is gone in a second.
+    skin_rate_per_s = 4,
+
+    // ---- People: confirmation ----
+
+    /// To count, a person needs this much evidence, in log-odds times seconds.
+    confirm_score = 1.2,
+    /// The log-odds that are taken from every frame's evidence.
+    confirm_decay = 1.5,
+    /// The log-odds of evidence for each unit of foreground.
+    confirm_foreground_weight = 3,
+    /// Foreground counts up to here, on a scale from -1 to 1.
+    confirm_max_foreground = 0.7,
+    /// The shortest trial, in seconds.
+    confirm_min_age_s = 0.3,
+    /// The share of a head that must show for a change in its pixels to be its own, without foreground.
+    liveness_min_visible = 0.8,
+    /// How much of the correlation of a head's edges must be lost, beyond what noise takes from one frame
+    /// to the next.
+    liveness_min_change = 0.11,
+    /// Leaves move too, so anything not surely recognised must also travel this many head heights.
+    liveness_min_travel = 0.55,
+    /// No reading wanders this many head heights on a still picture.
+    liveness_sure_travel = 2,
+    /// Seconds that a movement must last, or a passing shadow would be one.
+    liveness_min_motion_s = 0.2,
+    /// The least distance between the samples of a head, in working pixels.
+    liveness_min_step_px = 1.7,
+
+    // ---- People: staying, leaving and coming back ----
+
+    /// The prior log-odds that someone who counts is still there.
+    survival_log_odds = 5,
+    /// The prior log-odds that someone on trial is still there.
+    trial_survival_log_odds = 1.5,
+    /// The prior log-odds that someone whom the chain had lost is there again.
+    rebirth_log_odds = -2.5,
+    /// The log-odds that each second of doubt takes from `survival_log_odds`.
+    doubt_cost_per_s = 2,
+    /// The seconds of doubt that a second of good detections takes away.
+    doubt_recovery = 8,
+    /// A visit ends after this many seconds of doubt.
+    max_doubt_s = 5,
+    /// A visit ends after this many seconds of being lost.
+    max_lost_s = 2.5,
+    /// Someone who has stepped out of the picture is waited for this many seconds.
+    max_departed_s = 1.5,
+    /// A trial ends after this many seconds without a detection.
+    trial_max_undetected_s = 0.45,
+    /// A trial with no evidence left ends once it is this many seconds old.
+    trial_grace_s = 1,
+    /// Someone still on trial after this many seconds is a fixture.
+    trial_max_s = 6,
+    /// Anyone who is still for this many seconds is a fixture.
+    max_still_s = 90,
+    /// The Bhattacharyya coefficient of clothes that says nothing about whether a newcomer is someone
+    /// missing.
+    merge_neutral_similarity = 0.72,
+    /// The same coefficient for someone who departed. Whoever comes in where someone went out is seldom the
+    /// same person.
+    merge_departed_similarity = 0.93,
+    /// The log-odds for each unit of that coefficient.
+    merge_colour_weight = 20,
+    /// The most that clothes say for a merge, in log-odds.
+    merge_max_colour = 4,
+    /// The prior log-odds of a merge.
+    merge_log_odds = 1.5,
+    /// Added to the deviation of the missing person's log-size.
+    merge_size_slack = 0.06,
+    /// The speed of someone striding out, in head heights a second. Anyone slower may only be swaying.
+    exit_speed = 1.5,
+    /// Nobody can stop within this many seconds.
+    exit_stopping_s = 0.11,
+    /// How far beyond the side a head's centre is, in head heights, when the head begins to be cut.
+    exit_touching = -0.5,
+    /// How far beyond it is when half is gone, in head heights.
+    exit_half_out = -0.1,
+    /// Someone with a smaller share of their body in the frame is out of it.
+    exit_min_in_frame = 0.15,
+    /// Someone at the edge or in an exit region has gone after this many seconds without a detection.
+    exit_undetected_s = 0.2,
+
+    // ---- People: hints between cameras ----
+
+    /// A hint says where someone will be in this many seconds.
+    hint_lead_s = 0.3,
+    /// Someone within this many metres of a peer blocks much of its view, whoever is behind.
+    hint_near_peer_m = 1.5,
+    /// Half a body's width, with the error of its place, in metres.
+    hint_half_width_m = 0.45,
+    /// How many metres nearer than another someone must be to hide them.
+    hint_min_depth_m = 0.4,
+
+    // ---- People: directions ----
+
+    /// How far a head turns, in degrees for each root of a second. It is wider than heads really turn:
+    /// readings close in time share their errors, and a narrow transition would compound them until the
+    /// pose stuck to one exemplar.
+    head_turn_deg_per_root_s = 130,
+    /// How far a body turns unprompted, in degrees for each root of a second.
+    body_turn_deg_per_root_s = 55,
+    /// Chen's `tau`: under this speed, in metres a second, the walk says nothing about the body.
+    walk_min_m_per_s = 0.25,
+    /// Chen's `k1`: the von Mises concentration of body on walk, for each square of a metre a second above
+    /// that.
+    walk_coupling = 14,
+    /// The greatest such concentration.
+    walk_max_coupling = 7,
+    /// Chen's `k2`: the concentration of head on body. It is looser than the others, since the whole point
+    /// is that heads turn.
+    neck_coupling = 1.2,
+    /// Independent observations of a body in a second.
+    direction_evidence_per_s = 10,
+    /// How many seconds the filter of floor position looks back. Distance comes from head size, which is
+    /// noisy.
+    ground_memory_s = 0.22,
+    /// The greatest speed along each axis of the floor, in metres a second.
+    ground_max_m_per_s = 5,
+
+    // ---- Report: attention ----
+
+    /// How far a looker's pan is from the target, in degrees, since the eyes do some of the turning.
+    focus_pan_spread_deg = 9.3,
+    /// The same for tilt, in degrees.
+    focus_tilt_spread_deg = 7.8,
+    /// The share of the angle to a target's edge that is added to both.
+    focus_target_share = 0.3,
+    /// The log-likelihood ratio of a head that points straight at the target.
+    focus_peak = 3,
+    /// One frame can be wrong, so its log-likelihood ratio is no lower than this.
+    focus_floor = -3,
+    /// The log-likelihood ratio of a hidden head. A look fades slowly, so that a passer-by in front does
+    /// not split it.
+    focus_hidden = -0.25,
+    /// A head stops short of a target to the side of the body by this share of the turn.
+    focus_short_turn = 0.13,
+    /// That turn counts up to this many degrees.
+    focus_max_turn_deg = 100,
+    /// The direction of a smaller head, in working pixels, is too unsure to bill anyone for.
+    focus_min_head_px = 15,
+    /// The side of the face's square, in head heights.
+    focus_face_side = 0.6,
+    /// The share of that square that must be in the frame for a look to be judged.
+    focus_min_face_in_frame = 0.99,
+    /// Independent observations of a head in a second.
+    attention_evidence_per_s = 25,
+    /// The most observations that one frame stands for.
+    attention_max_evidence = 4,
+    /// Less the log-probability that a look starts, ends or changes its target.
+    attention_switch_cost = 2.5,
+
+    // ---- Report: actions ----
+
+    /// How many metres below its standing height a head is once seated. Sitting lowers it by 0.3 to 0.4 m.
+    seated_drop_m = 0.21,
+    /// Within this many metres of its standing height it has risen again.
+    risen_drop_m = 0.13,
+    /// The standing height follows an upright head within about this many seconds.
+    standing_height_memory_s = 3,
+    /// A zone is left only this many metres outside it, so that someone on its edge does not flicker.
+    zone_hysteresis_m = 0.2,
+}
