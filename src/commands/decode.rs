@@ -23,6 +23,7 @@ pub struct Args {
     /// A file of frames or JSON Lines, a tty, mqtt://HOST:PORT, mqtts://HOST:PORT, or `-`.
     #[arg(default_value = "-")]
     input: PathBuf,
+    /// How each record is printed.
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
     /// Stop after this many records.
@@ -37,6 +38,7 @@ pub struct Args {
     /// Print repeats too, as when a replay is sent again.
     #[arg(long)]
     keep_repeats: bool,
+    /// The speed of the serial line, in bits a second.
     #[arg(long, default_value_t = 115_200, value_parser = clap::value_parser!(u32).range(BAUD_RATES), help_heading = "Serial")]
     baud: u32,
     /// Ask the camera to send missing records again.
@@ -59,17 +61,19 @@ struct MqttArgs {
     /// The cameras' topic prefix [default: lookcam].
     #[arg(long)]
     prefix: Option<String>,
-    /// The password comes from --password-file or LOOKCAM_MQTT_PASSWORD.
+    /// Log in with this name. The password comes from --password-file or LOOKCAM_MQTT_PASSWORD.
     #[arg(long, value_name = "NAME")]
     username: Option<String>,
+    /// Read the password from this file.
     #[arg(long, value_name = "FILE", requires = "username")]
     password_file: Option<PathBuf>,
     /// Trust this certificate authority instead of the system's.
     #[arg(long, value_name = "FILE")]
     ca_file: Option<PathBuf>,
-    /// A client certificate.
+    /// Present this client certificate, in PEM.
     #[arg(long, value_name = "FILE", requires = "key_file")]
     cert_file: Option<PathBuf>,
+    /// The private key of --cert-file, in PEM and unencrypted.
     #[arg(long, value_name = "FILE", requires = "cert_file")]
     key_file: Option<PathBuf>,
 }

@@ -28,6 +28,10 @@ pub fn man_page(command: Command) -> Result<()> {
         let about = subcommand.get_about().map(ToString::to_string).unwrap_or_default();
         let heading = format!(".SH \"LOOKCAM {}\"\n{about}", subcommand.get_name().to_uppercase());
         out.write_all(String::from_utf8(options)?.replacen(".SH OPTIONS", &heading, 1).as_bytes())?;
+        if let Some(examples) = subcommand.get_after_help() {
+            // A plain hyphen may be typeset as one that a shell does not know.
+            writeln!(out, ".PP\n.nf\n{}\n.fi", examples.to_string().replace('-', "\\-"))?;
+        }
     }
     let config = crate::config::INSTALLED_CONFIG;
     Ok(writeln!(out, ".SH FILES\n.TP\n{config}\nThe config.\n.TP\n/usr/share/doc/lookcam/\nThe manual.")?)

@@ -6,6 +6,7 @@ mod check_config;
 mod decode;
 mod demo;
 mod doctor;
+mod examples;
 mod manual;
 mod report;
 mod run;
@@ -19,7 +20,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 /// Counts the people who pass a display, and tells which of them look at it.
 #[derive(Parser)]
-#[command(version)]
+#[command(version, after_help = examples::LOOKCAM)]
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -28,34 +29,46 @@ pub struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Watch a camera or replay a video, and send records.
+    #[command(after_help = examples::RUN)]
     Run(run::Args),
     /// Count the people in a short built-in clip.
+    #[command(after_help = examples::DEMO)]
     Demo(demo::Args),
     /// Print the records of a file, a serial port or a broker.
+    #[command(after_help = examples::DECODE)]
     Decode(decode::Args),
     /// Make an HTML page of audience figures from records.
+    #[command(after_help = examples::REPORT)]
     Report(report::Args),
     /// Send plausible records without a camera.
+    #[command(after_help = examples::SIMULATE)]
     Simulate(simulate::Args),
     /// Check a config, and say how it is understood.
+    #[command(after_help = examples::CHECK_CONFIG)]
     CheckConfig(check_config::Args),
     /// Test the camera, the links and the board, and say what to do about each failure.
+    #[command(after_help = examples::DOCTOR)]
     Doctor(site::Site),
     /// Serve a page that shows what the camera makes of its view.
+    #[command(after_help = examples::AIM)]
     Aim(aim::Args),
     /// Refine a target's position from a minute's walk while looking at it.
+    #[command(after_help = examples::CALIBRATE)]
     Calibrate(calibrate::Args),
     /// Show how the running service is doing.
+    #[command(after_help = examples::STATUS)]
     Status(status::Args),
     /// Run unattended, as systemd does: follow the config's edits and show its faults on the LED.
+    #[command(after_help = examples::SERVICE)]
     Service(service::Args),
     /// Print a completion script for a shell.
+    #[command(after_help = examples::COMPLETIONS)]
     Completions {
         /// The shell to print it for.
         shell: clap_complete::Shell,
     },
     /// Print the man page.
-    #[command(hide = true)]
+    #[command(hide = true, after_help = examples::MAN)]
     Man,
 }
 
@@ -74,5 +87,51 @@ pub fn dispatch(cli: Cli) -> Result<()> {
         Command::Service(args) => service::command(&args),
         Command::Completions { shell } => manual::completions(Cli::command(), shell),
         Command::Man => manual::man_page(Cli::command()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::error::ErrorKind;
+
+    use super::*;
+
+    /// The command and all below it, each with the words that call it.
+    fn tree(command: &clap::Command, parent: &str) -> Vec<(String, clap::Command)> {
+        let name = format!("{parent}{}", command.get_name());
+        let below = command.get_subcommands().flat_map(|child| tree(child, &format!("{name} ")));
+        below.chain([(name.clone(), command.clone())]).collect()
+    }
+
+    #[test]
+    fn every_command_and_option_has_help() {
+        let mut options = 0;
+        for (name, command) in tree(&Cli::command(), "") {
+            assert!(command.get_about().is_some(), "{name} has no help");
+            for option in command.get_arguments() {
+                assert!(option.get_help().is_some(), "{} of {name} has no help", option.get_id());
+                options += 1;
+            }
+        }
+        assert!(options > 50, "only {options} options were seen");
+    }
+
+    #[test]
+    fn every_command_has_an_example_that_parses() {
+        for (name, mut command) in tree(&Cli::command(), "") {
+            let help = command.render_help().to_string();
+            let (_, examples) =
+                help.split_once("\nExample").unwrap_or_else(|| panic!("{name} has no example"));
+            let lines = examples.lines().skip(1).map(str::trim).filter(|line| !line.starts_with('#'));
+            let calls: Vec<_> = lines.map(|line| line.trim_start_matches("sudo ")).collect();
+            assert!(!calls.is_empty(), "{name} has no example");
+            for call in calls {
+                assert!(call.starts_with(&name), "{call} is no example of {name}");
+                let words = call.split(' ').take_while(|word| !["|", ">"].contains(word));
+                if let Err(error) = Cli::try_parse_from(words) {
+                    assert_eq!(error.kind(), ErrorKind::DisplayHelp, "{call}: {error}");
+                }
+            }
+        }
     }
 }

@@ -19,6 +19,7 @@ pub struct Args {
     /// The zone that hours and days are in, such as Europe/London [default: this machine's].
     #[arg(long, value_name = "ZONE")]
     timezone: Option<String>,
+    /// The heading of the page.
     #[arg(long, default_value = "Audience report")]
     title: String,
 }

@@ -32,7 +32,7 @@ pub struct Args {
     /// Where the page is served. 0.0.0.0:8080 opens it to the network, unencrypted.
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
     listen: SocketAddr,
-    /// The page closes, and the service resumes, after this long.
+    /// The page closes, and the service resumes, after this many minutes.
     #[arg(long, default_value_t = 15, value_parser = clap::value_parser!(u64).range(1..=120))]
     minutes: u64,
     /// Show the camera's picture instead of silhouettes.

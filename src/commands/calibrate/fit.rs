@@ -9,7 +9,7 @@ use lookcam_tracker::FOCUS_REGIONS;
 
 use crate::config::{CameraConfig, TargetConfig};
 
-const LEAST_GLANCES: usize = 100;
+const LEAST_SAMPLES: usize = 100;
 const LEAST_PER_STRIP: usize = 10;
 const LEAST_STRIPS: usize = 3;
 /// A sample that misses its strip's mean by more was at something else.
@@ -110,8 +110,8 @@ pub struct Fit {
 pub fn fit(samples: &[Sample], layout: Option<&Layout>) -> Result<Fit> {
     let count = samples.len();
     ensure!(
-        count >= LEAST_GLANCES,
-        "a face was seen in only {count} frames of the {LEAST_GLANCES} needed; walk nearer, in better light"
+        count >= LEAST_SAMPLES,
+        "a face was seen in only {count} frames of the {LEAST_SAMPLES} needed; walk nearer, in better light"
     );
     let shift_m = layout.map_or([0.0; 2], |layout| layout.best_shift_m(samples));
     let mut strips: [Vec<[f64; 2]>; FOCUS_REGIONS] = Default::default();

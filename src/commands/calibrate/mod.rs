@@ -28,7 +28,7 @@ pub struct Args {
     /// The target that is looked at, if there are several.
     #[arg(long, value_name = "NAME")]
     target: Option<String>,
-    /// How long the walk lasts.
+    /// How many seconds the walk lasts.
     #[arg(long, default_value_t = 60, value_parser = clap::value_parser!(u64).range(15..=600))]
     seconds: u64,
 }

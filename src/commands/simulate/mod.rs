@@ -38,7 +38,7 @@ pub struct Args {
     /// Publish to this broker instead of the config's.
     #[arg(long, value_name = "URL")]
     mqtt: Option<String>,
-    /// Each has its own id and its own connection.
+    /// How many cameras to simulate. Each has its own id and its own connection.
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=1000))]
     cameras: u64,
     /// Stop after this much simulated time, such as 90s, 15m, 8h or 7d.
@@ -50,7 +50,7 @@ pub struct Args {
     /// The wall time to begin at, such as 2026-03-01T00:00:00Z.
     #[arg(long, value_name = "TIME")]
     start: Option<jiff::Timestamp>,
-    /// The mean over a day, for each camera.
+    /// How many people pass each camera in an hour, as a mean over the day.
     #[arg(long, value_name = "N", default_value_t = 600, value_parser = clap::value_parser!(u32).range(0..=100_000))]
     passers_per_hour: u32,
     /// Show this creative. Several take turns of 15 s. With none, a real player may name them.
@@ -59,6 +59,7 @@ pub struct Args {
     /// Make each camera blind for two and a half hours in every seventeen.
     #[arg(long)]
     outages: bool,
+    /// Seed the crowd. Another seed gives other people.
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
 }

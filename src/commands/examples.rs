@@ -1,0 +1,69 @@
+//! What each command's help ends with. A test parses every line that is not a comment.
+
+pub const LOOKCAM: &str = "Examples:
+  # See it work on a built-in clip
+  lookcam demo
+  # Read about one command
+  lookcam run --help";
+
+pub const RUN: &str = "Examples:
+  # Replay a video, and print its records
+  lookcam run --config site.toml --source clip.mp4
+  # Watch the camera, and keep the records in a file
+  lookcam run --config site.toml --source auto --out records.bin";
+
+pub const DEMO: &str = "Example:
+  # Count the people, and leave an annotated picture
+  lookcam demo --picture demo.jpg";
+
+pub const DECODE: &str = "Examples:
+  # Print a file of records as JSON Lines
+  lookcam decode records.bin --format jsonl
+  # Listen to a serial port, and ask for what was lost
+  lookcam decode /dev/ttyUSB0 --resend
+  # Collect from a broker, and miss nothing across restarts
+  lookcam decode mqtt://127.0.0.1:1883 --client-id office --state office.state --format csv";
+
+pub const REPORT: &str = "Example:
+  # Make one page from two days of records
+  lookcam report monday.bin tuesday.bin --timezone Europe/London --out report.html";
+
+pub const SIMULATE: &str = "Examples:
+  # Make a day of records at once
+  lookcam simulate --fast --duration 24h --out records.bin
+  # Publish from three cameras in real time
+  lookcam simulate --cameras 3 --mqtt mqtt://127.0.0.1:1883";
+
+pub const CHECK_CONFIG: &str = "Example:
+  # Check the config that the service uses
+  lookcam check-config /boot/firmware/lookcam.toml";
+
+pub const DOCTOR: &str = "Example:
+  # Test this installation
+  sudo lookcam doctor";
+
+pub const AIM: &str = "Example:
+  # Serve the page to the local network for five minutes
+  sudo lookcam aim --listen 0.0.0.0:8080 --minutes 5";
+
+pub const CALIBRATE: &str = "Example:
+  # Walk about for a minute while looking at the target named ad
+  sudo lookcam calibrate --target ad";
+
+pub const STATUS: &str = "Examples:
+  # Read it yourself
+  lookcam status
+  # Give it to a script
+  lookcam status --json";
+
+pub const SERVICE: &str = "Example:
+  # Run as the systemd unit does
+  lookcam service --config /boot/firmware/lookcam.toml";
+
+pub const COMPLETIONS: &str = "Example:
+  # Install completions for bash
+  lookcam completions bash > ~/.local/share/bash-completion/completions/lookcam";
+
+pub const MAN: &str = "Example:
+  # Read the page
+  lookcam man | man -l -";
