@@ -41,7 +41,7 @@ demo)
     ;;
 test)
     need_compilers
-    install_missing libclang-dev ffmpeg mosquitto mosquitto-clients openssl python3
+    install_missing libclang-dev ffmpeg mosquitto mosquitto-clients openssl python3 git
     cargo test --manifest-path "$checkout/Cargo.toml" --workspace "${@:2}"
     ;;
 install)

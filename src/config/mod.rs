@@ -5,6 +5,8 @@
 
 mod calibration;
 mod camera;
+#[cfg(test)]
+mod compatibility;
 mod edits;
 mod hints;
 mod led;

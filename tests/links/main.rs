@@ -3,6 +3,7 @@
 //! Nothing here asserts how long something takes: each wait ends on its condition.
 
 mod broker;
+mod compatibility;
 mod decoders;
 mod formats;
 mod harness;

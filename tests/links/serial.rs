@@ -46,7 +46,7 @@ impl Cable {
         self.received[before..].to_vec()
     }
 
-    fn records(&mut self) -> Vec<Record> {
+    pub fn records(&mut self) -> Vec<Record> {
         self.poll();
         records_in(&self.received)
     }
