@@ -8,7 +8,7 @@ use xshell::{Cmd, cmd};
 use crate::debian::{self, Archive};
 use crate::workspace::Workspace;
 
-const TARGET: &str = "aarch64-unknown-linux-gnu";
+pub const TARGET: &str = "aarch64-unknown-linux-gnu";
 /// Where Debian's cross packages keep the target's C library.
 pub const SYSROOT: &str = "/usr/aarch64-linux-gnu";
 

@@ -12,6 +12,8 @@ mod debian;
 mod emulator;
 mod guide;
 mod instructions;
+mod layers;
+mod notices;
 mod package;
 mod page;
 mod process;
@@ -33,40 +35,60 @@ use crate::workspace::Workspace;
 #[command(bin_name = "cargo xtask")]
 enum Task {
     /// Fetch the aarch64 toolchain and the emulator now, instead of on first use
+    #[command(after_help = "Example:\n  cargo xtask setup")]
     Setup,
+    /// Check that imports run downward, and that no modules import each other
+    #[command(after_help = "Example:\n  cargo xtask layers")]
+    Layers,
+    /// Print the copyright file of the package, with the notices of its crates
+    #[command(after_help = "Example:\n  cargo xtask notices")]
+    Notices,
     /// Build the release binary for aarch64 and print its path
+    #[command(after_help = "Example:\n  cargo xtask build")]
     Build,
     /// Capture a clip from V4L2 on an emulated Pi 3, and check its UART and its LED
+    #[command(after_help = "Example:\n  cargo xtask board --clip demo")]
     Board {
         /// A clip folder
         #[arg(long, default_value = "demo")]
         clip: PathBuf,
     },
     /// Check that x86-64 and aarch64 give the same tracks and records
+    #[command(after_help = "Example:\n  cargo xtask cross-cpu demo")]
     CrossCpu {
         /// Clip folders [default: demo]
         clips: Vec<PathBuf>,
     },
     /// Build the arm64 Debian package and print its path
+    #[command(after_help = "Example:\n  cargo xtask package")]
     Package,
     /// Run the package under systemd on an emulated system, through camera faults and a power cut
+    #[command(after_help = "Example:\n  cargo xtask service")]
     Service,
     /// Follow the installer's guide on a clean emulated system (needs ../shared)
+    #[command(after_help = "Example:\n  cargo xtask guide")]
     Guide,
     /// Recover a wrongly entered target from a rendered walk (needs ../shared)
+    #[command(after_help = "Example:\n  cargo xtask calibration")]
     Calibration,
     /// Check the aiming page in Chromium, and leave screenshots
+    #[command(after_help = "Example:\n  cargo xtask page")]
     Page,
     /// Replay a long day, checking memory and the passing of 2^32 ms
+    #[command(after_help = "Example:\n  cargo xtask soak --minutes 20")]
     Soak {
+        /// How many minutes of video to replay
         #[arg(long, default_value_t = 24 * 60, value_parser = clap::value_parser!(u64).range(10..=14400))]
         minutes: u64,
     },
     /// Measure accuracy beside the targets and the peers, and fail if it got worse (needs ../shared)
+    #[command(after_help = "Example:\n  cargo xtask accuracy --quick")]
     Accuracy(accuracy::Options),
     /// Hold instructions, memory and size to the budgets in memory/ (needs ../shared)
+    #[command(after_help = "Example:\n  cargo xtask budget --growth")]
     Budget(budget::Options),
     /// Count aarch64 instructions and host CPU time per frame
+    #[command(after_help = "Example:\n  cargo xtask instructions demo")]
     Instructions {
         /// Clip folders [default: demo]
         clips: Vec<PathBuf>,
@@ -80,6 +102,8 @@ fn main() -> Result<()> {
         Task::Setup => {
             build::cross_rustc(workspace).and_then(|_| emulator::Tools::fetch(workspace)).map(drop)
         }
+        Task::Layers => layers::check(workspace),
+        Task::Notices => notices::copyright(workspace).map(|text| print!("{text}")),
         Task::Build => build::aarch64(workspace).map(|binary| println!("{}", binary.display())),
         Task::Board { clip } => board::check(workspace, &Clip::open(workspace, &clip)?),
         Task::CrossCpu { clips } => cross_cpu::check(workspace, &Clip::open_all(workspace, &clips)?),
@@ -92,5 +116,27 @@ fn main() -> Result<()> {
         Task::Page => page::check(workspace),
         Task::Soak { minutes } => soak::check(workspace, minutes),
         Task::Instructions { clips } => instructions::report(workspace, &Clip::open_all(workspace, &clips)?),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn every_option_has_help_and_every_task_an_example_that_parses() {
+        for task in Task::command().get_subcommands() {
+            let name = task.get_name();
+            assert!(task.get_about().is_some(), "{name} has no help");
+            for option in task.get_arguments() {
+                assert!(option.get_help().is_some(), "{} of {name} has no help", option.get_id());
+            }
+            let help = task.get_after_help().map(ToString::to_string).unwrap_or_default();
+            let example: Vec<_> = help.split_whitespace().collect();
+            assert!(example.starts_with(&["Example:", "cargo", "xtask", name]), "{name} has no example");
+            assert!(Task::try_parse_from(&example[2..]).is_ok(), "the example of {name} is wrong");
+        }
     }
 }

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 use xshell::cmd;
 
-use crate::build;
 use crate::workspace::Workspace;
+use crate::{build, notices};
 
 /// From the checkout to the package, with each file's mode.
-const FILES: [(&str, &str, &str); 8] = [
+const FILES: [(&str, &str, &str); 9] = [
     ("boards/lookcam.service", "usr/lib/systemd/system/lookcam.service", "644"),
     ("boards/lookcam.toml", "usr/share/lookcam/lookcam.toml", "644"),
     ("boards/package/sysusers.conf", "usr/lib/sysusers.d/lookcam.conf", "644"),
@@ -18,6 +18,7 @@ const FILES: [(&str, &str, &str); 8] = [
     ("boards/package/prerm", "DEBIAN/prerm", "755"),
     ("boards/package/postrm", "DEBIAN/postrm", "755"),
     ("demo/AVATARS-LICENSE", "usr/share/doc/lookcam/AVATARS-LICENSE", "644"),
+    ("models/README.md", "usr/share/doc/lookcam/MODEL-CARD.md", "644"),
 ];
 
 /// What the binary says of itself, and where that goes.
@@ -37,6 +38,7 @@ pub fn build(workspace: &Workspace) -> Result<PathBuf> {
         cmd!(sh, "install -D --mode {mode} {from} {root}/{to}").quiet().run()?;
     }
     cmd!(sh, "cp -r docs/. {root}/usr/share/doc/lookcam").quiet().run()?;
+    sh.write_file(root.join("usr/share/doc/lookcam/copyright"), notices::copyright(workspace)?)?;
     for (arguments, to) in GENERATED {
         sh.write_file(
             root.join(to),
