@@ -33,10 +33,14 @@ COLUMNS = (
 
 def mounting(rng: Any) -> tuple[Any, float, float]:
     """A camera and the range of distances at which people stand before it."""
-    if rng.random() < 0.78:
+    kind = rng.random()
+    if kind < 0.68:
         height = rng.uniform(1.1, 2.4)
         pitch = (height - 1.25) * 14 + rng.uniform(-4, 6)
-        return geometry.Camera(position=(0, height, 0), pitch_down=pitch), 1.3, 7.0
+        return geometry.Camera(position=(0, height, 0), pitch_down=pitch), 1.1, 7.0
+    if kind < 0.82:
+        height = rng.uniform(2.4, 3.4)
+        return geometry.Camera(position=(0, height, 0), pitch_down=rng.uniform(22, 42)), 1.4, 6.0
     height = rng.uniform(2.5, 6)
     pitch = np.degrees(np.arctan((height - 1) / (2 * height)))
     return geometry.Camera(position=(0, height, 0), pitch_down=pitch), 1.3 * height, 3.2 * height
@@ -48,7 +52,8 @@ def posed(person: Any, camera: Any, place: Any, rng: Any) -> Any:
     pan = rng.normal(0, 42) if toward else rng.uniform(-180, 180)
     tilt = np.clip(rng.normal(-8, 19), -65, 45)
     eyes = np.array([place[0], person.eye_height, place[1]])
-    turn = geometry.yaw(pan) @ geometry.pitch(tilt) @ geometry.roll(rng.normal(0, 5))
+    roll = rng.normal(0, 22 if rng.random() < 0.15 else 5)
+    turn = geometry.yaw(pan) @ geometry.pitch(tilt) @ geometry.roll(roll)
     head = camera.facing(eyes) @ turn
     if not toward:
         level = geometry.yaw(geometry.angles_of(head[:, 2])[0])
@@ -69,12 +74,15 @@ def posed(person: Any, camera: Any, place: Any, rng: Any) -> Any:
 
 
 def places(near: float, far: float, rng: Any) -> list[Any]:
-    """Floor positions, nearest first."""
+    """Floor positions, nearest first. Many are shoulder to shoulder, or close behind another."""
     chosen: list[Any] = []
     for _ in range(rng.integers(3, 9)):
         z = near * (far / near) ** rng.random()
         place = np.array([rng.uniform(-0.68, 0.68) * z, z])
-        if all(np.linalg.norm(place - other) > 0.6 for other in chosen):
+        if chosen and rng.random() < 0.4:
+            angle = rng.uniform(0, 2 * np.pi)
+            place = chosen[-1] + rng.uniform(0.43, 0.8) * np.array([np.cos(angle), np.sin(angle)])
+        if place[1] > 0.9 and all(np.linalg.norm(place - other) > 0.42 for other in chosen):
             chosen.append(place)
     return sorted(chosen, key=lambda place: float(np.linalg.norm(place)))
 
@@ -137,6 +145,8 @@ def main() -> None:
         cover, tiles = np.zeros((HEIGHT, WIDTH), np.uint8), []
         for place in places(near, far, rng):
             person = avatar.Person.random(cast[rng.integers(len(cast))], rng)
+            if rng.random() < 0.12:
+                person = replace(person, scale=rng.uniform(0.6, 0.85))
             figure = posed(person, camera, place, rng)
             edges = raster.bounds(camera.project(figure.points)) + (-8, -3, 9, 4)
             x0, y0, x1, y1 = edges.clip(0, (WIDTH, HEIGHT) * 2).astype(int).tolist()

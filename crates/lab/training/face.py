@@ -1,0 +1,58 @@
+"""What the face network is taught: only the pose, from a close view of a face that is known to be one."""
+
+import math
+from random import gauss
+from typing import Any
+
+import numpy as np
+
+from . import exemplars, light, occlude, reference
+from .dataset import Dataset
+from .dice import Urn, chance, flattening_weights, scale, within
+from .head import PLAN, SIDE, labelled_heads
+from .network import Network
+from .view import View
+
+# As in the tracker's `face_net`: the patch's side, and its drop from the head's centre, in head heights.
+FACE_VIEW, FACE_DROP = 0.95, 0.06
+BATCH = 192
+
+
+class FaceLesson:
+    def __init__(self, data: Dataset) -> None:
+        self.network, self.nobody = Network(PLAN), data.nobody
+        sets = (
+            (50, data.tight_faces),
+            (30, data.faces),
+            (15, data.stills),
+            (5, reference.studio_heads(data.folders)),
+        )
+        facing = [
+            (share, [(p, h) for p, h in labelled_heads(pictures, 26) if h.pose and abs(h.pose.pan) < 110])
+            for share, pictures in sets
+        ]
+        self.heads = Urn(
+            *((share, heads, flattening_weights([h for _, h in heads])) for share, heads in facing)
+        )
+
+    def losses(self) -> dict[str, Any]:
+        patches, poses, views = np.empty((BATCH, SIDE, SIDE), np.uint8), [], []
+        for patch in patches:
+            picture, head = self.heads.draw()
+            # A box that moves with the pose would give the pose away, so it is moved further by chance.
+            size = head.size * math.exp(gauss(0, 0.1))
+            x, y = head.x + size * gauss(0, 0.06), head.y + size * gauss(FACE_DROP, 0.06)
+            roll = within(55) if chance(0.15) else gauss(0, 9)
+            views.append(View(picture, x, y, size * FACE_VIEW / SIDE, chance(0.5), roll, scale(0.94, 1.06)))
+            assert head.pose is not None
+            poses.append(head.pose)
+            surrounded = chance(0.4)
+            if surrounded:
+                occlude.clutter(patch, self.nobody)
+            views[-1].cut(patch, keep_beyond=surrounded)
+            if chance(0.05):
+                occlude.dress(patch, views[-1], head)
+            elif chance(0.05):
+                occlude.put_furniture(patch, self.nobody, 0.65)
+        values = light.normalise(light.lift_shadows(light.relight(patches)), [[0, 0, SIDE, SIDE]])
+        return {"pose": exemplars.pose_loss(self.network(values)[:, 0, 0], poses, views) / BATCH}

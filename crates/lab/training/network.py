@@ -1,0 +1,110 @@
+"""A stack of convolutions, how it is trained, and its table in the firmware's 16-bit integers."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn.functional import conv2d, linear, pad, relu
+
+# As in the tracker's `dense` kernel.
+LANES, WEIGHT_BITS, ACTIVATION_BITS = 16, 11, 8
+MUON_RATE, ADAM_RATE, WEIGHT_DECAY = 6e-3, 2e-3, 0.03
+WARM_UP_STEPS = 150
+
+# Kernel width, kernel height, stride and outputs.
+Plan = list[tuple[int, int, int, int]]
+
+
+class Network(nn.Module):
+    """All layers but the last are rectified. With `padded`, a map shrinks only by each layer's stride."""
+
+    def __init__(self, plan: Plan, padded: bool = False) -> None:
+        super().__init__()
+        self.plan, self.padded = plan, padded
+        inputs = [1, *(layer[3] for layer in plan)]
+        shapes = [
+            (outputs, height, width, depth)
+            for (width, height, _, outputs), depth in zip(plan, inputs, strict=False)
+        ]
+        self.weights = nn.ParameterList(torch.randn(s) * (2 / np.prod(s[1:])) ** 0.5 for s in shapes)
+        self.biases = nn.ParameterList(torch.zeros(shape[0]) for shape in shapes)
+        self.weights[-1].data *= 0.1
+
+    def forward(self, patches: Any) -> Any:
+        """From (patch, row, column) to (patch, row, column, output)."""
+        values = patches.bfloat16()[..., None]
+        for index, (width, height, stride, _) in enumerate(self.plan):
+            last = index + 1 == len(self.plan)
+            weight, bias = self.weights[index], self.biases[index]
+            values, weight, bias = (
+                part.float() if last else part.bfloat16() for part in (values, weight, bias)
+            )
+            margins = [max(side - stride + 1, 0) // 2 * self.padded for side in (height, width)]
+            # Matrix products are several times faster than convolutions over one channel or at one place.
+            if index == 0:
+                plane = pad(values[..., 0], [margins[1]] * 2 + [margins[0]] * 2)
+                windows = plane.unfold(1, height, stride).unfold(2, width, stride)
+                values = linear(windows.flatten(3), weight.flatten(1), bias)
+            elif (height, width) == (1, 1):
+                values = linear(values, weight.flatten(1), bias)
+            elif (height, width) == values.shape[1:3] and not self.padded:
+                values = linear(values.flatten(1), weight.flatten(1), bias)[:, None, None]
+            else:
+                planes = conv2d(values.permute(0, 3, 1, 2), weight.permute(0, 3, 1, 2), bias, stride, margins)
+                values = planes.permute(0, 2, 3, 1)
+            values = values if last else relu(values)
+        return values
+
+    def table(self) -> bytes:
+        words: list[Any] = [[len(self.plan)], *self.plan]
+        for weight, bias in zip(self.weights, self.biases, strict=True):
+            # Half a unit more turns the kernel's truncation into rounding, on average.
+            words.append(bias.detach().numpy() * (1 << ACTIVATION_BITS) + 0.5)
+            blocks = weight.detach().numpy().reshape(len(bias) // LANES, LANES, -1, 2).transpose(0, 2, 1, 3)
+            words.append(blocks.ravel() * (1 << WEIGHT_BITS))
+        rounded = np.concatenate(words).round()
+        if np.abs(rounded).max() >= 1 << 15:
+            raise SystemExit("a weight does not fit in 16 bits")
+        return rounded.astype("<i2").tobytes()
+
+
+def orthogonalised(matrix: Any) -> Any:
+    """Brings every singular value near one, by the Newton-Schulz steps of the Muon optimiser."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return orthogonalised(matrix.T).T
+    matrix = (matrix / (matrix.norm() + 1e-9)).bfloat16()
+    for _ in range(4):
+        square = matrix @ matrix.T
+        matrix = 3.4445 * matrix + (2.0315 * square @ square - 4.775 * square) @ matrix
+    return matrix.float()
+
+
+def fit(network: Network, losses: Callable[[], dict[str, Any]], steps: int, table: Path) -> None:
+    """Hidden layers follow Muon, which needs far fewer batches than Adam. `table` is rewritten as it goes."""
+    hidden = list(network.weights)[1:-1]
+    adam = torch.optim.AdamW([network.weights[0], network.weights[-1], *network.biases], betas=(0.9, 0.99))
+    momenta = [torch.zeros_like(weight) for weight in hidden]
+    means: dict[str, float] = {}
+    for step in range(1, steps + 1):
+        pace = min(1.0, step / WARM_UP_STEPS, 1.4 * (1 - step / steps) + 0.01)
+        parts = losses()
+        network.zero_grad()
+        torch.stack(list(parts.values())).sum().backward()
+        adam.param_groups[0]["lr"] = ADAM_RATE * pace
+        adam.step()
+        with torch.no_grad():
+            for weight, momentum in zip(hidden, momenta, strict=True):
+                momentum.mul_(0.95).add_(weight.grad)
+                change = orthogonalised((weight.grad + 0.95 * momentum).flatten(1)).reshape(weight.shape)
+                weight.mul_(1 - MUON_RATE * pace * WEIGHT_DECAY).sub_(change, alpha=MUON_RATE * pace)
+        for name, loss in parts.items():
+            means[name] = means.get(name, 0.0) + (loss.item() - means.get(name, 0.0)) / min(step, 200)
+        if step % 500 == 0 or step == steps:
+            figures = ", ".join(f"{name} {mean:.3f}" for name, mean in means.items())
+            print(f"{table.stem}, batch {step} of {steps}: {figures}", file=sys.stderr, flush=True)
+            table.write_bytes(network.table())
+            torch.save(network.state_dict(), table.with_suffix(".pt"))

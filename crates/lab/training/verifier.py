@@ -1,0 +1,159 @@
+"""What the head and body networks' lessons share: batches, hard negatives and the loss."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from random import choice, gauss, random
+from typing import Any
+
+import numpy as np
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
+
+from . import light, occlude, proposer
+from .dataset import Dataset
+from .dice import chance, scale
+from .labels import Head, Picture, Pose
+from .network import Network
+from .view import View
+
+POSITIVES, NEGATIVES = 112, 80
+HARD_KEPT = 40_000
+# Log-odds from which a negative is worth meeting again.
+HARD = -2.0
+PRESENCE_WEIGHT = 2.5
+
+
+@dataclass
+class Example:
+    """A positive. `values` are for outputs 1 to 4, each with its weight."""
+
+    view: View
+    head: Head | None
+    values: list[tuple[float, float]] = field(default_factory=list)
+    pose: Pose | None = None
+
+
+class VerifierLesson(ABC):
+    """Teaches a network whether a patch is centred on its kind of thing, and how the patch should move."""
+
+    COLUMNS: int
+    ROWS: int
+    # The most of the patch's height that the frame's lower edge may cut off, and how often it does.
+    LOWER_CUT: tuple[float, float]
+    # How far down the patch a counter may begin.
+    HIGHEST_COUNTER: float
+    network: Network
+
+    def __init__(self, data: Dataset) -> None:
+        self.nobody = data.nobody
+        self.standing = [
+            (picture, person.head)
+            for picture in data.photographs
+            for person in picture.people
+            if person.head and person.body and person.body.trust > 0.3
+        ]
+        self.hard: list[View] = []
+        # The firmware asks only where the proposal network points, so its mistakes are the ones to learn.
+        search = proposer.trained(data.folders)
+        scenes = (
+            data.nobody + [picture for picture in data.photographs if picture.complete] + data.stills[::4]
+        )
+        views = (self.view_of(p, *head) for p in scenes for head in proposer.propose(search, p, -1.5))
+        self.proposed = [view for view in views if self.is_clear(view)]
+
+    @abstractmethod
+    def view_of(self, picture: Picture, x: float, y: float, size: float) -> View:
+        """The patch for someone whose head is here."""
+
+    @abstractmethod
+    def is_clear(self, view: View) -> bool:
+        """Whether a patch is too far from everyone in its picture to be of them."""
+
+    @abstractmethod
+    def climbed(self, view: View, outputs: list[float]) -> View:
+        """Where the firmware would read next."""
+
+    @abstractmethod
+    def positive(self) -> Example: ...
+
+    @abstractmethod
+    def fresh_negative(self) -> View: ...
+
+    @abstractmethod
+    def crowd(self, patch: Any, example: Example) -> None:
+        """Puts someone else in front."""
+
+    @abstractmethod
+    def direction_loss(self, outputs: Any, poses: list[Pose], views: list[View]) -> Any: ...
+
+    def prepare(self, values: Any) -> Any:
+        """What the firmware does to a patch before normalising it."""
+        return values
+
+    def negative(self) -> View:
+        kind = random()
+        pool = self.proposed if kind < 0.25 else self.hard if kind < 0.6 else []
+        if len(pool) < 500:
+            return self.fresh_negative()
+        view = choice(pool)
+        x, y = (at + view.step * gauss(0, 1) for at in (view.x, view.y))
+        return View(
+            view.picture,
+            x,
+            y,
+            view.step * scale(0.9, 1.1),
+            chance(0.5),
+            gauss(view.roll / 2, 4),
+            scale(0.9, 1.1),
+        )
+
+    def cut(self, patch: Any, view: View, example: Example | None) -> list[float]:
+        """Fills in a patch, and returns the part of it that is to be taken as inside the frame."""
+        columns, rows = self.COLUMNS, self.ROWS
+        surrounded = chance(0.7 if view.picture.cropped else 0.1)
+        if surrounded:
+            occlude.clutter(patch, self.nobody)
+        view.cut(patch, keep_beyond=surrounded)
+        inside = [0.0, 0.0, columns, rows] if surrounded else view.inside(columns, rows)
+        if example is not None and example.head is not None and chance(0.12):
+            occlude.dress(patch, view, example.head)
+        # Negatives are covered too, or being covered would be the sign of a person.
+        if chance(0.14 if example else 0.1):
+            self.crowd(patch, example or Example(view, None))
+        elif chance(0.1):
+            occlude.put_furniture(patch, self.nobody, self.HIGHEST_COUNTER)
+        if chance(self.LOWER_CUT[1]):
+            inside[3] = min(inside[3], rows * (1 - self.LOWER_CUT[0] * random()))
+        if chance(0.1):
+            side, depth = choice(((0, 0.42 * columns), (1, 0.3 * columns), (2, 0.42 * columns)))
+            depth *= random()
+            inside[side] = max(inside[side], depth) if side < 2 else min(inside[side], columns - depth)
+        return inside
+
+    def losses(self) -> dict[str, Any]:
+        examples = [self.positive() for _ in range(POSITIVES)]
+        negatives = [self.negative() for _ in range(NEGATIVES)]
+        patches = np.empty((POSITIVES + NEGATIVES, self.ROWS, self.COLUMNS), np.uint8)
+        cuts = [(example.view, example) for example in examples] + [(view, None) for view in negatives]
+        inside = [self.cut(patch, *cut) for patch, cut in zip(patches, cuts, strict=True)]
+        outputs = self.network(light.normalise(self.prepare(light.relight(patches)), inside))[:, 0, 0]
+
+        for view, own in zip(negatives, outputs[POSITIVES:, :5].tolist(), strict=True):
+            if own[0] > HARD:
+                # The tracker climbs toward whatever looks most like a person, so mining does too.
+                moved = self.climbed(view, own)
+                self.hard.append(moved if self.is_clear(moved) else view)
+        del self.hard[:-HARD_KEPT]
+
+        present = (torch.arange(len(outputs)) < POSITIVES).float()
+        values, weights = torch.tensor([example.values for example in examples]).unbind(2)
+        errors = smooth_l1_loss(outputs[:POSITIVES, 1:5], values, reduction="none", beta=0.2)
+        posed = [
+            (index, example.pose, example.view) for index, example in enumerate(examples) if example.pose
+        ]
+        indices, poses, views = map(list, zip(*posed, strict=True))
+        return {
+            "presence": PRESENCE_WEIGHT * binary_cross_entropy_with_logits(outputs[:, 0], present),
+            "box": (errors * weights).sum() / len(outputs),
+            "direction": self.direction_loss(outputs[indices], poses, views) / len(outputs),
+        }
