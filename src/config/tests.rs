@@ -1,5 +1,6 @@
 use lookcam_tracker::{
-    AttentionModel, BodyClassifier, DirectionFilter, Fx, HeadColour, HeadLock, RegionKind, TextureModel,
+    AttentionModel, BodyClassifier, DirectionFilter, Fx, HeadColour, HeadLock, NewcomerSearch, RegionKind,
+    TextureModel,
 };
 use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
@@ -89,6 +90,10 @@ fn every_variant_of_a_stage_can_be_named() {
     assert_eq!(
         ["'histogram'", "'spatiogram'"].map(|name| with("head_colour", name).head_colour),
         [HeadColour::Histogram, HeadColour::Spatiogram]
+    );
+    assert_eq!(
+        ["'network'", "'cascades'"].map(|name| with("search", name).search),
+        [NewcomerSearch::Network, NewcomerSearch::Cascades]
     );
     assert_eq!(["true", "false"].map(|flag| with("face_cue", flag).face_cue), [true, false]);
 }

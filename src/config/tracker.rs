@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use lookcam_tracker::capacity::MAX_SAMPLES;
 use lookcam_tracker::{
-    AttentionModel, BodyClassifier, DirectionFilter, HeadColour, HeadLock, Settings, Tables, TextureModel,
+    AttentionModel, BodyClassifier, DirectionFilter, HeadColour, HeadLock, NewcomerSearch, Settings, Tables,
+    TextureModel,
 };
 use serde::Deserialize;
 
@@ -18,6 +19,7 @@ const MAX_TABLES_BYTES: u64 = 16 << 20;
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct TrackerConfig {
+    pub search: Option<Search>,
     pub attention: Option<Attention>,
     pub texture: Option<Texture>,
     pub direction: Option<Direction>,
@@ -30,6 +32,13 @@ pub struct TrackerConfig {
     pub tables: Option<PathBuf>,
     /// Where `lookcam calibrate` keeps its result. It need not exist.
     pub calibration: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Search {
+    Network,
+    Cascades,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -87,6 +96,11 @@ impl TrackerConfig {
     }
 
     pub(super) fn apply(&self, settings: &mut Settings) {
+        match self.search {
+            Some(Search::Network) => settings.search = NewcomerSearch::Network,
+            Some(Search::Cascades) => settings.search = NewcomerSearch::Cascades,
+            None => {}
+        }
         match self.attention {
             Some(Attention::Hmm) => settings.attention = AttentionModel::Hmm,
             Some(Attention::Gmm) => settings.attention = AttentionModel::Gmm,

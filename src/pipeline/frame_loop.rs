@@ -9,6 +9,7 @@ use super::governor::Governor;
 use super::health::HealthMonitor;
 use super::hints::PeerHints;
 use super::reporter::{Origin, Reporter};
+use super::screens::ScreenMemory;
 use crate::camera::{Capture, CapturedFrame, Source};
 use crate::config::Config;
 use crate::delivery::Output;
@@ -47,6 +48,8 @@ pub struct Pipeline<'a> {
     hints: PeerHints,
     /// `None` in a replay, whose records must not depend on the speed of the machine.
     governor: Option<Governor>,
+    /// `None` in a replay too, and without a folder to keep things in.
+    screens: Option<ScreenMemory>,
     observers: Vec<&'a mut dyn Observer>,
     /// `None` in a replay, which reads no clock.
     started: Option<Instant>,
@@ -74,6 +77,7 @@ impl<'a> Pipeline<'a> {
             governor: is_live.then(|| Governor::new(source.fps())),
             reporter: Reporter::open(config, origin, output, vitals)?,
             health: HealthMonitor::new(vitals.clone(), is_live, source.fps()),
+            screens: config.outbox.dir.as_deref().filter(|_| is_live).map(ScreenMemory::open),
             observers,
             started: is_live.then(Instant::now),
             earlier_frames: 0,
@@ -102,6 +106,9 @@ impl<'a> Pipeline<'a> {
         tables: Tables<'_>,
         shutdown: &Shutdown,
     ) -> Result<()> {
+        if let Some(memory) = &self.screens {
+            settings.screens = memory.saved().clone();
+        }
         let mut capture = source.capture();
         loop {
             let size = match &capture {
@@ -128,6 +135,8 @@ impl<'a> Pipeline<'a> {
             }
             tracker.finish(&mut |event| self.event(event));
             settings.first_person = tracker.next_person();
+            settings.screens = tracker.screens().collect();
+            self.screens.iter_mut().for_each(|memory| memory.close(&settings.screens));
             self.earlier_frames = self.health.retire(&tracker);
         }
     }
@@ -149,6 +158,7 @@ impl<'a> Pipeline<'a> {
             self.fail(error.into());
         }
         self.health.tracked(tracker);
+        self.screens.iter_mut().for_each(|memory| memory.update(tracker.screens(), captured.time_ms));
         self.tell(|observer| observer.tracked(captured, tracker));
         if let Some((governor, began)) = self.governor.as_mut().zip(began) {
             let percent = governor.frame(captured.time_ms, began.elapsed(), self.health.is_hot());

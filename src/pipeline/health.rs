@@ -3,12 +3,14 @@
 use std::time::Instant;
 
 use lookcam_record::State;
-use lookcam_tracker::Tracker;
+use lookcam_tracker::{Counters, Tracker};
 
 use crate::camera::{CaptureCounters, CapturedFrame, PictureFault};
 use crate::device::temperature::{COOL_C, HOT_C, temperature_c};
 use crate::device::vitals::SharedVitals;
 
+/// So many banded frames, if they are also a fifth of all, are no accident.
+const FLICKER_FRAMES: u64 = 20;
 /// Someone could cross the view unseen in a longer gap between frames.
 const MAX_OBSERVED_GAP_MS: u64 = 2000;
 const RATE_WINDOW_MS: u64 = 5000;
@@ -29,6 +31,7 @@ pub struct HealthMonitor {
     temperature_due_ms: u64,
     /// Counted by trackers that have been replaced.
     earlier_crowded: u64,
+    has_warned_of_flicker: bool,
 }
 
 impl HealthMonitor {
@@ -44,6 +47,7 @@ impl HealthMonitor {
             is_hot: false,
             temperature_due_ms: 0,
             earlier_crowded: 0,
+            has_warned_of_flicker: false,
         }
     }
 
@@ -81,7 +85,16 @@ impl HealthMonitor {
         time_ms.saturating_sub(self.last_frame_ms)
     }
 
-    pub fn tracked(&self, tracker: &Tracker<'_>) {
+    pub fn tracked(&mut self, tracker: &Tracker<'_>) {
+        let Counters { frames, banded_frames, .. } = tracker.counters();
+        if banded_frames > FLICKER_FRAMES.max(frames / 5)
+            && !std::mem::replace(&mut self.has_warned_of_flicker, true)
+        {
+            log::warn!(
+                "the lamps flicker: bands roll through the picture, and looks may be missed. \
+                 Set the camera's anti-flicker control to the mains frequency"
+            );
+        }
         let (people, is_looking) = tracker
             .people()
             .fold((0, false), |(people, any), person| (people + 1, any || person.target.is_some()));

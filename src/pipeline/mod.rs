@@ -19,6 +19,7 @@ pub mod overlay;
 pub mod preview;
 mod recorder;
 mod reporter;
+mod screens;
 #[cfg(test)]
 mod tests;
 mod tracks;

@@ -15,14 +15,15 @@ const SPARSE: u8 = 5;
 
 /// One frame in how many, and keys of `[tracker]`. The head locks evaluate their likelihood equally
 /// often, and every variant but the last four takes as many steps of the chain.
-const VARIANTS: [(u8, &str); 16] = [
+const VARIANTS: [(u8, &str); 17] = [
     (1, ""),
     (1, "direction = 'per-frame'"),
     (1, "direction = 'separate'"),
     (1, "body_classifier = 'sparse-hog'"),
     (1, "attention = 'gmm'"),
     (1, "texture = 'gabor'"),
-    (1, "face_cue = false"),
+    (1, "search = 'cascades'"),
+    (1, "search = 'cascades', face_cue = false"),
     (SPARSE, "head_lock = 'off'"),
     (SPARSE, "head_lock = 'sir'"),
     (SPARSE, "head_lock = 'ilw'"),
@@ -55,7 +56,7 @@ fn output_of(command: &mut Command) -> Result<Vec<u8>> {
     Ok(output.stdout)
 }
 
-fn decode(clip: &Path, every: u8, video: &Path) -> Result<()> {
+pub fn decode(clip: &Path, every: u8, video: &Path) -> Result<()> {
     let options = ["-vf", &format!("framestep={every}"), "-pix_fmt", "yuv420p"];
     output_of(
         Command::new("ffmpeg")
@@ -87,10 +88,7 @@ fn replay(options: &Options, clip: &Path, (every, keys): (u8, &str), seed: u8) -
 }
 
 fn mean_and_deviation(seeds: &[Counts], measure: &str) -> String {
-    let values: Vec<f64> = seeds
-        .iter()
-        .filter_map(|counts| counts.measures().into_iter().find(|(name, _)| *name == measure)?.1)
-        .collect();
+    let values: Vec<f64> = seeds.iter().filter_map(|counts| counts.measure(measure)).collect();
     let mean = values.iter().sum::<f64>() / values.len() as f64;
     let variance =
         values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (values.len() as f64 - 1.0);

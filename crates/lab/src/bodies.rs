@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use lookcam_tracker::internals::{BodyPlace, Detector, Tuning};
-use lookcam_tracker::{BodyClassifier, Fx, Settings, Tables};
+use lookcam_tracker::{BodyClassifier, Fx, Settings};
 use serde::Deserialize;
 
 use crate::degrees_apart;
 use crate::picture::Pixels;
 use crate::table::read_csv;
+use crate::tables::TablesOption;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -18,6 +19,8 @@ pub struct Options {
     /// Use Chen's sparse coding of HoG instead of the network
     #[arg(long)]
     sparse: bool,
+    #[command(flatten)]
+    tables: TablesOption,
 }
 
 #[derive(Deserialize)]
@@ -30,7 +33,7 @@ pub fn run(options: &Options) -> Result<()> {
     let mut settings = Settings::default();
     settings.body_classifier =
         if options.sparse { BodyClassifier::SparseHog } else { BodyClassifier::Network };
-    let mut detector = Detector::new(Tables::built_in()?, &settings, &Tuning::DEFAULT);
+    let mut detector = Detector::new(options.tables.load()?, &settings, &Tuning::DEFAULT);
     let rows = read_csv::<Row>(&options.labels)?;
     ensure!(!rows.is_empty(), "{} lists no picture", options.labels.display());
     let (mut exact, mut within_one, mut storage) = (0, 0, Vec::new());

@@ -4,12 +4,15 @@ mod ablate;
 mod bench;
 mod bodies;
 mod data;
+mod photographs;
 mod picture;
 mod pose;
 mod progress;
 mod score;
 mod table;
+mod tables;
 mod train;
+mod tune;
 
 use std::process::ExitCode;
 
@@ -19,8 +22,12 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(name = "lookcam-lab", version)]
 enum Command {
-    /// Rebuild the tables from the reference data
+    /// Rebuild the tables from the reference data and the public sets of the manifest
     Train(train::Options),
+    /// Fit the table of tuned numbers to clips
+    Tune(tune::Options),
+    /// Print the share of people found in held-out photographs, beside Intel's detectors
+    Photographs(photographs::Options),
     /// Print the pan and tilt of heads in JPEG pictures
     Pose(pose::Options),
     /// Print how often body direction is right in labelled JPEG crops
@@ -40,6 +47,8 @@ fn degrees_apart(a: f32, b: f32) -> f32 {
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Train(options) => train::run(&options),
+        Command::Tune(options) => tune::run(&options),
+        Command::Photographs(options) => photographs::run(&options),
         Command::Pose(options) => pose::run(&options),
         Command::Bodies(options) => bodies::run(&options),
         Command::Score(options) => score::run(&options),

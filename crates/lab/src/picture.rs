@@ -3,8 +3,8 @@
 use std::{fs, io::Cursor, path::Path};
 
 use anyhow::{Context, Result, ensure};
-use lookcam_tracker::Plane;
-use lookcam_tracker::internals::Pyramid;
+use lookcam_tracker::internals::{Pyramid, StillFind, find_in_still, still_workspace_words};
+use lookcam_tracker::{Plane, Settings, Tables};
 use zune_jpeg::JpegDecoder;
 use zune_jpeg::zune_core::{bytestream::ZCursor, colorspace::ColorSpace, options::DecoderOptions};
 
@@ -88,6 +88,16 @@ impl Pixels {
             (parts.map(|at| u32::from(self.data[at])).sum::<u32>() / 64) as u8
         };
         Self { data: (0..width * height).map(mean).collect(), width, height }
+    }
+
+    /// All that the firmware's search and networks make of a luma picture.
+    pub fn find_people(&self, tables: Tables<'_>, settings: &Settings) -> Result<Vec<StillFind>> {
+        let (mut storage, mut workspace, mut finds) =
+            (Vec::new(), vec![0; still_workspace_words()], Vec::new());
+        find_in_still(&self.pyramid(&mut storage)?, tables, settings, &mut workspace, &mut |find| {
+            finds.push(find)
+        })?;
+        Ok(finds)
     }
 
     /// The pyramid of a luma picture.

@@ -11,6 +11,7 @@ use serde::Deserialize;
 
 use crate::picture::Pixels;
 use crate::table::read_csv;
+use crate::tables::TablesOption;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -25,6 +26,8 @@ pub struct Options {
     /// Print errors against the pan and tilt columns, and the share detected, by the race column
     #[arg(long)]
     summary: bool,
+    #[command(flatten)]
+    tables: TablesOption,
 }
 
 #[derive(Deserialize)]
@@ -63,14 +66,16 @@ fn measure(row: &Row, options: &Options, tables: &Tables<'_>) -> Result<(Directi
     let (head, mut detector) =
         (HeadPlace { x, y, size }, Detector::new(*tables, &settings, &Tuning::DEFAULT));
     let direction = detector.still_pose(&pyramid, head).mean();
+    let is_it = |found: HeadReading| {
+        found.log_odds > 0 && found.place.distance(&head) < Tuning::DEFAULT.same_head_distance
+    };
     let found = options.summary
-        && heads_in_still(&mut detector, &pyramid)
-            .any(|found| found.distance(&head) < Tuning::DEFAULT.same_head_distance);
+        && pixels.find_people(*tables, &settings)?.iter().any(|find| find.head.is_some_and(is_it));
     Ok((direction, found))
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let tables = Tables::built_in()?;
+    let tables = options.tables.load()?;
     let mut out = csv::Writer::from_writer(io::stdout().lock());
     let header: &[&str] = if options.summary {
         &["group", "heads", "pan_err", "tilt_err", "detected"]

@@ -11,8 +11,3 @@ pub fn bar(name: &'static str, steps: usize) -> ProgressBar {
         .expect("the template is valid");
     BARS.add(ProgressBar::new(steps as u64).with_style(style).with_prefix(name))
 }
-
-/// Prints a line that also reaches a log file, where bars are hidden.
-pub fn note(line: &str) {
-    BARS.suspend(|| eprintln!("{line}"));
-}

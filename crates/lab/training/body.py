@@ -42,7 +42,7 @@ class BodyLesson(VerifierLesson):
 
     def __init__(self, data: Dataset) -> None:
         super().__init__(data)
-        self.network = Network(PLAN)
+        self.network = Network(PLAN, calibration=(1.3, -0.3))
         street, rendered, workers = map(labelled_bodies, (data.photographs, data.stills, data.workers))
         # Whole people are the ones who pass, and their boxes are exact.
         self.bodies = Urn(
@@ -81,18 +81,18 @@ class BodyLesson(VerifierLesson):
 
     def positive(self) -> Example:
         picture, person, body = self.bodies.draw()
-        shift, growth = (0.018, 0.06) if chance(0.55) else (0.04, 0.15)
+        shift, growth = (0.025, 0.09) if chance(0.4) else (0.05, 0.19)
         height = body.height * math.exp(gauss(0, growth))
         top = body.top + height * gauss(0, 1.2 * shift)
         view = view_at(picture, body.x + height * gauss(0, shift), top, height, scale(0.85, 1.25))
         shown = min(picture.height - body.top, body.height)
-        right, weight = view.locate(body.x, body.top + shown / 2)[0] / BODY_IN_PATCH, 0.15 + 0.45 * body.trust
+        right, weight = view.locate(body.x, body.top + shown / 2)[0] / BODY_IN_PATCH, 0.3 + 1.0 * body.trust
         aspect = body.width * view.widen / body.height if body.width else USUAL_ASPECT
         values = [
             (SHIFT_GAIN * right, weight),
             (SHIFT_GAIN * (body.top - top) / height, weight),
-            (SCALE_GAIN * math.log(body.height / height), 0.7 * body.trust),
-            (SCALE_GAIN * math.log(aspect / USUAL_ASPECT), 0.3 if body.width else 0.02),
+            (SCALE_GAIN * math.log(body.height / height), 1.6 * body.trust),
+            (SCALE_GAIN * math.log(aspect / USUAL_ASPECT), 0.6 if body.width else 0.03),
         ]
         return Example(view, person.head, values, None if body.pan is None else Pose(body.pan))
 

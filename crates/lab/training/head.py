@@ -49,7 +49,7 @@ class HeadLesson(VerifierLesson):
 
     def __init__(self, data: Dataset) -> None:
         super().__init__(data)
-        self.network = Network(PLAN)
+        self.network = Network(PLAN, calibration=(1.6, 0.6))
         street, faces = labelled_heads(data.photographs, 11), labelled_heads(data.faces, 10)
         # These are the only real heads that are known to face away, and sharp ones teach more.
         weights = [
@@ -91,14 +91,14 @@ class HeadLesson(VerifierLesson):
 
     def positive(self) -> Example:
         picture, head = self.heads.draw()
-        # A followed head is nearly centred; a proposed one is not.
-        shift, growth = (0.045, 0.06) if chance(0.6) else (0.13, 0.16)
+        # A followed head is nearly centred. But if most were, the network would learn to leave boxes alone.
+        shift, growth = (0.06, 0.1) if chance(0.35 if head.trust > 0.5 else 0.6) else (0.13, 0.24)
         size = head.size * math.exp(gauss(0, growth))
         x, y = head.x + size * gauss(0, shift), head.y + size * gauss(0, shift)
         roll = within(55) if chance(0.27) else gauss(0, 6)
         view = View(picture, x, y, size / HEAD_IN_PATCH, chance(0.5), roll, scale(0.9, 1.11))
         offsets = [*(at / HEAD_IN_PATCH for at in view.locate(head.x, head.y)), math.log(head.size / size)]
-        values = [(offset * OFFSET_GAIN, 0.15 + 0.5 * head.trust) for offset in offsets]
+        values = [(offset * OFFSET_GAIN, 0.2 + 1.6 * head.trust) for offset in offsets]
         if head.pose and head.pose.roll is not None and abs(head.pose.pan) < 60:
             roll += -head.pose.roll if view.mirrored else head.pose.roll
             return Example(view, head, [*values, (roll / DEGREES_PER_ROLL_OUTPUT, 0.25)], head.pose)
@@ -119,7 +119,7 @@ class HeadLesson(VerifierLesson):
                 detail = picture.cropped or chance(0.2)
                 x = head.x + head.size * within(0.5 if detail else 1.0)
                 y = head.y + head.size * (within(0.5) if detail else uniform(0.6, 3.8))
-                size = head.size * (scale(0.2, 0.45) if detail else scale(0.45, 1.8))
+                size = head.size * (scale(0.22, 0.47) if detail else scale(0.45, 1.8))
             roll = within(55) if chance(0.2) else gauss(0, 6)
             view = View(picture, x, y, size / HEAD_IN_PATCH, chance(0.5), roll)
             if self.is_clear(view):

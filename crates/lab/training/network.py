@@ -22,9 +22,11 @@ Plan = list[tuple[int, int, int, int]]
 class Network(nn.Module):
     """All layers but the last are rectified. With `padded`, a map shrinks only by each layer's stride."""
 
-    def __init__(self, plan: Plan, padded: bool = False) -> None:
+    def __init__(self, plan: Plan, padded: bool = False, calibration: tuple[float, float] = (1, 0)) -> None:
         super().__init__()
         self.plan, self.padded = plan, padded
+        # The gain and offset that the table gives the first output.
+        self.calibration = calibration
         inputs = [1, *(layer[3] for layer in plan)]
         shapes = [
             (outputs, height, width, depth)
@@ -61,10 +63,13 @@ class Network(nn.Module):
 
     def table(self) -> bytes:
         words: list[Any] = [[len(self.plan)], *self.plan]
-        for weight, bias in zip(self.weights, self.biases, strict=True):
+        weights, biases = ([part.detach().numpy().copy() for part in parts] for parts in (self.weights, self.biases))
+        gain, offset = self.calibration
+        weights[-1][0], biases[-1][0] = weights[-1][0] * gain, biases[-1][0] * gain + offset
+        for weight, bias in zip(weights, biases, strict=True):
             # Half a unit more turns the kernel's truncation into rounding, on average.
-            words.append(bias.detach().numpy() * (1 << ACTIVATION_BITS) + 0.5)
-            blocks = weight.detach().numpy().reshape(len(bias) // LANES, LANES, -1, 2).transpose(0, 2, 1, 3)
+            words.append(bias * (1 << ACTIVATION_BITS) + 0.5)
+            blocks = weight.reshape(len(bias) // LANES, LANES, -1, 2).transpose(0, 2, 1, 3)
             words.append(blocks.ravel() * (1 << WEIGHT_BITS))
         rounded = np.concatenate(words).round()
         if np.abs(rounded).max() >= 1 << 15:

@@ -84,6 +84,9 @@ def clutter(patch: Any, nobody: list[Picture]) -> None:
     picture = choice(nobody)
     step = min(scale(0.5, 3), picture.height / patch.shape[0])
     View(picture, picture.width * uniform(0.25, 0.75), picture.height * uniform(0.25, 0.75), step).cut(patch)
+    if chance(0.3):
+        # Walls are plainer than photographs are.
+        cv2.addWeighted(patch, 0.1, patch, 0, uniform(20, 220), patch)
 
 
 def put_furniture(patch: Any, nobody: list[Picture], highest: float) -> None:

@@ -104,10 +104,10 @@ class ProposerLesson:
         standing = [2 if any(p.head is h and p.body for p in pic.people) else 1 for pic, h in photographs]
         others = [
             (share, heads_in(pictures))
-            for share, pictures in ((20, data.stills), (8, data.workers), (14, data.faces))
+            for share, pictures in ((20, data.stills), (8, data.workers), (22, data.faces))
         ]
         self.heads = Urn(
-            (58, photographs, standing), *((share, heads, [1] * len(heads)) for share, heads in others)
+            (50, photographs, standing), *((share, heads, [1] * len(heads)) for share, heads in others)
         )
         self.hard: list[View] = []
 
@@ -118,7 +118,7 @@ class ProposerLesson:
             most = min(LARGEST_HEAD, max(1.5 * picture.pixels_in(head.size), SMALLEST_HEAD * 1.2))
             step = head.size / scale(11 if picture.cropped else SMALLEST_HEAD, most)
             x, y = head.x + step * within(0.42 * SIDE), head.y + step * SIDE * uniform(-0.3, 0.45)
-            roll = within(50) if chance(0.3 if picture.cropped else 0.08) else gauss(0, 3)
+            roll = within(50) if chance(0.4 if picture.cropped else 0.12) else gauss(0, 3)
             return View(picture, x, y, step, mirrored, roll, widen), head
         if self.hard and chance(0.5):
             view = choice(self.hard)
@@ -162,7 +162,7 @@ class ProposerLesson:
             outputs[..., 1:6], torch.from_numpy(targets.values) * OFFSET_GAIN, reduction="none", beta=0.3
         )
         box = (errors * torch.from_numpy(targets.weights) * positive[..., None]).sum()
-        return {"missed": missed / count, "false": false / count, "box": 0.4 * box / count}
+        return {"missed": missed / count, "false": false / count, "box": 0.6 * box / count}
 
 
 def trained(folders: Folders) -> Network:

@@ -34,7 +34,11 @@ class Example:
 
 
 class VerifierLesson(ABC):
-    """Teaches a network whether a patch is centred on its kind of thing, and how the patch should move."""
+    """Teaches a network whether a patch is centred on its kind of thing, and how the patch should move.
+
+    Training shows far harder cases than a camera does, which makes the log-odds timid. So each network's
+    calibration puts them on the scale that the tracker's thresholds have for every tables file.
+    """
 
     COLUMNS: int
     ROWS: int

@@ -64,7 +64,7 @@ pub mod internals {
     pub use crate::math::kernels::dense::{LANES, WEIGHT_BITS};
     pub use crate::math::kernels::orientation::ORIENTATIONS;
     pub use crate::picture::{patch::*, pyramid::*};
-    pub use crate::search::{detector::Detector, sweep::heads_in_still};
+    pub use crate::search::{detector::Detector, still::*};
     pub use crate::state::{place::*, pose::*};
     pub use crate::tuning::Tuning;
 }

@@ -1,8 +1,5 @@
 //! The way of one frame through the stages.
 
-use heapless::Vec;
-
-use crate::capacity::MAX_PEOPLE;
 use crate::cues::tables::Tables;
 use crate::inference::likelihood::Evidence;
 use crate::math::workspace::Workspace;
@@ -15,19 +12,21 @@ use crate::picture::Layout;
 use crate::picture::foreground::background::Background;
 use crate::picture::foreground::map::ForegroundMap;
 use crate::picture::preprocessor::Preprocessor;
+use crate::picture::view_shift::{ViewChange, ViewWatch};
 use crate::report::Reporter;
 use crate::report::frame_time::FrameTime;
 use crate::search::Search;
 use crate::search::detections::Detections;
 use crate::search::detector::Detector;
+use crate::search::scanner::Scanner;
 use crate::search::sweep::Sweep;
 use crate::site::Site;
 use crate::site::lens::Lens;
 use crate::site::perspective::Perspective;
+use crate::site::screens::Screens;
 use crate::state::area::Area;
-use crate::state::figure::Shape;
 use crate::tuning::Tuning;
-use crate::{Counters, Error, Event, Frame, Fx, Hint, Person, Settings, check_frame_size};
+use crate::{Counters, Error, Event, Frame, Fx, Hint, Person, Screen, Settings, check_frame_size};
 
 /// After a longer gap nobody can be followed across it.
 const LONGEST_GAP_MS: u64 = 2000;
@@ -47,7 +46,10 @@ pub struct Tracker<'a> {
     preprocessor: Preprocessor<'a>,
     background: Background<'a>,
     map: ForegroundMap<'a>,
+    view: ViewWatch,
+    screens: Screens,
     sweep: Sweep<'a>,
+    scanner: Scanner<'a>,
     detector: Detector<'a>,
     detections: Detections,
     perspective: Perspective<'a>,
@@ -80,7 +82,8 @@ impl<'a> Tracker<'a> {
         Ok(Preprocessor::words(layout)
             + Background::words(layout)
             + ForegroundMap::words(layout)
-            + Sweep::words(layout))
+            + Sweep::words(layout)
+            + Scanner::words())
     }
 
     /// A tracker for frames of one size. It uses no memory but itself, `workspace` and the stack.
@@ -130,7 +133,10 @@ impl<'a> Tracker<'a> {
             preprocessor: Preprocessor::new(layout, workspace)?,
             background: Background::new(layout, workspace, tuning)?,
             map: ForegroundMap::new(layout, workspace)?,
-            sweep: Sweep::new(layout, &perspective, workspace)?,
+            view: ViewWatch::new(layout),
+            screens: Screens::new(&settings.screens, layout.whole()),
+            sweep: Sweep::new(settings.search, layout, &perspective, workspace)?,
+            scanner: Scanner::new(tables, settings, tuning, workspace)?,
             detector: Detector::new(tables, settings, tuning),
             detections: Detections::default(),
             perspective,
@@ -174,6 +180,15 @@ impl<'a> Tracker<'a> {
         self.people.advance(elapsed_s, self.layout, tuning);
 
         let (pyramid, cells) = self.preprocessor.take(frame);
+        if let Some(change) = self.view.update(&pyramid, elapsed_s, tuning) {
+            // What moved with the whole view has shown no life, and is where it was in the room.
+            self.people.followed().for_each(|track| track.liveness.reset_anchor());
+            if let ViewChange::Shifted(by) = change {
+                self.people.fixtures.shift(by);
+                self.screens.shift(by);
+                self.background.start_again();
+            }
+        }
         lap("picture");
         let expected = self
             .people
@@ -197,24 +212,18 @@ impl<'a> Tracker<'a> {
             map: &self.map,
             perspective: &self.perspective,
             fixtures: &mut self.people.fixtures,
+            screens: &mut self.screens,
             detections: &mut self.detections,
             effort: self.effort,
+            elapsed_s,
         };
         for track in self.people.tracks.iter().filter(|track| track.life.is_sought()) {
             search.follow(&track.query(tuning), (head_lock, head_colour), &mut self.random);
         }
         lap("follow");
-        search.try_blobs(&mut self.random, elapsed_s);
-        lap("blobs");
-        let sure = self.people.tracks.iter().filter(|track| {
-            track.confirmation.ever_sure && track.observation.located && track.life != Life::Ended
-        });
-        let fronts: Vec<Shape, MAX_PEOPLE> = sure.map(Track::shape).collect();
-        search.sweep(&mut self.sweep, &fronts, young_background, elapsed_s);
-        lap("sweep");
-        search.try_companions(&fronts, young_background, &mut self.random, elapsed_s);
+        search.seek_newcomers(&mut self.sweep, &mut self.scanner, young_background, &mut self.random);
         self.detections.drop_parts_of_heads(tuning);
-        lap("companions");
+        lap("newcomers");
 
         let (map, detections, perspective, skin) =
             (&self.map, &self.detections, &self.perspective, self.detector.tables.skin);
@@ -239,15 +248,18 @@ impl<'a> Tracker<'a> {
                 skin,
                 site: &self.site,
             },
+            &self.screens,
             conditions,
             &mut self.random,
         );
 
         lap("chain");
 
+        self.screens.age(time.elapsed_ms);
+        self.people.expose_likenesses(&self.map, &self.site, &mut self.screens, elapsed_s, tuning);
         self.people.merge_reacquired(tuning);
         self.learn_from_people(time);
-        self.people.retire(&self.site, elapsed_s, tuning);
+        self.people.retire(&self.site, &mut self.screens, elapsed_s, tuning);
         let mut send = |hint| emit(Event::Hint { at_ms: time.time_ms, hint });
         self.hints.send(&self.people.tracks, &self.site.lens, time.time_ms, tuning, &mut send);
         self.reporter.record(&mut self.people, &self.site, time, emit);
@@ -323,6 +335,11 @@ impl<'a> Tracker<'a> {
         self.reporter.latest(&self.people)
     }
 
+    /// Where people have turned out to be on a screen. Give them to the next tracker in [`Settings::screens`].
+    pub fn screens(&self) -> impl Iterator<Item = Screen> + '_ {
+        self.screens.known()
+    }
+
     /// The number that the next new person will get.
     pub fn next_person(&self) -> u32 {
         self.next_person
@@ -333,6 +350,7 @@ impl<'a> Tracker<'a> {
             frames: self.frames,
             overflow_frames: self.people.overflow_frames,
             background_resets: self.background.resets,
+            banded_frames: self.background.banded_frames,
         }
     }
 }

@@ -67,6 +67,10 @@ tuning! {
     cover_lost_s = 0.5,
     /// Only people who moved within this many seconds teach the perspective.
     perspective_max_still_s = 1,
+    /// A probe of the view has changed when it has lost this much of the correlation of its edges.
+    view_min_change = 0.1,
+    /// Seconds for which a probe must have been steady to be a witness of a nudge.
+    view_steady_s = 0.4,
 
     // ---- Site ----
 
@@ -123,18 +127,7 @@ tuning! {
     /// A head this large, in working pixels, has more detail than one reading of its pose takes in.
     close_pose_min_head_px = 45,
     /// Within this pan, in degrees, such a head shows its face and is read again.
-    close_pose_max_pan_deg = 55,
-    /// The weight of the boosted detectors' log-odds beside the network's.
-    boosted_weight = 0.15,
-    /// The log-odds that stand for a rejection by the boosted detectors.
-    boosted_min_log_odds = -3,
-    /// The boosted detectors' log-odds count up to here.
-    boosted_max_log_odds = 8,
-    /// Two hits in one tile nearer than this, in head heights, are one.
-    boosted_same_hit_distance = 0.5,
-    /// The side of the close view of a face over that of the usual one. Training has few views that are
-    /// closer.
-    close_pose_zoom = 0.78,
+    close_pose_max_pan_deg = 85,
     /// A fixture that the search has not met for this many seconds has been taken away.
     fixture_memory_s = 120,
     /// Someone who proves to be alive within this many head heights of a fixture is that fixture.
@@ -146,14 +139,38 @@ tuning! {
 
     // ---- Search: how much is read ----
 
-    /// Bodies tried on unexplained foreground in a second.
+    /// A longer frame, in seconds, gets no more of the search than one of this length.
+    search_max_frame_s = 0.15,
+    /// The most that is scanned in a second, in whole tiles of the proposal network.
+    sweep_tiles_per_s = 25,
+    /// The same while the background may have people in it.
+    sweep_young_tiles_per_s = 50,
+    /// How often in a second a tile is scanned in which nothing has changed.
+    sweep_still_rate = 0.2,
+    /// The same while the background may have people in it.
+    sweep_young_rate = 4,
+    /// How much more often in a second, if all of it has changed.
+    sweep_changed_rate = 15,
+    /// How much more often again, if nobody explains that change.
+    sweep_unexplained_rate = 120,
+    /// Those rates are for heads of this many working pixels, and go with the size.
+    sweep_usual_head_px = 22,
+    /// They grow by at most this factor.
+    sweep_max_nearness = 2,
+    /// The least log-odds of a proposal.
+    proposal_threshold = -1.8,
+    /// The log-odds that a proposal gains for each level of the pyramid.
+    proposal_level_bonus = 0.4,
+    /// The most that chance adds to a proposal's rank or takes from it, in log-odds.
+    proposal_luck = 0.8,
+    /// The most by which a weak proposal's log-size is varied. Such proposals are more often too small.
+    proposal_size_error = 0.35,
+    /// The log-odds that a proposal gains in rank for being on foreground, and again if that is unexplained.
+    proposal_foreground_weight = 1,
+    /// The proposals that the head and body networks read in a second.
+    proposals_read_per_s = 100,
+    /// Bodies that the search by cascades tries on unexplained foreground in a second.
     blob_guesses_per_s = 50,
-    /// Heads tried beside followed people in a second.
-    companion_heads_per_s = 50,
-    /// Bodies tried level with followed people in a second.
-    companion_bodies_per_s = 25,
-    /// The boosted detectors' hits that the networks read in a second.
-    hits_read_per_s = 75,
     /// Readings of the networks in a second. It bounds the cost of a frame: the search for newcomers gets
     /// what following leaves.
     max_readings_per_s = 600,
@@ -292,7 +309,7 @@ tuning! {
     /// them.
     birth_usual_head_px = 45,
     /// The log-odds that such a head gains for each unit of log-size, up to one.
-    birth_nearness_weight = 2,
+    birth_nearness_weight = 4,
     /// Log-odds added outside the entry regions. It is no ban: people are in view at start-up, and get lost
     /// and found.
     birth_outside_entry_log_odds = -5,
@@ -344,7 +361,7 @@ tuning! {
     /// The variance of the log-size position stops growing here, with position in units of log-size.
     size_max_variance = 0.05,
     /// How much a head's roll differs between people, in degrees.
-    roll_deviation = 10,
+    roll_deviation = 24,
     /// Seconds in which a head's roll forgets its last value.
     roll_memory_s = 0.6,
     /// How much the body's offset from the head differs between people, in head heights.
@@ -369,8 +386,10 @@ tuning! {
     /// The sideways variance of someone known to be hidden stops growing here, in square head heights: half
     /// a body's width.
     hidden_max_variance = 1,
-    /// Only someone this many times taller in the image is surely in front.
-    occluder_size_ratio = 1.08,
+    /// How far depth is judged by where the feet are, from 0 for by size alone to 1.
+    depth_feet_weight = 0.7,
+    /// Only someone nearer by this share of a body's height is surely in front.
+    occluder_margin = 0.08,
     /// Someone with a smaller share of their body in view may be standing hidden.
     hidden_body_share = 0.3,
     /// They are, under this speed in head heights a second.
@@ -429,6 +448,10 @@ tuning! {
     confirm_foreground_weight = 3,
     /// Foreground counts up to here, on a scale from -1 to 1.
     confirm_max_foreground = 0.7,
+    /// A head with lower log-odds does not bear out the body under it.
+    confirm_head_log_odds = 0.5,
+    /// The share of such a body's strength that is lost, if its head would be large and in plain view.
+    confirm_headless_discount = 0.8,
     /// The shortest trial, in seconds.
     confirm_min_age_s = 0.3,
     /// The share of a head that must show for a change in its pixels to be its own, without foreground.
@@ -444,6 +467,47 @@ tuning! {
     liveness_min_motion_s = 0.2,
     /// The least distance between the samples of a head, in working pixels.
     liveness_min_step_px = 1.7,
+    /// A sure head has moved when its edges have slid by this share of the distance between samples.
+    liveness_min_slide = 0.15,
+    /// The least such slide, in working pixels. A camera shakes by less.
+    liveness_min_slide_px = 0.8,
+
+    // ---- People: screens ----
+
+    /// Someone first seen within this many head heights of the picture's side has come in.
+    likeness_entry_reach = 2.5,
+    /// A part of a body is there when this share of it is foreground.
+    likeness_min_foreground = 0.2,
+    /// It is missing when about this share of it is background.
+    likeness_min_background = 0.5,
+    /// A body is there when it is read with these log-odds.
+    likeness_body_log_odds = 2,
+    /// That holds until their head has travelled this far, in head heights or log-size.
+    likeness_travel = 0.45,
+    /// A body is missed only if the frame goes on for this many head heights below the crown.
+    likeness_min_room = 3,
+    /// The same when the mounting is not stated.
+    likeness_min_room_unstated = 5.5,
+    /// Seconds that a newcomer waits who has no legs, and did not come in from the side.
+    likeness_probation_s = 5,
+    /// The wait begins again when their head has grown by this factor.
+    likeness_growth = 1.3,
+    /// It passes this many times faster while they have legs after all.
+    likeness_release_pace = 12,
+    /// The highest that a head's centre can be above the floor, in metres, for someone whose legs show.
+    likeness_max_head_m = 1.95,
+    /// The metres added to that for each metre of distance, since the stated pitch may be wrong.
+    likeness_max_head_slope = 0.03,
+    /// The highest for someone whose legs do not show, in metres.
+    likeness_max_legless_head_m = 1.85,
+    /// The metres added to that for each metre of distance.
+    likeness_max_legless_head_slope = 0.015,
+    /// A head under this share of another's size is farther off, and cannot pass in front of it.
+    likeness_passer_size_ratio = 0.65,
+    /// By how many seconds the evidence for a screen must lead.
+    likeness_verdict_s = 0.6,
+    /// Whoever is seen down to the floor for this many seconds on end is in the room.
+    likeness_grounded_s = 0.6,
 
     // ---- People: staying, leaving and coming back ----
 

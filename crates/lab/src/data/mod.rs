@@ -1,4 +1,4 @@
-//! The training pictures, with every source's labels brought to one form.
+//! The training pictures of the papers' tables, in one form. The networks' pictures are read in `training/`.
 
 mod photographs;
 mod stills;
@@ -37,7 +37,6 @@ pub struct Body {
     pub top: f32,
     /// Counting what is beyond the picture.
     pub height: f32,
-    pub width: Option<f32>,
     pub pan: Option<f32>,
 }
 
@@ -46,8 +45,6 @@ pub struct Body {
 pub struct Example<Label> {
     pub picture: Picture,
     pub label: Label,
-    /// How exact the box is, from 0 to 1.
-    pub box_trust: f32,
     /// How much too wide the picture was made.
     pub stretch: f32,
     /// The picture's edge is that of a crop round the label, and so gives the label away.
@@ -57,8 +54,8 @@ pub struct Example<Label> {
 }
 
 impl<Label> Example<Label> {
-    fn new(picture: Picture, label: Label, box_trust: f32) -> Self {
-        Self { picture, label, box_trust, stretch: 1.0, cropped: false, weight: 1.0 }
+    fn new(picture: Picture, label: Label) -> Self {
+        Self { picture, label, stretch: 1.0, cropped: false, weight: 1.0 }
     }
 }
 
@@ -88,10 +85,10 @@ pub struct TrainingSet {
 
 impl TrainingSet {
     /// Reads `reference/data`, and renders into `cache` the stills that are not yet there.
-    pub fn load(reference: &Path, cache: &Path, seed: u64) -> Result<Self> {
+    pub fn load(reference: &Path, cache: &Path, python: &Path, seed: u64) -> Result<Self> {
         let mut set = Self::default();
         photographs::load(&reference.join("data"), &mut set)?;
-        stills::load(reference, cache, seed, &mut set)?;
+        stills::load(reference, cache, python, seed, &mut set)?;
         Ok(set)
     }
 }

@@ -47,7 +47,7 @@ fn faces(folder: &Path, set: &mut TrainingSet) -> Result<()> {
         let pose =
             PoseLabel { pan: row.azimuth, tilt: Some(row.elevation), roll: Some(row.twist), spread: 8.0 };
         let head = head_round_face(row.face_x + row.face_w / 2.0, row.face_y, row.face_h, pose);
-        let example = Example::new(load_for_good(&folder.join(&row.file))?, head, 1.0);
+        let example = Example::new(load_for_good(&folder.join(&row.file))?, head);
         set.in_colour.push((folder.join(&row.file), head));
         // The full weights would repeat the few turned faces until they were learned by heart.
         set.faces.push(Example { cropped: true, weight: row.weight.sqrt(), ..example });
@@ -80,7 +80,7 @@ fn pointing(folder: &Path, set: &mut TrainingSet) -> Result<()> {
         let pose = PoseLabel { pan: 0.9 * row.pan, tilt: Some(0.75 * row.tilt), roll: None, spread: 13.0 };
         let top = row.face_cy - height * (0.5 - 0.25 * row.tilt.to_radians().sin());
         let head = head_round_face(row.face_cx, top, height, pose);
-        let example = Example::new(load_for_good(&folder.join(&row.file))?, head, 0.05);
+        let example = Example::new(load_for_good(&folder.join(&row.file))?, head);
         set.studio_heads.push(Example { cropped: true, ..example });
     }
     Ok(())
@@ -112,14 +112,14 @@ impl StreetPerson {
     fn body(&self, picture: Picture) -> Option<(Body, f32)> {
         let cut_below = self.body_y + self.body_h > picture.height() as f32 - 4.0;
         let (x, top, width) = (self.body_x + self.body_w / 2.0, self.body_y, self.body_w);
-        let whole = Body { x, top, height: self.body_h, width: Some(width), pan: self.body_pan };
+        let whole = Body { x, top, height: self.body_h, pan: self.body_pan };
         let slender = self.body_h > 1.9 * width;
         match self.head() {
             None => (self.body_h > 2.2 * width && !cut_below && top > 2.0).then_some((whole, 0.6)),
             Some(head) if slender && !cut_below && self.body_h > 5.2 * head.size => Some((whole, 1.0)),
             Some(head) => {
                 let upright = (head.x - x).abs() < 0.6 * head.size && head.y - top < head.size;
-                let body = Body { height: HEADS_TALL * head.size, width: None, ..whole };
+                let body = Body { height: HEADS_TALL * head.size, ..whole };
                 (upright && width < 3.4 * head.size && self.body_h > 2.5 * head.size).then_some((body, 0.25))
             }
         }
@@ -148,10 +148,10 @@ fn scenes(folder: &Path, set: &mut TrainingSet) -> Result<()> {
             set.in_colour.push((folder.join(&person.file), head));
             // These are the only real heads that are known to face away.
             let weight = if person.head_pan.is_some_and(|pan| pan.abs() > 80.0) { 2.5 } else { 1.0 };
-            set.street_heads.push(Example { weight, ..Example::new(picture, head, 0.4) });
+            set.street_heads.push(Example { weight, ..Example::new(picture, head) });
         }
         if let Some((body, trust)) = person.body(picture).filter(|(body, _)| body.height >= 30.0) {
-            set.street_bodies.push(Example { weight: 1.0 + trust, ..Example::new(picture, body, trust) });
+            set.street_bodies.push(Example { weight: 1.0 + trust, ..Example::new(picture, body) });
         }
     }
     Ok(())
@@ -173,7 +173,7 @@ fn workers(folder: &Path, set: &mut TrainingSet) -> Result<()> {
     }
     for crop in read_csv::<Crop>(&folder.join("crops.csv"))? {
         let head = Head { x: 32.0, y: 32.0, size: 31.0, pose: None };
-        let example = Example::new(load_for_good(&folder.join(&crop.file))?, head, 0.3);
+        let example = Example::new(load_for_good(&folder.join(&crop.file))?, head);
         set.worker_heads.push(Example { stretch: 1.0 / HEAD_ASPECT, cropped: true, ..example });
     }
     let mut pictures = BTreeMap::new();
@@ -185,10 +185,10 @@ fn workers(folder: &Path, set: &mut TrainingSet) -> Result<()> {
         let (picture, x, size) = (pictures[&row.file], row.x + row.w / 2.0, 0.97 * row.h);
         let stretch = (row.w / row.h / HEAD_ASPECT).clamp(0.65, 1.3);
         let head = Head { x, y: row.y + row.h / 2.0, size, pose: None };
-        set.worker_heads.push(Example { stretch, ..Example::new(picture, head, 0.3) });
-        let body = Body { x, top: row.y, height: 6.6 * size, width: None, pan: None };
+        set.worker_heads.push(Example { stretch, ..Example::new(picture, head) });
+        let body = Body { x, top: row.y, height: 6.6 * size, pan: None };
         if row.y + 2.5 * size < picture.height() as f32 {
-            set.worker_bodies.push(Example { stretch, ..Example::new(picture, body, 0.15) });
+            set.worker_bodies.push(Example { stretch, ..Example::new(picture, body) });
         }
     }
     Ok(())

@@ -37,16 +37,16 @@ struct Row {
     body_pan: f32,
 }
 
-fn render(reference: &Path, folder: &Path, seed: u64) -> Result<()> {
+fn render(reference: &Path, folder: &Path, python: &Path, seed: u64) -> Result<()> {
     fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
     let script = folder.join("stills.py");
     fs::write(&script, SCRIPT)?;
-    let mut child = Command::new("python3")
+    let mut child = Command::new(python)
         .args([&script, reference, folder])
         .args([seed.to_string(), STILLS_PER_SHARD.to_string()])
         .stdout(Stdio::piped())
         .spawn()
-        .context("cannot start python3")?;
+        .context("cannot start Python")?;
     let bar = progress::bar("stills", STILLS_PER_SHARD as usize);
     BufReader::new(child.stdout.take().context("no pipe")?)
         .lines()
@@ -61,13 +61,15 @@ fn render(reference: &Path, folder: &Path, seed: u64) -> Result<()> {
     Ok(())
 }
 
-pub fn load(reference: &Path, cache: &Path, seed: u64, set: &mut TrainingSet) -> Result<()> {
+pub fn load(reference: &Path, cache: &Path, python: &Path, seed: u64, set: &mut TrainingSet) -> Result<()> {
     let folder = |shard: u64| cache.join(format!("stills-{seed}-{shard}"));
     thread::scope(|scope| {
         let jobs: Vec<_> = (0..SHARDS)
             .filter(|&shard| !folder(shard).join("people.csv").exists())
             .map(|shard| {
-                scope.spawn(move || render(reference, &folder(shard), seed.wrapping_mul(SHARDS) + shard))
+                scope.spawn(move || {
+                    render(reference, &folder(shard), python, seed.wrapping_mul(SHARDS) + shard)
+                })
             })
             .collect();
         jobs.into_iter().try_for_each(|job| job.join().expect("a renderer thread panicked"))
@@ -87,14 +89,14 @@ fn add(row: &Row, scene: &mut Scene, set: &mut TrainingSet) {
     let pose = PoseLabel { pan: row.pan, tilt: Some(row.tilt), roll: Some(row.roll), spread: 8.0 };
     let (x, y) = (row.head_x + row.head_w / 2.0, row.head_y + row.head_h / 2.0);
     let head = Head { x, y, size: row.head_h, pose: Some(pose) };
-    let (x, width) = (row.body_x + row.body_w / 2.0, Some(row.body_w));
-    let body = Body { x, top: row.body_y, height: row.body_h, width, pan: Some(row.body_pan) };
+    let x = row.body_x + row.body_w / 2.0;
+    let body = Body { x, top: row.body_y, height: row.body_h, pan: Some(row.body_pan) };
     if row.head_visible >= 0.55 && head.size >= 13.0 {
-        set.rendered_heads.push(Example::new(scene.picture, head, 1.0));
+        set.rendered_heads.push(Example::new(scene.picture, head));
     }
     let shown = (scene.picture.height() as f32 - body.top) / body.height;
     if row.body_visible >= 0.5 && row.upright > 0.5 && shown > 0.25 && body.top > -0.2 * body.height {
-        set.rendered_bodies.push(Example::new(scene.picture, body, 1.0));
+        set.rendered_bodies.push(Example::new(scene.picture, body));
     }
     if row.head_visible > 0.15 {
         scene.heads.push(head);

@@ -67,6 +67,15 @@ impl Counts {
         other.0.iter().for_each(|(&count, &amount)| self.add(count, amount));
     }
 
+    pub fn measure(&self, name: &str) -> Option<f64> {
+        self.measures().into_iter().find(|(own, _)| *own == name)?.1
+    }
+
+    /// By how many the visits are off, and the true number, if that is known.
+    pub fn miscount(&self) -> Option<(f64, f64)> {
+        Some((*self.0.get(&PeopleMissed)?, *self.0.get(&People)?))
+    }
+
     /// Each measure's name and value. docs/accuracy.md defines them.
     pub fn measures(&self) -> Vec<(&'static str, Option<f64>)> {
         let n = |count: Count| self.0.get(&count).copied().unwrap_or(0.0);

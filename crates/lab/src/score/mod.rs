@@ -10,11 +10,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use lookcam_tracker::Look;
 use serde::Deserialize;
 
 use self::counts::Count;
 pub use self::counts::Counts;
-use self::rows::{Frames, read_frames};
+use self::rows::read_frames;
+pub use self::rows::{Frames, Gaze, Row};
 
 /// A longer look would take too long to score frame by frame, and no clip has one.
 const LONGEST_MS: u64 = 24 * 3600 * 1000;
@@ -40,7 +42,7 @@ struct Facts {
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Record {
+pub struct Record {
     kind: String,
     person: i64,
     target: String,
@@ -48,6 +50,17 @@ struct Record {
     duration_ms: u64,
     action: String,
     at_ms: u64,
+}
+
+impl Record {
+    pub fn visit() -> Self {
+        Self { kind: "visit".into(), ..Self::default() }
+    }
+
+    pub fn look(look: &Look, target: &str) -> Self {
+        let (person, start_ms, duration_ms) = (look.person.into(), look.start_ms, look.duration_ms.into());
+        Self { kind: "look".into(), person, target: target.into(), start_ms, duration_ms, ..Self::default() }
+    }
 }
 
 fn read_json<T: serde::de::DeserializeOwned>(path: &Path) -> Result<Vec<T>> {
@@ -59,35 +72,59 @@ fn read_json<T: serde::de::DeserializeOwned>(path: &Path) -> Result<Vec<T>> {
     read().with_context(|| format!("cannot read {}", path.display()))
 }
 
+/// What is known of a clip, for a replay that had one frame in `every`.
+pub struct Truth {
+    facts: Facts,
+    frames: Frames,
+    every: u8,
+}
+
+impl Truth {
+    pub fn read(clip: &Path, every: u8) -> Result<Self> {
+        let facts: Facts = read_json(&clip.join("clip.json"))?.pop().context("clip.json is empty")?;
+        ensure!((0.1..=1000.0).contains(&facts.fps), "fps in clip.json must be 0.1 to 1000");
+        let all = if clip.join("truth.csv").exists() {
+            read_frames(&clip.join("truth.csv"))?
+        } else {
+            Frames::new()
+        };
+        let kept = all.into_iter().filter(|(frame, _)| frame % i64::from(every) == 0);
+        Ok(Self {
+            facts,
+            frames: kept.map(|(frame, rows)| (frame / i64::from(every), rows)).collect(),
+            every,
+        })
+    }
+
+    /// Everything but the actions.
+    pub fn count(&self, found: &Frames, records: &[Record]) -> Counts {
+        let (facts, mut counts) = (&self.facts, Counts::default());
+        let visits = records.iter().filter(|record| record.kind == "visit").count();
+        if let Some(people) = facts.people {
+            counts.tally(Count::Visits, visits);
+            counts.compare(Count::People, Count::PeopleMissed, people, visits as f64);
+        }
+        if facts.scored.iter().any(|part| part == "bodies") {
+            tracking::count(&self.frames, found, &mut counts);
+        }
+        if facts.scored.iter().any(|part| part == "looks") {
+            attention::count(&self.frames, found, records, facts.fps / f64::from(self.every), &mut counts);
+        }
+        counts
+    }
+}
+
 /// The replay had one frame in `every` of the clip.
 pub fn count_clip(clip: &Path, output: &Path, every: u8) -> Result<Counts> {
-    let facts: Facts = read_json(&clip.join("clip.json"))?.pop().context("clip.json is empty")?;
-    ensure!((0.1..=1000.0).contains(&facts.fps), "fps in clip.json must be 0.1 to 1000");
-    let truth =
-        if clip.join("truth.csv").exists() { read_frames(&clip.join("truth.csv"))? } else { Frames::new() };
-    let kept = truth.into_iter().filter(|(frame, _)| frame % i64::from(every) == 0);
-    let truth: Frames = kept.map(|(frame, rows)| (frame / i64::from(every), rows)).collect();
-    let found = read_frames(&output.join("tracks.csv"))?;
+    let (truth, found) = (Truth::read(clip, every)?, read_frames(&output.join("tracks.csv"))?);
     let records: Vec<Record> = read_json(&output.join("records.jsonl"))?;
     ensure!(
         records.iter().all(|record| record.start_ms.max(record.duration_ms) <= LONGEST_MS),
         "a record is beyond 24 hours"
     );
-
-    let mut counts = Counts::default();
-    if let Some(people) = facts.people {
-        let visits = records.iter().filter(|record| record.kind == "visit").count();
-        counts.tally(Count::Visits, visits);
-        counts.compare(Count::People, Count::PeopleMissed, people, visits as f64);
-    }
-    if facts.scored.iter().any(|part| part == "bodies") {
-        tracking::count(&truth, &found, &mut counts);
-    }
-    if facts.scored.iter().any(|part| part == "looks") {
-        attention::count(&truth, &found, &records, facts.fps / f64::from(every), &mut counts);
-    }
+    let mut counts = truth.count(&found, &records);
     if clip.join("actions.csv").exists() {
-        actions::count(&clip.join("actions.csv"), &records, facts.fps, &mut counts)?;
+        actions::count(&clip.join("actions.csv"), &records, truth.facts.fps, &mut counts)?;
     }
     Ok(counts)
 }

@@ -1,7 +1,7 @@
 //! Shows a patch as another camera, in other light, might have seen it.
 
 use lookcam_tracker::Fx;
-use lookcam_tracker::internals::{Inside, MAX_PATCH_WIDTH, Window};
+use lookcam_tracker::internals::{MAX_PATCH_WIDTH, Window};
 
 use super::dice::Dice;
 use crate::data::{Picture, Scene};
@@ -24,12 +24,6 @@ impl View {
         Self { picture, window, mirrored: dice.chance(0.5), roll: 0.0, stretch: 1.0, cropped: false }
     }
 
-    /// Where a point of the picture appears, in picture pixels from the patch's centre.
-    pub fn locate(&self, x: f32, y: f32) -> (f32, f32) {
-        let x = (x - self.window.x.to_num::<f32>()) / self.signed_stretch();
-        turn(x, y - self.window.y.to_num::<f32>(), self.roll)
-    }
-
     fn signed_stretch(&self) -> f32 {
         if self.mirrored { -self.stretch } else { self.stretch }
     }
@@ -39,11 +33,6 @@ impl View {
 pub fn turn(x: f32, y: f32, degrees: f32) -> (f32, f32) {
     let (sin, cos) = degrees.to_radians().sin_cos();
     (x * cos - y * sin, x * sin + y * cos)
-}
-
-pub struct Patch {
-    pub pixels: Vec<u8>,
-    pub inside: Inside,
 }
 
 pub struct Augmenter<'a> {
@@ -56,7 +45,7 @@ impl<'a> Augmenter<'a> {
         Self { clutter, noise: (0..1 << 16).map(|_| dice.bell(1.0)).collect() }
     }
 
-    pub fn patch(&self, view: &View, dice: &mut Dice) -> Patch {
+    pub fn patch(&self, view: &View, dice: &mut Dice) -> Vec<u8> {
         let Window { columns, rows, .. } = view.window;
         let clutter = self.clutter(columns, rows, dice);
         let hide_edges = view.cropped && dice.chance(0.75);
@@ -64,14 +53,7 @@ impl<'a> Augmenter<'a> {
         if dice.chance(0.15) {
             occlude(&mut values, columns, &clutter, dice);
         }
-        let mut inside = view.window.inside(view.picture.width(), view.picture.height());
-        if hide_edges {
-            inside = Inside { columns: 0..columns, rows: 0..rows };
-        } else if view.mirrored {
-            inside.columns = columns - inside.columns.end..columns - inside.columns.start;
-        }
-        cut_by_frame(&mut inside, columns, rows, dice);
-        Patch { pixels: self.relight(&values, columns, &clutter, dice), inside }
+        self.relight(&values, columns, &clutter, dice)
     }
 
     fn clutter(&self, columns: usize, rows: usize, dice: &mut Dice) -> Vec<u8> {
@@ -172,19 +154,4 @@ fn occlude(values: &mut [f32], columns: usize, clutter: &[u8], dice: &mut Dice) 
     for at in down.flat_map(|y| across.clone().map(move |x| y * columns + x)) {
         values[at] = shade * f32::from(clutter[at]);
     }
-}
-
-/// Pretends that the frame ends within the patch.
-fn cut_by_frame(inside: &mut Inside, columns: usize, rows: usize, dice: &mut Dice) {
-    let mut depth = |size: usize, chance: f32, most: f32| {
-        if dice.chance(chance) { (size as f32 * dice.between(0.0, most)) as usize } else { 0 }
-    };
-    let (left, right, top) = (depth(columns, 0.04, 0.4), depth(columns, 0.04, 0.4), depth(rows, 0.06, 0.25));
-    let bottom = if rows > columns { depth(rows, 0.2, 0.65) } else { depth(rows, 0.04, 0.25) };
-    let narrow = |range: &std::ops::Range<usize>, start: usize, end: usize| {
-        let start = range.start.max(start);
-        start..range.end.min(end).max(start)
-    };
-    inside.columns = narrow(&inside.columns, left, columns - right);
-    inside.rows = narrow(&inside.rows, top, rows - bottom);
 }

@@ -4,7 +4,7 @@ use lookcam_tracker::internals::*;
 
 use super::augment::{Augmenter, View};
 use super::dice::{Dice, Urn};
-use super::net::body::body_place;
+use super::places::body_place;
 use crate::data::{Body, TrainingSet};
 use crate::progress;
 
@@ -64,8 +64,7 @@ pub fn train(set: &TrainingSet, seed: u64) -> Vec<i16> {
         let view = View::upright(example.picture, hog_window(place), dice);
         let direction =
             (if view.mirrored { -pan } else { pan } / 45.0).round().rem_euclid(BODY_DIRECTIONS as f32);
-        by_direction[direction as usize]
-            .push(describe_body(&augmenter.patch(&view, dice).pixels).map(f32::from));
+        by_direction[direction as usize].push(describe_body(&augmenter.patch(&view, dice)).map(f32::from));
     }
     bar.finish();
 

@@ -7,7 +7,7 @@ use lookcam_tracker::internals::*;
 
 use super::augment::View;
 use super::dice::{Dice, Urn};
-use super::net::head::{head_place, nose};
+use super::places::{head_place, nose};
 use crate::data::{Head, PoseLabel, TrainingSet};
 use crate::progress;
 

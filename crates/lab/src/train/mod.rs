@@ -5,7 +5,8 @@ mod boost;
 mod dice;
 mod dictionary;
 mod gabor;
-mod net;
+pub mod networks;
+mod places;
 mod skin;
 
 use std::path::{Path, PathBuf};
@@ -17,37 +18,45 @@ use clap::ValueEnum;
 use lookcam_tracker::Tables;
 use lookcam_tracker::internals::{Section, TABLES_HEADER, built_in_words, find_section, tables_checksum};
 
-use self::net::{body::BodyLesson, head::HeadLesson};
+use self::networks::{Python, succeed};
 use crate::data::TrainingSet;
+use crate::tables::read_words;
+
+#[derive(clap::Args)]
+pub struct Folders {
+    /// The folder that holds `data/`, `render/` and `bench/`
+    #[arg(long, default_value = "../shared")]
+    pub reference: PathBuf,
+    /// Where fetched and rendered pictures, their labels and a Python are kept between runs
+    #[arg(long, default_value = "target/training")]
+    pub cache: PathBuf,
+}
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// The folder that holds `data/` and `render/`
-    #[arg(long, default_value = "../shared")]
-    reference: PathBuf,
+    #[command(flatten)]
+    folders: Folders,
+    /// The tables file to write
     #[arg(long, default_value = "models/tables.bin")]
     out: PathBuf,
-    /// Where rendered training pictures are kept between runs
-    #[arg(long, default_value = "target/training")]
-    cache: PathBuf,
+    /// Seeds the renders and every draw of training
     #[arg(long, default_value_t = 1)]
     seed: u64,
     /// Train only these, and copy the others from the built-in tables
     #[arg(long, value_delimiter = ',')]
     only: Vec<Table>,
-    /// Batches for the head network
-    #[arg(long, default_value_t = 44_000, value_parser = clap::value_parser!(u32).range(1..=10_000_000))]
-    head_steps: u32,
-    /// Batches for the body network
-    #[arg(long, default_value_t = 42_000, value_parser = clap::value_parser!(u32).range(1..=10_000_000))]
-    body_steps: u32,
+    /// Train the networks for this percentage of their usual batches
+    #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    length: u32,
 }
 
 /// Slowest first, so that the workers finish together.
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Table {
+    ProposalNet,
     HeadNet,
     BodyNet,
+    FaceNet,
     FaceTree,
     HeadLocaliser,
     Gabor,
@@ -55,32 +64,36 @@ enum Table {
     Skin,
 }
 
-impl Table {
-    fn section(self) -> Section {
-        match self {
-            Self::HeadNet => Section::HeadNet,
-            Self::BodyNet => Section::BodyNet,
-            Self::FaceTree => Section::FaceTree,
-            Self::HeadLocaliser => Section::HeadLocaliser,
-            Self::Gabor => Section::Gabor,
-            Self::Skin => Section::Skin,
-            Self::BodyDictionary => Section::BodyDictionary,
-        }
+struct Trainer<'a> {
+    options: &'a Options,
+    python: Python,
+    set: TrainingSet,
+}
+
+impl Trainer<'_> {
+    fn network(&self, name: &str, batches: u32) -> Result<Vec<i16>> {
+        let Options { folders: Folders { reference, cache }, seed, length, .. } = self.options;
+        let arguments =
+            [name, "--seed", &seed.to_string(), "--batches", &(batches / 100 * length).to_string()];
+        succeed(self.python.module("training", reference, cache).args(arguments))?;
+        read_words(&cache.join(name).with_extension("words"))
     }
 
-    fn words(self, set: &TrainingSet, options: &Options) -> Result<Vec<i16>> {
-        if !options.only.is_empty() && !options.only.contains(&self) {
-            return Ok(find_section(built_in_words(), self.section())?.to_vec());
-        }
-        match self {
-            Self::HeadNet => net::fit(&HeadLesson::new(set), set, options.head_steps as usize, options.seed),
-            Self::BodyNet => net::fit(&BodyLesson::new(set), set, options.body_steps as usize, options.seed),
-            Self::FaceTree => Ok(boost::face_tree(set, options.seed)),
-            Self::HeadLocaliser => Ok(boost::head_localiser(set, options.seed)),
-            Self::Gabor => Ok(gabor::train(set, options.seed)),
-            Self::Skin => skin::train(set),
-            Self::BodyDictionary => Ok(dictionary::train(set, options.seed)),
-        }
+    fn table(&self, table: Table) -> (Section, Result<Vec<i16>>) {
+        let (set, Options { seed, only, .. }) = (&self.set, self.options);
+        let (section, train): (_, &dyn Fn() -> Result<Vec<i16>>) = match table {
+            Table::ProposalNet => (Section::ProposalNet, &|| self.network("proposal-net", 32_000)),
+            Table::HeadNet => (Section::HeadNet, &|| self.network("head-net", 25_000)),
+            Table::BodyNet => (Section::BodyNet, &|| self.network("body-net", 21_000)),
+            Table::FaceNet => (Section::FaceNet, &|| self.network("face-net", 12_000)),
+            Table::FaceTree => (Section::FaceTree, &|| Ok(boost::face_tree(set, *seed))),
+            Table::HeadLocaliser => (Section::HeadLocaliser, &|| Ok(boost::head_localiser(set, *seed))),
+            Table::Gabor => (Section::Gabor, &|| Ok(gabor::train(set, *seed))),
+            Table::BodyDictionary => (Section::BodyDictionary, &|| Ok(dictionary::train(set, *seed))),
+            Table::Skin => (Section::Skin, &|| skin::train(set)),
+        };
+        let kept = || Ok(find_section(built_in_words(), section)?.to_vec());
+        (section, if only.is_empty() || only.contains(&table) { train() } else { kept() })
     }
 }
 
@@ -90,27 +103,33 @@ pub fn run(options: &Options) -> Result<()> {
     fs::write(&unfinished, [])
         .and_then(|()| fs::remove_file(&unfinished))
         .with_context(|| cannot_write(&options.out))?;
-    let set = TrainingSet::load(&options.reference, &options.cache, options.seed)?;
+    let Folders { reference, cache } = &options.folders;
+    let python = Python::install(reference, cache)?;
+    let trainer =
+        Trainer { options, set: TrainingSet::load(reference, cache, &python.0, options.seed)?, python };
 
-    let (waiting, done) = (Mutex::new(Table::value_variants().iter()), Mutex::new(Vec::new()));
+    // The head and body networks learn from the proposal network's mistakes, so it goes first and alone.
+    let (section, words) = trainer.table(Table::ProposalNet);
+    let done = Mutex::new(vec![(section, Ok(words?))]);
+    let waiting = Mutex::new(Table::value_variants()[1..].iter());
     let next = || waiting.lock().expect("no worker panics").next();
     thread::scope(|scope| {
         for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
             scope.spawn(|| {
-                while let Some(table) = next() {
-                    let words = table.words(&set, options);
-                    done.lock().expect("no worker panics").push((table.section() as i16, words));
+                while let Some(&table) = next() {
+                    let trained = trainer.table(table);
+                    done.lock().expect("no worker panics").push(trained);
                 }
             });
         }
     });
     let mut sections = done.into_inner().expect("no worker panics");
-    sections.sort_by_key(|(kind, _)| *kind);
+    sections.sort_by_key(|(section, _)| *section as i16);
 
     let mut file = TABLES_HEADER.to_vec();
-    for (kind, words) in sections {
+    for (section, words) in sections {
         let words = words?;
-        file.extend([kind, words.len() as i16, (words.len() >> 16) as i16]);
+        file.extend([section as i16, words.len() as i16, (words.len() >> 16) as i16]);
         file.extend(words);
     }
     file.extend(tables_checksum(&file));

@@ -5,7 +5,7 @@ use lookcam_tracker::Fx;
 use lookcam_tracker::internals::*;
 
 use super::gabor::exemplar_shares;
-use super::net::head::head_place;
+use super::places::head_place;
 use crate::data::{PoseLabel, TrainingSet};
 use crate::picture::Pixels;
 use crate::progress;

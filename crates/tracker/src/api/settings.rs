@@ -3,9 +3,11 @@
 use heapless::Vec;
 
 use super::error::Error;
-use super::variants::{AttentionModel, BodyClassifier, DirectionFilter, HeadColour, HeadLock, TextureModel};
+use super::variants::{
+    AttentionModel, BodyClassifier, DirectionFilter, HeadColour, HeadLock, NewcomerSearch, TextureModel,
+};
 use crate::Fx;
-use crate::capacity::{MAX_PEERS, MAX_REGIONS, MAX_SAMPLES, MAX_TARGETS, MAX_ZONES};
+use crate::capacity::{MAX_PEERS, MAX_REGIONS, MAX_SAMPLES, MAX_SCREENS, MAX_TARGETS, MAX_ZONES};
 
 /// Start from [`Settings::default`] and change what differs.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,10 +23,13 @@ pub struct Settings {
     /// Events name a zone by its index here.
     pub zones: Vec<Zone, MAX_ZONES>,
     pub regions: Vec<Region, MAX_REGIONS>,
+    /// What [`Tracker::screens`](crate::Tracker::screens) gave before a restart.
+    pub screens: Vec<Screen, MAX_SCREENS>,
     /// Only people who come this near to the camera, along the floor, count.
     pub audience_within_m: Option<Fx>,
     /// Where the cameras that get [`Event::Hint`](crate::Event::Hint)s stand on the floor plan.
     pub peers_xz_m: Vec<[Fx; 2], MAX_PEERS>,
+    pub search: NewcomerSearch,
     pub direction: DirectionFilter,
     pub body_classifier: BodyClassifier,
     pub head_lock: HeadLock,
@@ -92,6 +97,14 @@ pub struct Region {
     pub y: [Fx; 2],
 }
 
+/// A rectangle of the image, measured as a [`Region`] is, in which people turned out to be on a screen.
+/// Someone whose head is there counts only if they reach the floor or came in from the side.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Screen {
+    pub x: [Fx; 2],
+    pub y: [Fx; 2],
+}
+
 /// What it means for a head to be in a [`Region`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -131,7 +144,9 @@ impl Default for Settings {
             targets: Vec::from_array([Target::default()]),
             zones: Vec::new(),
             regions: Vec::new(),
+            screens: Vec::new(),
             audience_within_m: None,
+            search: NewcomerSearch::default(),
             peers_xz_m: Vec::new(),
             direction: DirectionFilter::default(),
             body_classifier: BodyClassifier::default(),
@@ -167,6 +182,7 @@ impl Settings {
             ("size_m", self.targets.iter().flat_map(|t| t.size_m).all(|side| within(side, "0.01", "30"))),
             ("calibration", self.targets.iter().flat_map(|t| t.calibration).flatten().all(is_region)),
             ("region", self.regions.iter().all(|region| is_share(&region.x) && is_share(&region.y))),
+            ("screens", self.screens.iter().all(|screen| is_share(&screen.x) && is_share(&screen.y))),
             ("audience_within_m", self.audience_within_m.is_none_or(|reach| within(reach, "0.2", "100"))),
             ("peers_xz_m", self.peers_xz_m.iter().all(|peer| on_plan(peer))),
             ("x_m", self.zones.iter().all(|zone| is_span(&zone.x_m))),

@@ -1,5 +1,16 @@
 //! The stages that can be exchanged. `docs/variants.md` has what each measures; the best is the default.
 
+/// What finds the people who are not yet followed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NewcomerSearch {
+    /// The proposal network.
+    #[default]
+    Network,
+    /// Boosted faces (Li 2006) and heads (Chen 2011), and guesses on the foreground (Smith 2008).
+    Cascades,
+}
+
 /// How head directions become looks (Smith 2008, section IV).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

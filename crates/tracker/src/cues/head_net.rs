@@ -9,7 +9,6 @@ use crate::picture::patch::Window;
 use crate::picture::pyramid::Pyramid;
 use crate::state::place::HeadPlace;
 use crate::state::pose::PoseWeights;
-use crate::tuning::Tuning;
 use crate::{Error, Fx};
 
 pub const HEAD_PATCH: usize = 36;
@@ -83,24 +82,5 @@ impl<'a> HeadNet<'a> {
             roll: (output_value(outputs[4]) * DEGREES_PER_ROLL_OUTPUT).clamp(fx!(-60), fx!(60)),
             pose: PoseWeights::from_scores(&outputs[FIRST_EXEMPLAR_OUTPUT..]),
         }
-    }
-
-    /// The pose from a closer view of the face, in a mirror. It errs otherwise than [`Self::read`] does,
-    /// and is less swayed by an unusual skull or hair.
-    pub fn close_pose(
-        &self,
-        pyramid: &Pyramid<'_>,
-        head: HeadPlace,
-        scratch: &mut Scratch,
-        tuning: &Tuning,
-    ) -> PoseWeights {
-        let mut patch = [0; HEAD_PATCH * HEAD_PATCH];
-        let mut inside = HeadPlace { size: head.size * tuning.close_pose_zoom, ..head }
-            .window()
-            .sample(pyramid, &mut patch);
-        patch.as_chunks_mut::<HEAD_PATCH>().0.iter_mut().for_each(|row| row.reverse());
-        inside.columns = HEAD_PATCH - inside.columns.end..HEAD_PATCH - inside.columns.start;
-        lift_shadows(&mut patch);
-        PoseWeights::from_scores(&self.0.run(&patch, &inside, scratch)[FIRST_EXEMPLAR_OUTPUT..]).mirrored()
     }
 }

@@ -3,9 +3,11 @@
 pub mod body_hog;
 pub mod body_net;
 pub mod boosted;
+pub mod face_net;
 pub mod gabor;
 pub mod head_net;
 pub mod network;
+pub mod proposal_net;
 pub mod silhouette;
 pub mod skin;
 pub mod tables;

@@ -2,18 +2,22 @@
 //!
 //! A tables file is little-endian 16-bit words: two of magic, the format version, then sections of
 //! `kind, length (two words), content`, then a two-word Fletcher checksum of all before it.
-//! Sections of an unknown kind are skipped.
+//! Sections of an unknown kind are skipped. A file from before the proposal and face networks has
+//! neither, and gets the built-in ones.
 
 use super::body_hog::BodyDictionary;
 use super::body_net::BodyNet;
 use super::boosted::{FaceTree, HeadLocaliser};
+use super::face_net::FaceNet;
 use super::gabor::GaborModel;
 use super::head_net::HeadNet;
+use super::proposal_net::ProposalNet;
 use super::skin::SkinModel;
 use crate::Error;
 
 /// "LKTB", then the version.
 pub const TABLES_HEADER: [i16; 3] = [0x4b4c, 0x4254, 1];
+const MISSING: Error = Error::Tables("a section is missing");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Section {
@@ -24,6 +28,8 @@ pub enum Section {
     Gabor = 5,
     Skin = 6,
     BodyDictionary = 7,
+    ProposalNet = 8,
+    FaceNet = 9,
 }
 
 /// The trained tables.
@@ -31,6 +37,8 @@ pub enum Section {
 pub struct Tables<'a> {
     pub(crate) head_net: HeadNet<'a>,
     pub(crate) body_net: BodyNet<'a>,
+    pub(crate) proposal_net: ProposalNet<'a>,
+    pub(crate) face_net: FaceNet<'a>,
     pub(crate) face_tree: FaceTree<'a>,
     pub(crate) localiser: HeadLocaliser<'a>,
     pub(crate) gabor: GaborModel<'a>,
@@ -66,7 +74,7 @@ pub fn find_section(words: &[i16], wanted: Section) -> Result<&[i16], Error> {
             return Ok(content);
         }
     }
-    Err(Error::Tables("a section is missing"))
+    Err(MISSING)
 }
 
 /// The words of `models/tables.bin`.
@@ -85,7 +93,13 @@ impl<'a> Tables<'a> {
 
     /// Checks and reads the little-endian 16-bit words of a tables file.
     pub fn parse(words: &'a [i16]) -> Result<Self, Error> {
+        let or_built_in = |section| match find_section(words, section) {
+            Err(MISSING) => find_section(built_in_words(), section),
+            found => found,
+        };
         Ok(Self {
+            proposal_net: ProposalNet::parse(or_built_in(Section::ProposalNet)?)?,
+            face_net: FaceNet::parse(or_built_in(Section::FaceNet)?)?,
             head_net: HeadNet::parse(find_section(words, Section::HeadNet)?)?,
             body_net: BodyNet::parse(find_section(words, Section::BodyNet)?)?,
             face_tree: FaceTree::parse(find_section(words, Section::FaceTree)?)?,

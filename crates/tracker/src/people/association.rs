@@ -236,10 +236,10 @@ pub fn associate(tracks: &[Track], evidence: &Evidence<'_>) -> Hypotheses {
             let _ = hypotheses.push(hypothesis);
         }
     }
-    // The body's height tells depth better than the head's does. Ties go by age, on every CPU.
+    // Ties go by age, on every CPU.
     hypotheses.sort_unstable_by_key(|hypothesis| {
         (
-            -Shape::of(hypothesis.expected()).body.height(),
+            -Shape::of(hypothesis.expected()).nearness(tuning),
             hypothesis.track.is_none(),
             hypothesis.track,
             hypothesis.head,

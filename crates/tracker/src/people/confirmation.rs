@@ -17,7 +17,11 @@ impl Confirmation {
     pub fn update(&mut self, support: &Support<'_>, evidence: &Evidence<'_>, elapsed_s: Fx) {
         let (tuning, head) = (evidence.tuning, support.seen.shape.head);
         let foreground = support.seen.foreground.clamp(Fx::ZERO, tuning.confirm_max_foreground);
-        let gain = support.strength + foreground * tuning.confirm_foreground_weight
+        // A sleeve can pass for a body. Where a head would be plain to see, one has to be there too.
+        let plain = (head.size / tuning.head_miss_full_px).min(Fx::ONE) * support.seen.head_visible;
+        let is_headless = support.head.is_none_or(|head| head.log_odds < tuning.confirm_head_log_odds);
+        let discount = plain * plain * tuning.confirm_headless_discount * i32::from(is_headless);
+        let gain = support.strength * (Fx::ONE - discount) + foreground * tuning.confirm_foreground_weight
             - tuning.confirm_decay
             - evidence.perspective.outlier_penalty(head);
         // What is left in view of someone leaving must not count as someone else.

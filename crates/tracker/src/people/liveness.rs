@@ -1,51 +1,18 @@
-//! Tells the living from their likenesses: only the living move.
+//! Tells the living from pictures of them: only the living move.
 //!
 //! The networks' readings wander even on a still picture, so they cannot prove movement. The pixels
 //! can: the edges in a fixed window over a poster stay as they are in any light.
 
 use crate::Fx;
-use crate::math::ratio;
-use crate::picture::patch::Window;
+use crate::picture::edges::{EDGES_SIDE, Edges};
 use crate::picture::pyramid::Pyramid;
 use crate::state::place::HeadPlace;
 use crate::tuning::Tuning;
 
-const SIDE: usize = 16;
-
-#[derive(Clone, Copy)]
-struct Snapshot([u8; SIDE * SIDE]);
-
-impl Snapshot {
-    fn of(pyramid: &Pyramid<'_>, head: HeadPlace, tuning: &Tuning) -> Self {
-        let mut pixels = [0; SIDE * SIDE];
-        // Samples two pixels apart or more come from a smoothed level, which has less noise.
-        let step = (head.size / SIDE as i32).max(tuning.liveness_min_step_px);
-        Window { x: head.x, y: head.y, step, columns: SIDE, rows: SIDE }.sample(pyramid, &mut pixels);
-        Self(pixels)
-    }
-
-    /// One less the correlation of the two pictures' gradients.
-    fn change_from(&self, other: &Self) -> Fx {
-        let (mut both, mut own, mut others) = (0, 1, 1);
-        for (at, step) in
-            (0..SIDE * (SIDE - 1)).filter(|at| at % SIDE < SIDE - 1).flat_map(|at| [(at, 1), (at, SIDE)])
-        {
-            // Relative to brightness, so that light which varies across the window cancels too.
-            let slope = |pixels: &[u8]| {
-                let (from, to) = (i32::from(pixels[at]), i32::from(pixels[at + step]));
-                i64::from(((to - from) << 9) / (to + from + 48))
-            };
-            let (a, b) = (slope(&self.0), slope(&other.0));
-            (both, own, others) = (both + a * b, own + a * a, others + b * b);
-        }
-        Fx::ONE - ratio(both, (own * others).isqrt())
-    }
-}
-
 struct Anchor {
     place: HeadPlace,
-    first: Snapshot,
-    latest: Snapshot,
+    first: Edges,
+    latest: Edges,
 }
 
 #[derive(Default)]
@@ -71,18 +38,25 @@ impl Liveness {
         tuning: &Tuning,
     ) {
         self.still_s = self.still_s.saturating_add(elapsed_s);
+        let fixed = self.anchor.as_ref().map_or(place, |anchor| anchor.place);
+        // Samples two pixels apart or more come from a smoothed level, which has less noise.
+        let step = (fixed.size / EDGES_SIDE as i32).max(tuning.liveness_min_step_px);
+        let now = Edges::at(pyramid, fixed.x, fixed.y, step);
         let Some(anchor) = &mut self.anchor else {
-            let first = Snapshot::of(pyramid, place, tuning);
-            self.anchor = Some(Anchor { place, first, latest: first });
+            self.anchor = Some(Anchor { place, first: now, latest: now });
             return;
         };
-        let now = Snapshot::of(pyramid, anchor.place, tuning);
         let (change, before) = (now.change_from(&anchor.first), core::mem::replace(&mut anchor.latest, now));
-        let travel = anchor.place.distance(&place);
+        let travel = fixed.distance(&place);
         let moved = if travel > tuning.liveness_min_travel {
             change > tuning.liveness_min_change * 4 || travel > tuning.liveness_sure_travel
         } else {
-            is_sure && change > tuning.liveness_min_change + now.change_from(&before) * 2
+            // Someone nearly still sways by less than changes the correlation, but no light makes edges slide.
+            let noise = now.change_from(&before);
+            let least_slide = (tuning.liveness_min_slide + noise).max(tuning.liveness_min_slide_px / step);
+            is_sure
+                && (change > tuning.liveness_min_change + noise * 2
+                    || now.slide_from(&anchor.first) > least_slide)
         };
         self.moving_s = if moved {
             self.moving_s + elapsed_s.min(tuning.liveness_min_motion_s * 2 / 3)

@@ -7,6 +7,7 @@ mod departure;
 mod direction;
 pub mod hints;
 pub mod life;
+mod likeness;
 mod liveness;
 mod motion;
 mod observation;
@@ -16,6 +17,7 @@ pub mod track;
 use heapless::Vec;
 
 use self::life::Life;
+use self::likeness::{Likeness, Surroundings};
 use self::observation::{Estimate, Visibility};
 use self::track::Track;
 use crate::capacity::{MAX_PEOPLE, MAX_SAMPLES};
@@ -23,8 +25,10 @@ use crate::inference::likelihood::{Evidence, Scene};
 use crate::inference::sampler::{Chain, MAX_CANDIDATES};
 use crate::math::Random;
 use crate::picture::Layout;
+use crate::picture::foreground::map::ForegroundMap;
 use crate::search::fixtures::Fixtures;
 use crate::site::Site;
+use crate::site::screens::Screens;
 use crate::state::figure::Shape;
 use crate::state::occlusion::{body_visibility, head_visibility};
 use crate::state::pose::PoseWeights;
@@ -65,9 +69,9 @@ impl People {
             self.followed().filter(|track| track.observation.located).map(|track| track.shape()).collect();
         for track in self.followed() {
             let shape = track.shape();
-            // Only someone clearly bigger is surely in front.
+            // Only someone clearly nearer is surely in front.
             let is_in_front = |other: &&Shape| {
-                other.body.height() > shape.body.height() * tuning.occluder_size_ratio
+                other.nearness(tuning) > shape.nearness(tuning) + shape.body.height() * tuning.occluder_margin
                     && other.body.touches(&shape.body)
             };
             let nearer: Vec<Shape, MAX_PEOPLE> = solid.iter().filter(is_in_front).copied().collect();
@@ -122,7 +126,13 @@ impl People {
     }
 
     /// Brings every track up to this frame, and starts those of newcomers.
-    pub fn infer(&mut self, evidence: Evidence<'_>, conditions: Conditions, random: &mut Random) {
+    pub fn infer(
+        &mut self,
+        evidence: Evidence<'_>,
+        screens: &Screens,
+        conditions: Conditions,
+        random: &mut Random,
+    ) {
         self.followed()
             .filter(|track| !track.life.is_sought())
             .for_each(|track| track.miss(conditions.elapsed_s));
@@ -143,7 +153,10 @@ impl People {
         for estimate in
             outcomes.iter().filter_map(|(track, estimate)| estimate.as_ref().filter(|_| track.is_none()))
         {
-            let mut track = Track::new(self.started, estimate.at, evidence.skin.prior, evidence.tuning);
+            let likeness =
+                Likeness::new(estimate.evaluation.shape.head, evidence.site, screens, evidence.tuning);
+            let mut track =
+                Track::new(self.started, estimate.at, evidence.skin.prior, likeness, evidence.tuning);
             self.started += 1;
             track.update(estimate, &evidence, conditions, random);
             if let Err(track) = self.tracks.push(track) {
@@ -169,6 +182,32 @@ impl People {
         }
     }
 
+    /// Weighs who may be on a screen, ends the tracks of those who surely are, and remembers where they were.
+    pub fn expose_likenesses(
+        &mut self,
+        map: &ForegroundMap<'_>,
+        site: &Site,
+        screens: &mut Screens,
+        elapsed_s: Fx,
+        tuning: &Tuning,
+    ) {
+        let is_real = |track: &&Track| {
+            track.likeness.ruled_out && track.observation.located && track.life != Life::Ended
+        };
+        let real: Vec<_, MAX_PEOPLE> =
+            self.tracks.iter().filter(is_real).map(|track| (track.key, track.shape())).collect();
+        for track in self.followed().filter(|track| track.timers.undetected_s == 0) {
+            let others = real.iter().filter(|(key, _)| *key != track.key).map(|(_, shape)| *shape);
+            let real: Vec<Shape, MAX_PEOPLE> = others.collect();
+            let (shape, around) = (track.shape(), Surroundings { map, site, screens, real: &real, tuning });
+            track.likeness.observe(&shape, &track.observation, &around, elapsed_s);
+            if track.is_on_screen(tuning) {
+                screens.add(shape.head);
+                track.end();
+            }
+        }
+    }
+
     /// Before a newcomer counts, asks whether they are someone who is missing. Their first frame,
     /// on which the chain had to decide, showed little of them.
     pub fn merge_reacquired(&mut self, tuning: &Tuning) {
@@ -186,7 +225,7 @@ impl People {
     }
 
     /// Ends the visits of those who have gone, or have turned out to be fixtures.
-    pub fn retire(&mut self, site: &Site, elapsed_s: Fx, tuning: &Tuning) {
+    pub fn retire(&mut self, site: &Site, screens: &mut Screens, elapsed_s: Fx, tuning: &Tuning) {
         self.fixtures.age(elapsed_s, tuning);
         for track in &mut self.tracks {
             if track.life == Life::Ended {
@@ -194,6 +233,11 @@ impl People {
             }
             track.notice_departure(site, tuning);
             if track.is_gone(site, tuning) {
+                // The living turn away or are hidden before they are lost. Only a cut takes a sure head at once.
+                let vanished = matches!(track.life, Life::Counted | Life::Lost) && !track.likeness.ruled_out;
+                if let Some(head) = track.likeness.last_sure.filter(|_| vanished) {
+                    screens.suspect(head);
+                }
                 track.end();
             } else if track.is_fixture(tuning) {
                 self.fixtures.add(track.shape());

@@ -91,6 +91,10 @@ pub struct Observation {
     pub located: bool,
     /// The latest reading of the head is good enough to be evidence for a look.
     pub pose_is_clear: bool,
+    /// Of the body that was read under the head.
+    pub body_log_odds: Option<Fx>,
+    /// The head was in plain view, and beyond doubt.
+    pub sure_head: bool,
     /// From -1, all background, to 1, all foreground.
     pub foreground: Fx,
 }
@@ -109,6 +113,15 @@ impl Observation {
                 *log_odds > tuning.clear_face_log_odds
                     || (*log_odds > tuning.pose_min_log_odds + tuning.clear_pose_margin && is_unambiguous())
             });
-        Self { present: true, located: support.is_detected() || on_foreground, pose_is_clear, foreground }
+        let body_log_odds = support.body.map(|body| body.log_odds);
+        let located = support.is_detected() || on_foreground;
+        Self {
+            present: true,
+            located,
+            pose_is_clear,
+            body_log_odds,
+            sure_head: support.sure_head,
+            foreground,
+        }
     }
 }

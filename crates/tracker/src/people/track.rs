@@ -6,6 +6,7 @@ use super::confirmation::Confirmation;
 use super::departure::is_leaving;
 use super::direction::{Measurement, Orientation};
 use super::life::{Life, Transition};
+use super::likeness::Likeness;
 use super::liveness::Liveness;
 use super::motion::Motion;
 use super::observation::{Estimate, Observation, Support, Visibility};
@@ -37,12 +38,13 @@ pub struct Track {
     pub observation: Observation,
     pub confirmation: Confirmation,
     pub liveness: Liveness,
+    pub likeness: Likeness,
     pub timers: Timers,
 }
 
 impl Track {
     /// A newcomer on trial, to be updated at once with the frame that found them.
-    pub fn new(key: u64, at: Coordinates, skin: SkinColour, tuning: &Tuning) -> Self {
+    pub fn new(key: u64, at: Coordinates, skin: SkinColour, likeness: Likeness, tuning: &Tuning) -> Self {
         Self {
             key,
             person: None,
@@ -55,6 +57,7 @@ impl Track {
             observation: Observation::default(),
             confirmation: Confirmation::default(),
             liveness: Liveness::default(),
+            likeness,
             timers: Timers::default(),
         }
     }
@@ -202,6 +205,7 @@ impl Track {
             && self.confirmation.is_enough(tuning)
             && self.timers.age_s >= tuning.confirm_min_age_s
             && self.liveness.has_moved
+            && !self.likeness.is_doubted()
     }
 
     pub fn count(&mut self) {
@@ -233,7 +237,8 @@ impl Track {
     /// Carries on from where a newcomer who turned out to be this person is.
     pub fn absorb(&mut self, mut newcomer: Self) {
         newcomer.appearance.colours = self.appearance.colours;
-        *self = Self { key: self.key, person: self.person, life: self.life, ..newcomer };
+        *self =
+            Self { key: self.key, person: self.person, life: self.life, likeness: self.likeness, ..newcomer };
         self.undergo(Transition::Merged);
     }
 
@@ -255,10 +260,18 @@ impl Track {
                 && site.is_in(RegionKind::Exit, self.shape().head))
     }
 
+    /// Whether they move, and are plainly a person, and yet are not in the room.
+    pub fn is_on_screen(&self, tuning: &Tuning) -> bool {
+        self.likeness.is_proven(tuning) && self.liveness.has_moved && self.confirmation.is_enough(tuning)
+    }
+
     /// Whether they have been still for too long to be a person.
     pub fn is_fixture(&self, tuning: &Tuning) -> bool {
         match self.life {
-            Life::OnTrial => self.timers.age_s > tuning.trial_max_s,
+            // Whoever moves, and waits only because they may be on a screen, is given time.
+            Life::OnTrial if !(self.liveness.has_moved && self.confirmation.is_enough(tuning)) => {
+                self.timers.age_s > tuning.trial_max_s
+            }
             _ => self.liveness.still_s > tuning.max_still_s,
         }
     }

@@ -1,10 +1,12 @@
 //! A frame in the forms that later stages read.
 
 pub mod cells;
+pub mod edges;
 pub mod foreground;
 pub mod patch;
 pub mod preprocessor;
 pub mod pyramid;
+pub mod view_shift;
 
 use crate::capacity::MAX_WORKING_SIDE;
 use crate::state::area::Area;

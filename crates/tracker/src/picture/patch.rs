@@ -28,6 +28,13 @@ pub struct Inside {
     pub rows: Range<usize>,
 }
 
+impl Inside {
+    /// Follows a patch of this many columns that has been turned left for right.
+    pub fn mirror(&mut self, columns: usize) {
+        self.columns = columns - self.columns.end..columns - self.columns.start;
+    }
+}
+
 impl Window {
     /// Samples bilinearly into `out`, row by row. Beyond the picture, its edge repeats.
     pub fn sample(&self, pyramid: &Pyramid<'_>, out: &mut [u8]) -> Inside {

@@ -3,7 +3,7 @@
 use crate::Plane;
 use crate::math::kernels::halve::halve_row;
 
-const LEVELS: usize = 5;
+pub const LEVELS: usize = 5;
 
 /// Level `n` is `2^n` times smaller than level 0, whose pixels are the tracker's unit of length.
 #[derive(Clone, Copy)]

@@ -1,27 +1,16 @@
 //! Applies the cues at a guessed place, and climbs from there to the head or body itself.
 
-use heapless::Vec;
-
 use super::lock::face::FaceField;
 use crate::cues::body_net::BodyReading;
 use crate::cues::head_net::HeadReading;
 use crate::cues::network::Scratch;
 use crate::cues::tables::Tables;
-use crate::cues::tile::{TILE_CELLS, Tile, TileWindow, WINDOW_CELLS, window_place};
+use crate::cues::tile::{TILE_CELLS, Tile};
 use crate::picture::pyramid::Pyramid;
 use crate::state::place::{BodyPlace, HeadPlace};
 use crate::state::pose::PoseWeights;
 use crate::tuning::Tuning;
 use crate::{BodyClassifier, Fx, Settings, TextureModel};
-
-pub const HITS_PER_TILE: usize = 3;
-
-/// A window that a boosted detector accepted.
-#[derive(Clone, Copy)]
-pub struct Hit {
-    pub place: HeadPlace,
-    pub log_odds: Fx,
-}
 
 pub struct Detector<'a> {
     pub tables: Tables<'a>,
@@ -82,29 +71,26 @@ impl<'a> Detector<'a> {
             guess = reading.place;
         }
         let mut reading = latest.filter(|reading| reading.log_odds > self.tuning.detection_threshold)?;
-        self.tile.cut(pyramid, reading.place, WINDOW_CELLS);
-        let detected = self.detect(&self.tile.window(0, 0)).unwrap_or(self.tuning.boosted_min_log_odds);
-        reading.log_odds += detected
-            .clamp(self.tuning.boosted_min_log_odds, self.tuning.boosted_max_log_odds)
-            * self.tuning.boosted_weight;
         reading.pose = self.pose(pyramid, &reading);
         Some(reading)
     }
 
-    /// The network's pose is worth a second reading where a look may hang on it.
+    /// The face is worth a reading of its own where a look may hang on it.
     fn pose(&mut self, pyramid: &Pyramid<'_>, reading: &HeadReading) -> PoseWeights {
         let HeadReading { log_odds, place, pose, .. } = *reading;
         if self.texture == TextureModel::Gabor {
             return self.tables.gabor.pose(pyramid, place);
         }
-        if log_odds <= 0
+        if log_odds <= self.tuning.pairing_log_odds
             || place.size < self.tuning.close_pose_min_head_px
             || pose.mean().pan.abs() > self.tuning.close_pose_max_pan_deg
         {
             return pose;
         }
         self.readings += 1;
-        pose.blended_with(&self.tables.head_net.close_pose(pyramid, place, &mut self.scratch, self.tuning))
+        // The face network is the better judge, so it is blended in twice.
+        let close = self.tables.face_net.pose(pyramid, place, &mut self.scratch);
+        pose.blended_with(&close).blended_with(&close)
     }
 
     pub fn body(&mut self, pyramid: &Pyramid<'_>, mut guess: BodyPlace) -> Option<BodyReading> {
@@ -147,50 +133,5 @@ impl<'a> Detector<'a> {
     pub fn still_pose(&mut self, pyramid: &Pyramid<'_>, head: HeadPlace) -> PoseWeights {
         let reading = self.tables.head_net.read(pyramid, head, &mut self.scratch);
         self.pose(pyramid, &HeadReading { place: head, ..reading })
-    }
-
-    /// The better of the face cue and the head localiser.
-    fn detect(&self, window: &TileWindow<'_>) -> Option<Fx> {
-        if window.is_flat {
-            return None;
-        }
-        let face = if self.face_cue { self.tables.face_tree.log_odds(window) } else { None };
-        face.max(self.tables.localiser.log_odds(window))
-    }
-
-    /// The best distinct hits among the windows of one tile that are `wanted`.
-    pub fn scan(
-        &mut self,
-        pyramid: &Pyramid<'_>,
-        centre: HeadPlace,
-        wanted: impl Fn(HeadPlace) -> bool,
-    ) -> Vec<Hit, HITS_PER_TILE> {
-        const SIDE: usize = TILE_CELLS - WINDOW_CELLS + 1;
-        self.tile.cut(pyramid, centre, TILE_CELLS);
-        let mut hits: Vec<Hit, HITS_PER_TILE> = Vec::new();
-        for (column, row) in (0..SIDE).flat_map(|row| (0..SIDE).map(move |column| (column, row))) {
-            let place = window_place(centre, column, row);
-            if place.x < 0
-                || place.y < 0
-                || place.x > pyramid.width()
-                || place.y > pyramid.height()
-                || !wanted(place)
-            {
-                continue;
-            }
-            let Some(log_odds) = self.detect(&self.tile.window(column, row)) else { continue };
-            let hit = Hit { place, log_odds };
-            let twin = hits
-                .iter()
-                .position(|other| other.place.distance(&place) < self.tuning.boosted_same_hit_distance);
-            let rival = twin
-                .or_else(|| (0..hits.len()).min_by_key(|&at| hits[at].log_odds).filter(|_| hits.is_full()));
-            match rival {
-                Some(at) if hits[at].log_odds < log_odds => hits[at] = hit,
-                Some(_) => {}
-                None => drop(hits.push(hit)),
-            }
-        }
-        hits
     }
 }

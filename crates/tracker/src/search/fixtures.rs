@@ -37,6 +37,12 @@ impl Fixtures {
         });
     }
 
+    pub fn shift(&mut self, by: [Fx; 2]) {
+        for Shape { head, body } in self.0.iter_mut().map(|fixture| &mut fixture.shape) {
+            (head.x, head.y, *body) = (head.x + by[0], head.y + by[1], body.shifted(by));
+        }
+    }
+
     fn claim(&mut self, is_it: impl Fn(&Shape) -> bool) -> bool {
         self.0
             .iter_mut()

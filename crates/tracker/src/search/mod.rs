@@ -1,37 +1,42 @@
 //! Finds this frame's detections: first where people are expected, then where others may be.
 
 mod blobs;
-mod companions;
 pub mod detections;
 pub mod detector;
 pub mod fixtures;
 pub mod lock;
+pub mod scanner;
+#[cfg(feature = "internals")]
+pub mod still;
 pub mod sweep;
+mod tiling;
 
 use heapless::Vec;
 
-use self::companions::Companions;
 use self::detections::Detections;
-use self::detector::{Detector, Hit, is_head_readable};
+use self::detector::{Detector, is_head_readable};
 use self::fixtures::Fixtures;
 use self::lock::{HeadCues, ellipse::Ellipse, spatiogram::HeadReferences};
-use crate::math::{Random, fx};
+use self::scanner::Scanner;
+use self::sweep::Sweep;
+use crate::cues::proposal_net::Proposal;
+use crate::math::{Random, exp};
 use crate::picture::cells::Cells;
 use crate::picture::foreground::map::ForegroundMap;
 use crate::picture::pyramid::Pyramid;
 use crate::site::Site;
 use crate::site::perspective::Perspective;
+use crate::site::screens::Screens;
 use crate::state::area::Area;
 use crate::state::figure::Shape;
 use crate::state::figure::axis::{LOG_SIZE, ROLL, X, Y};
 use crate::state::gaussian::Gaussian;
 use crate::state::place::{BodyPlace, HeadPlace};
 use crate::tuning::Tuning;
-use crate::{Fx, HeadColour, HeadLock, RegionKind};
+use crate::{Fx, HeadColour, HeadLock, NewcomerSearch, RegionKind};
 
-/// How many times more is read while the background may have people in it.
-const YOUNG_BOOST: usize = 3;
-const MAX_HITS: usize = 24;
+/// The best proposals of a frame that are kept for reading.
+const MAX_PROPOSALS: usize = 12;
 
 /// Whom to follow: all that the search needs to know of a tracked person.
 pub struct Query<'a> {
@@ -54,25 +59,24 @@ pub struct Search<'s, 'a> {
     pub map: &'s ForegroundMap<'a>,
     pub perspective: &'s Perspective<'s>,
     pub fixtures: &'s mut Fixtures,
+    pub screens: &'s mut Screens,
     pub detections: &'s mut Detections,
     /// The share of the usual work to do in looking for newcomers.
     pub effort: Fx,
-}
-
-/// How many of something to do in this frame.
-fn quota(per_s: Fx, elapsed_s: Fx) -> usize {
-    (per_s * elapsed_s.min(fx!(0.15))).round().to_num::<usize>().max(1)
+    pub elapsed_s: Fx,
 }
 
 impl Search<'_, '_> {
-    fn is_spent(&self, elapsed_s: Fx) -> bool {
-        self.detector.readings >= quota(self.tuning.max_readings_per_s * self.effort, elapsed_s)
+    /// How many of something to do in this frame.
+    fn quota(&self, per_s: Fx) -> usize {
+        (per_s * self.effort * self.elapsed_s.min(self.tuning.search_max_frame_s))
+            .round()
+            .to_num::<usize>()
+            .max(1)
     }
 
-    /// Starts the search for newcomers, which always gets some readings however many people are followed.
-    fn reserve(&mut self, elapsed_s: Fx) {
-        let most = quota(self.tuning.max_readings_per_s * self.effort, elapsed_s);
-        self.detector.readings = self.detector.readings.min(most - most / 4);
+    fn is_spent(&self) -> bool {
+        self.detector.readings >= self.quota(self.tuning.max_readings_per_s)
     }
 
     fn read_head(&mut self, guess: HeadPlace) -> Option<HeadPlace> {
@@ -146,81 +150,99 @@ impl Search<'_, '_> {
         Some(filter(&cues, expected, deviation, random, tuning))
     }
 
-    /// Tries bodies on foreground that nobody explains.
-    pub fn try_blobs(&mut self, random: &mut Random, elapsed_s: Fx) {
-        self.reserve(elapsed_s);
-        for _ in 0..quota(self.tuning.blob_guesses_per_s * self.effort, elapsed_s) {
-            let Some(guess) = blobs::guess_body(self.map, self.perspective, random) else { continue };
-            if self.detections.has_body(&guess, self.tuning) || self.is_spent(elapsed_s) {
-                continue;
-            }
-            let body = self.read_body(guess);
-            let head = body.unwrap_or(guess).head();
-            if !self.detections.has_head(&head, self.tuning)
-                && let (Some(head), None) = (self.read_head(head), body)
-            {
-                self.read_body(BodyPlace::under(head));
-            }
-        }
-    }
-
-    /// Scans the tiles that are due, except behind `fronts`, and reads the best of the detectors' hits.
-    pub fn sweep(&mut self, sweep: &mut sweep::Sweep<'_>, fronts: &[Shape], young: bool, elapsed_s: Fx) {
-        sweep.advance(self.map, young, elapsed_s * self.effort);
-        let mut hits: Vec<Hit, MAX_HITS> = Vec::new();
+    /// Scans the tiles that are due, and reads the best of what they propose.
+    pub fn seek_newcomers(
+        &mut self,
+        sweep: &mut Sweep<'_>,
+        scanner: &mut Scanner<'_>,
+        young: bool,
+        random: &mut Random,
+    ) {
+        // However many people are followed, some readings are left for this.
+        let most = self.quota(self.tuning.max_readings_per_s);
+        self.detector.readings = self.detector.readings.min(most - most / 4);
+        sweep.advance(self.map, young, self.elapsed_s * self.effort, self.tuning);
+        let mut proposals = Vec::new();
         while let Some(tile) = sweep.next_tile() {
-            let (map, perspective) = (self.map, self.perspective);
-            let wanted = |place: HeadPlace| {
-                perspective.allows(place, Fx::ZERO) && !fronts.iter().any(|front| front.conceals(place))
-            };
-            let found = self.detector.scan(self.pyramid, tile, wanted);
-            for mut hit in found.into_iter().filter(|hit| !self.detections.has_head(&hit.place, self.tuning))
-            {
-                let HeadPlace { x, y, size } = hit.place;
-                let [changed, unexplained] =
-                    map.changed_shares(map.layout.cells_in(Area::centred(x, y, size, size)));
-                hit.log_odds += changed * 2 + unexplained * 4 + perspective.log_prior(hit.place);
-                if hits.is_full() {
-                    hits.pop();
+            scanner.scan(self.pyramid, tile, &mut |proposal| self.rank(proposal, &mut proposals, random));
+        }
+        if scanner.search == NewcomerSearch::Cascades {
+            for _ in 0..self.quota(self.tuning.blob_guesses_per_s) {
+                if let Some(body) = blobs::guess_body(self.map, self.perspective, random) {
+                    self.try_proposal(&Proposal { log_odds: Fx::ZERO, head: body.head(), body });
                 }
-                let _ = hits.insert(hits.partition_point(|other| other.log_odds > hit.log_odds), hit);
             }
         }
-        let boost = if young { YOUNG_BOOST } else { 1 };
-        for hit in hits.iter().take(quota(self.tuning.hits_read_per_s * self.effort, elapsed_s) * boost) {
-            self.try_head(hit.place, elapsed_s);
+        for proposal in proposals.iter().take(self.quota(self.tuning.proposals_read_per_s)) {
+            // The weaker a proposal, the less its size is to be trusted, so each try is at another.
+            let reach =
+                self.tuning.proposal_size_error * (Fx::ONE - proposal.log_odds / 2).clamp(Fx::ZERO, Fx::ONE);
+            let head = HeadPlace {
+                size: proposal.head.size * exp(reach / 2 + random.within(reach)),
+                ..proposal.head
+            };
+            self.try_proposal(&Proposal { head, ..*proposal });
         }
     }
 
-    /// Tries bodies and heads that are level with those who are followed.
-    pub fn try_companions(&mut self, followed: &[Shape], young: bool, random: &mut Random, elapsed_s: Fx) {
-        let companions = Companions { followed, map: self.map, perspective: self.perspective };
-        let boost = if young { YOUNG_BOOST } else { 1 };
-        for _ in 0..quota(self.tuning.companion_bodies_per_s * self.effort, elapsed_s) * boost {
-            if !self.is_spent(elapsed_s)
-                && let Some(guess) =
-                    companions.guess_body(young, |body| !self.detections.has_body(body, self.tuning), random)
-                && let Some(head) = self.read_body(guess).map(|body| body.head())
-                && !self.detections.has_head(&head, self.tuning)
-            {
-                self.read_head(head);
-            }
+    /// Puts a proposal in its place among the others, best first, unless it is of someone already known.
+    fn rank(
+        &mut self,
+        mut proposal: Proposal,
+        ranked: &mut Vec<Proposal, MAX_PROPOSALS>,
+        random: &mut Random,
+    ) {
+        let (tuning, head) = (self.tuning, proposal.head);
+        if !self.perspective.allows(head, Fx::ZERO) || self.is_known(&proposal) || self.is_on_screen(head) {
+            return;
         }
-        for _ in 0..quota(self.tuning.companion_heads_per_s * self.effort, elapsed_s) {
-            if let Some(guess) =
-                companions.guess_head(|head| !self.detections.has_head(head, self.tuning), random)
-            {
-                self.try_head(guess, elapsed_s);
-            }
-        }
-    }
-
-    fn try_head(&mut self, guess: HeadPlace, elapsed_s: Fx) {
-        if !self.detections.has_head(&guess, self.tuning)
-            && !self.is_spent(elapsed_s)
-            && let Some(body) = self.read_head(guess).map(BodyPlace::under)
-            && !self.detections.has_body(&body, self.tuning)
+        let around = Area::centred(head.x, head.y + head.size, head.size, head.size * 3);
+        let [changed, unexplained] = self.map.changed_shares(self.map.layout.cells_in(around));
+        proposal.log_odds +=
+            (changed + unexplained) * tuning.proposal_foreground_weight + self.perspective.log_prior(head);
+        // Without luck, the same few mistakes would take every reading each time that their tile is scanned.
+        proposal.log_odds += random.within(tuning.proposal_luck);
+        if let Some(twin) =
+            ranked.iter().position(|other| other.head.distance(&head) < tuning.same_head_distance)
         {
+            if ranked[twin].log_odds >= proposal.log_odds {
+                return;
+            }
+            ranked.remove(twin);
+        }
+        let place = ranked.partition_point(|other| other.log_odds > proposal.log_odds);
+        if place < MAX_PROPOSALS {
+            ranked.truncate(MAX_PROPOSALS - 1);
+            let _ = ranked.insert(place, proposal);
+        }
+    }
+
+    fn is_known(&self, Proposal { head, body, .. }: &Proposal) -> bool {
+        let is_readable = is_head_readable(*head, self.pyramid.width(), self.pyramid.height(), self.tuning);
+        self.detections.has_head(head, self.tuning)
+            || (!is_readable && self.detections.has_body(body, self.tuning))
+    }
+
+    /// Whether a head is on a known screen, with nothing under it that could be someone in front of that.
+    fn is_on_screen(&mut self, head: HeadPlace) -> bool {
+        let is_empty = |base: Area| {
+            self.map.changed_shares(self.map.layout.cells_in(base))[1] < self.tuning.likeness_min_foreground
+        };
+        Shape::usual(head).base(self.site.frame).is_some_and(is_empty) && self.screens.claim(head)
+    }
+
+    fn try_proposal(&mut self, proposal: &Proposal) {
+        if self.is_spent() || self.is_known(proposal) {
+            return;
+        }
+        let head = self.read_head(proposal.head);
+        let (shift, body) = (head.unwrap_or(proposal.head), proposal.body);
+        let body = BodyPlace {
+            x: body.x + shift.x - proposal.head.x,
+            top: body.top + shift.y - proposal.head.y,
+            ..body
+        };
+        if !self.detections.has_body(&body, self.tuning) {
             self.read_body(body);
         }
     }

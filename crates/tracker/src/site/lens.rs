@@ -79,6 +79,14 @@ impl Lens {
         [metres(head.x - self.centre[0]), -down * cosine - ahead * sine, ahead * cosine - down * sine]
     }
 
+    /// How high a head of this size and place is, in metres, if the mounting is stated.
+    pub fn height_above_floor(&self, head: HeadPlace) -> Option<Fx> {
+        self.camera
+            .height_m
+            .filter(|_| self.is_mounting_stated())
+            .map(|camera_m| camera_m + self.locate(head)[1])
+    }
+
     /// Where a figure's head is. Heads differ in size, so feet that show on the floor correct its distance.
     pub fn locate_figure(&self, shape: &Shape) -> Point {
         let (head, [sine, cosine]) = (self.locate(shape.head), self.pitch);

@@ -2,6 +2,7 @@
 
 pub mod lens;
 pub mod perspective;
+pub mod screens;
 
 use heapless::Vec;
 

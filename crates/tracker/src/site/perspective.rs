@@ -71,11 +71,6 @@ impl<'a> Perspective<'a> {
                 < self.tuning.perspective_gate + reach / head.size / self.deviation
     }
 
-    /// The height in the image of a head of another size, as far above the floor as this one.
-    pub fn level_with(&self, head: HeadPlace, size: Fx) -> Fx {
-        head.y + (size - head.size) * self.drop * self.trust()
-    }
-
     /// The size of a head at this height in the image, where the camera is high enough to tell.
     pub fn size_at(&self, y: Fx) -> Option<Fx> {
         (self.trust() > self.tuning.perspective_min_trust && self.drop > self.deviation * 3)

@@ -34,6 +34,24 @@ impl Area {
         }
     }
 
+    /// The least area that holds both.
+    pub fn joined(self, other: Self) -> Self {
+        Self {
+            left: self.left.min(other.left),
+            top: self.top.min(other.top),
+            right: self.right.max(other.right),
+            bottom: self.bottom.max(other.bottom),
+        }
+    }
+
+    pub fn shifted(self, [x, y]: [Fx; 2]) -> Self {
+        Self { left: self.left + x, top: self.top + y, right: self.right + x, bottom: self.bottom + y }
+    }
+
+    pub fn holds(&self, x: Fx, y: Fx) -> bool {
+        (self.left..=self.right).contains(&x) && (self.top..=self.bottom).contains(&y)
+    }
+
     pub fn touches(&self, other: &Self) -> bool {
         self.left < other.right
             && other.left < self.right

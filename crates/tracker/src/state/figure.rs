@@ -6,6 +6,7 @@ use crate::Fx;
 use crate::math::{exp, fx, ln};
 use crate::state::area::Area;
 use crate::state::place::{BodyPlace, HeadPlace, USUAL_STATURE};
+use crate::tuning::Tuning;
 
 /// Indices into [`Coordinates`].
 pub mod axis {
@@ -71,8 +72,38 @@ impl Shape {
         }
     }
 
+    /// Greater for whoever is in front. Size tells that only among people of one height. Where the feet are
+    /// tells it for children too, and for a camera that looks down, but is wrong for someone seated.
+    pub fn nearness(&self, tuning: &Tuning) -> Fx {
+        self.body.height() + self.body.top * tuning.depth_feet_weight
+    }
+
     pub fn head_area(&self) -> Area {
         Area::centred(self.head.x, self.head.y, self.head.size * fx!(0.84), self.head.size)
+    }
+
+    /// The body's middle between two heights in the image, unless too little of that is in the frame to judge.
+    fn stretch(&self, top: Fx, bottom: Fx, frame: Area) -> Option<Area> {
+        let (centre, half) = ((self.body.left + self.body.right) / 2, self.head.size * fx!(0.7));
+        let area = Area { left: centre - half, top, right: centre + half, bottom }.within(frame);
+        (area.width().min(area.height()) > self.head.size / 2).then_some(area)
+    }
+
+    /// From the chest to the waist: what still shows of someone behind a counter.
+    pub fn trunk(&self, frame: Area) -> Option<Area> {
+        self.stretch(self.body.top + self.head.size * fx!(1.8), self.body.top + self.head.size * 3, frame)
+    }
+
+    /// The lowest part of the body that is in the frame: the legs, or else what the frame's edge cuts.
+    pub fn base(&self, frame: Area) -> Option<Area> {
+        // A body that a screen cuts off is read as a short one.
+        let soles = self.body.bottom.max(self.body.top + self.head.size * fx!(6.6));
+        let bottom = (soles - self.head.size / 3).min(frame.bottom);
+        self.stretch(
+            (bottom - self.head.size * fx!(1.5)).max(self.body.top + self.head.size * fx!(1.8)),
+            bottom,
+            frame,
+        )
     }
 
     /// The left and right edges of the silhouette at a height within the body box.
@@ -87,16 +118,6 @@ impl Shape {
         let half = if depth > size * 4 || depth < size + size / 2 { half * fx!(0.75) } else { half };
         let centre = (self.body.left + self.body.right) / 2;
         (centre - half, centre + half)
-    }
-
-    /// Whether a head there would be behind this figure, or be its own.
-    pub fn conceals(&self, head: HeadPlace) -> bool {
-        let within =
-            head.size < self.head.size * fx!(1.2) && head.y > self.body.top && head.y < self.body.bottom;
-        within && {
-            let (left, right) = self.span_at(head.y);
-            head.x > left && head.x < right
-        }
     }
 
     /// What is left of a stretch of a row behind this figure: its longer side, if it is split.

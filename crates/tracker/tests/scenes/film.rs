@@ -63,6 +63,7 @@ pub struct Outcome {
     /// With their frame's time.
     pub rows: Vec<(u64, Person)>,
     pub counters: Counters,
+    pub screens: Vec<Screen>,
 }
 
 pub fn replay_timed(settings: &Settings, frames: impl Iterator<Item = (u64, Picture)>) -> Outcome {
@@ -93,7 +94,7 @@ pub fn run(mut tracker: Tracker<'_>, frames: impl Iterator<Item = (u64, Picture)
             _ => {}
         }
     }
-    Outcome { counters: tracker.counters(), ..outcome }
+    Outcome { counters: tracker.counters(), screens: tracker.screens().collect(), ..outcome }
 }
 
 pub fn replay(settings: &Settings, frames: impl Iterator<Item = Picture>) -> Outcome {

@@ -1,6 +1,7 @@
 //! The whole tracker on the demo clip, as it is and with the troubles that kiosks have.
 
 mod film;
+mod likenesses;
 mod limits;
 mod site;
 #[cfg(feature = "internals")]
@@ -29,6 +30,7 @@ fn the_other_variants_find_the_same_looks() {
     (settings.attention, settings.direction) = (AttentionModel::Gmm, DirectionFilter::Separate);
     (settings.head_lock, settings.head_colour) = (HeadLock::Sir, HeadColour::Histogram);
     (settings.body_classifier, settings.face_cue) = (BodyClassifier::SparseHog, false);
+    settings.search = NewcomerSearch::Cascades;
     replay(&settings, DEMO.iter().cloned()).assert_is_the_demo();
 }
 
@@ -67,6 +69,31 @@ fn an_exposure_jump_a_lamp_and_a_knock_lose_nobody_and_add_nobody() {
             .map(|(index, picture)| if index < LOOKING { picture.clone() } else { trouble(picture) });
         replay(&stated_site(), frames).assert_is_the_demo();
     }
+}
+
+#[test]
+fn the_rolling_bands_of_a_flickering_lamp_lose_nobody() {
+    let banded = |(index, picture): (usize, &Picture)| {
+        let gains = Vec::from_iter((0..360).map(|y| 1.0 + 0.3 * ((y + 20 * index) as f64 / 19.0).sin()));
+        Picture::drawn(640, 360, |x, y| {
+            let [luma, blue, red] = picture.at(x, y);
+            [(f64::from(luma) * gains[y] * 0.8) as u8, blue, red]
+        })
+    };
+    replay(&stated_site(), DEMO.iter().enumerate().map(banded)).assert_is_the_demo();
+}
+
+#[test]
+fn a_head_that_leans_forty_degrees_is_found_and_seen_to_look() {
+    let (sine, cosine) = 40f64.to_radians().sin_cos();
+    let leaning = |picture: &Picture| {
+        Picture::drawn(640, 360, |x, y| {
+            let (x, y) = (x as f64 - 320.0, y as f64 - 130.0);
+            picture.at((320.0 + x * cosine + y * sine) as usize, (130.0 + y * cosine - x * sine) as usize)
+        })
+    };
+    let outcome = replay(&Settings::default(), DEMO[..LOOKING + 8].iter().map(leaning));
+    assert!(outcome.visits.len() == 1 && outcome.visits[0].attention_ms > 1000, "{:?}", outcome.visits);
 }
 
 #[test]

@@ -30,7 +30,7 @@ pub struct Take {
 
 /// Whether a group has to be rendered or filtered first, which is too slow for CI.
 pub fn is_made(group: &str) -> bool {
-    group.starts_with("passers, ") || ["fresh passers", "empty scenes"].contains(&group)
+    group.starts_with("passers, ") || ["fresh passers", "empty scenes", "other video walls"].contains(&group)
 }
 
 pub fn takes(workspace: &Workspace, reference: &Path, group: &str) -> Result<Vec<Take>> {
@@ -51,6 +51,10 @@ pub fn takes(workspace: &Workspace, reference: &Path, group: &str) -> Result<Vec
             (passers().iter().map(|clip| at_12_fps(workspace, clip)).collect::<Result<_>>()?, "null")
         }
         "fresh passers" => (fresh_passers(workspace, reference)?, "null"),
+        "other video walls" => (other_video_walls(workspace, reference)?, "null"),
+        "families, high and wide" => {
+            (["families-1", "high-1", "wide-1"].map(|name| data.join("rendered").join(name)).into(), "null")
+        }
         "empty scenes" => (empty_scenes(workspace, &data)?, "null"),
         "real looks" => (WITH_LOOK_TRUTH.map(|name| data.join("real").join(name)).into(), "null"),
         name => match ["real", "rendered"]
@@ -83,15 +87,31 @@ fn at_12_fps(workspace: &Workspace, clip: &Path) -> Result<PathBuf> {
     })
 }
 
+/// A clip from the reference renderer, which gets `options` too.
+fn rendered(
+    workspace: &Workspace,
+    reference: &Path,
+    kind: &str,
+    seed: u32,
+    options: &[PathBuf],
+) -> Result<PathBuf> {
+    workspace.cached(&format!("{kind}-{seed}"), |folder| {
+        let (python, seed) = (python::for_rendering(workspace, reference)?, seed.to_string());
+        cmd!(workspace.sh, "{python} -B {reference}/render/render.py scene --kind {kind} --seed {seed} --out {folder}/scene {options...}").run()?;
+        Ok(cmd!(workspace.sh, "{python} -B {reference}/render/to_clip.py {folder}/scene {folder}").run()?)
+    })
+}
+
 fn fresh_passers(workspace: &Workspace, reference: &Path) -> Result<Vec<PathBuf>> {
-    let render = |seed: u32| {
-        workspace.cached(&format!("passers-{seed}"), |folder| {
-            let (python, seed) = (python::for_rendering(workspace, reference)?, seed.to_string());
-            cmd!(workspace.sh, "{python} -B {reference}/render/render.py scene --kind passers --seed {seed} --out {folder}/scene").run()?;
-            Ok(cmd!(workspace.sh, "{python} -B {reference}/render/to_clip.py {folder}/scene {folder}").run()?)
-        })
+    FRESH_SEEDS.map(|seed| rendered(workspace, reference, "passers", seed, &[])).collect()
+}
+
+fn other_video_walls(workspace: &Workspace, reference: &Path) -> Result<Vec<PathBuf>> {
+    let wall = |(seed, advert): (u32, &str)| {
+        let options = ["--advert".into(), reference.join("data/real").join(advert).join("clip.mp4")];
+        rendered(workspace, reference, "video-wall", seed, &options)
     };
-    FRESH_SEEDS.map(render).collect()
+    FRESH_SEEDS.zip(["head-roll", "chokepoint"]).map(wall).collect()
 }
 
 /// Ten minutes of held-out photographs of nobody, each with a poster of a held-out face. The light

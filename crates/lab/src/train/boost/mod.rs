@@ -7,7 +7,7 @@ use lookcam_tracker::internals::*;
 use self::cascade::{Sample, boost};
 use super::augment::{Augmenter, View};
 use super::dice::{Dice, Urn};
-use super::net::head::{head_place, is_clear_of_heads, place_without_head};
+use super::places::{head_place, is_clear_of_heads, place_without_head};
 use crate::data::{Head, TrainingSet};
 use crate::progress;
 
@@ -110,7 +110,7 @@ impl Sampler<'_> {
                 }
                 view.roll += roll as f32;
             }
-            tile.fill(&self.augmenter.patch(&view, dice).pixels, WINDOW_CELLS);
+            tile.fill(&self.augmenter.patch(&view, dice), WINDOW_CELLS);
             let window = tile.window(0, 0);
             samples.extend(
                 root.score(self.kind.sums(&window), window.gain, 0)

@@ -1,6 +1,9 @@
 //! The model of the empty scene: its exposure, what it learns, and when it starts again.
 
+use core::ops::Range;
+
 use bytemuck::Zeroable;
+use heapless::Vec;
 
 use crate::math::kernels::mixture::{MODES, Mode, Rates, class, is_unchanged, step};
 use crate::math::ratio;
@@ -26,6 +29,8 @@ pub struct Background<'a> {
     scene_change_s: Fx,
     turn: usize,
     pub resets: u64,
+    /// Frames in which some rows were too bright and others too dark.
+    pub banded_frames: u64,
 }
 
 impl<'a> Background<'a> {
@@ -44,6 +49,7 @@ impl<'a> Background<'a> {
             scene_change_s: Fx::ZERO,
             turn: 0,
             resets: 0,
+            banded_frames: 0,
         })
     }
 
@@ -100,15 +106,26 @@ impl<'a> Background<'a> {
             ..rates
         };
         self.turn = (self.turn + 1) % TURNS;
-        let outputs = self.classes.as_chunks_mut::<8>().0.iter_mut().zip(self.covered.as_chunks::<8>().0);
-        for (index, (block, (classes, covered))) in self.blocks.iter_mut().zip(outputs).enumerate() {
-            let cells = cells.from(8 * index);
-            *classes = match is_unchanged(block, cells, rates.gain) {
-                false => step(block, cells, covered, rates),
-                true if index % TURNS == self.turn => step(block, cells, covered, seldom),
-                true => [class::BACKGROUND; 8],
-            };
+        let per_row = self.layout.stride / 8;
+        let (mut brighter, mut darker) = (0, 0);
+        for first in (0..self.blocks.len()).step_by(per_row) {
+            let gain = self.match_row(first..first + per_row, cells, rates.gain);
+            (brighter, darker) =
+                (brighter + usize::from(gain < rates.gain), darker + usize::from(gain > rates.gain));
+            let (rates, seldom) = (Rates { gain, ..rates }, Rates { gain, ..seldom });
+            let classes = self.classes.as_chunks_mut::<8>().0[first..].iter_mut();
+            let outputs = classes.zip(&self.covered.as_chunks::<8>().0[first..]);
+            let blocks = self.blocks[first..first + per_row].iter_mut().zip(outputs);
+            for (index, (block, (classes, covered))) in (first..).zip(blocks) {
+                let cells = cells.from(8 * index);
+                *classes = match is_unchanged(block, cells, gain) {
+                    false => step(block, cells, covered, rates),
+                    true if index % TURNS == self.turn => step(block, cells, covered, seldom),
+                    true => [class::BACKGROUND; 8],
+                };
+            }
         }
+        self.banded_frames += u64::from(brighter.min(darker) > self.layout.rows / 12);
 
         let (mut free, mut changed) = (0u32, 0u32);
         for (&class, &covered) in self.classes.iter().zip(self.covered.iter()) {
@@ -120,19 +137,39 @@ impl<'a> Background<'a> {
         self.scene_change_s = if scene_change { self.scene_change_s + elapsed_s } else { Fx::ZERO };
     }
 
+    /// The gain that would make a block's first cell match the model, if that cell is free and can tell.
+    fn gain_at(&self, block: usize, cells: &Cells<'_>) -> Option<i32> {
+        let (mode, luma) = (&self.blocks[block][0], i32::from(cells.planes[0][8 * block]));
+        (self.covered[8 * block] == 0 && mode.weight[0] > 0 && (8..248).contains(&luma))
+            .then(|| (i32::from(mode.colour[0][0]) * (UNIT_GAIN >> 4) / luma).clamp(0, 4 * UNIT_GAIN - 1))
+    }
+
+    /// The gain of one row of blocks. Under a flickering lamp, a rolling shutter exposes each row differently.
+    /// It is the frame's own unless most of the row agrees on another, which no person would bring about.
+    fn match_row(&self, row: Range<usize>, cells: &Cells<'_>, frame_gain: i16) -> i16 {
+        const SAMPLES: usize = 9;
+        let sampled = row.clone().step_by(row.len().div_ceil(SAMPLES));
+        let mut gains: Vec<i32, SAMPLES> = sampled.filter_map(|block| self.gain_at(block, cells)).collect();
+        let is_near = |a: i32, b: i32| a.abs_diff(b) < b as u32 / 16;
+        let count = gains.len();
+        if count < 3 || 2 * gains.iter().filter(|&&gain| is_near(gain, frame_gain.into())).count() >= count {
+            return frame_gain;
+        }
+        gains.sort_unstable();
+        let median = gains[count / 2];
+        let agreeing = gains.iter().filter(|&&gain| is_near(gain, median)).count();
+        let is_band = 3 * agreeing >= 2 * count && (UNIT_GAIN / 2..2 * UNIT_GAIN).contains(&median);
+        if is_band { median as i16 } else { frame_gain }
+    }
+
     /// The gain that brings the frame to the model's exposure: the median over free cells.
     fn match_exposure(&mut self, cells: &Cells<'_>) -> i16 {
         const BINS: usize = 128;
         // Counts and sums of the gains, which run up to four.
         let mut histogram = [(0i32, 0i32); BINS];
-        for index in (0..self.blocks.len()).step_by(3) {
-            let (mode, luma) = (&self.blocks[index][0], i32::from(cells.planes[0][8 * index]));
-            if self.covered[8 * index] == 0 && mode.weight[0] > 0 && (8..248).contains(&luma) {
-                let gain =
-                    (i32::from(mode.colour[0][0]) * (UNIT_GAIN >> 4) / luma).clamp(0, 4 * UNIT_GAIN - 1);
-                let (count, sum) = &mut histogram[gain as usize * BINS / (4 * UNIT_GAIN) as usize];
-                (*count, *sum) = (*count + 1, *sum + gain);
-            }
+        for gain in (0..self.blocks.len()).step_by(3).filter_map(|block| self.gain_at(block, cells)) {
+            let (count, sum) = &mut histogram[gain as usize * BINS / (4 * UNIT_GAIN) as usize];
+            (*count, *sum) = (*count + 1, *sum + gain);
         }
         let mut remaining = histogram.iter().map(|(count, _)| count).sum::<i32>() / 2;
         if remaining < 10 {
@@ -199,6 +236,19 @@ mod tests {
     fn an_exposure_jump_is_not_foreground() {
         let brighter = |cell, inside| visitor(cell, inside) * 14 / 10;
         assert_eq!(play(false, &[(100, &wall), (1, &brighter)]), ([class::FOREGROUND, class::BACKGROUND], 0));
+    }
+
+    #[test]
+    fn the_bands_of_a_flickering_lamp_are_not_foreground() {
+        for percent in [70, 130] {
+            let in_band = |cell: usize| (8..14).contains(&(cell / 64));
+            let banded =
+                |cell, inside| visitor(cell, inside) * if in_band(cell) { percent } else { 100 } / 100;
+            assert_eq!(
+                play(true, &[(100, &wall), (1, &banded)]),
+                ([class::FOREGROUND, class::BACKGROUND], 0)
+            );
+        }
     }
 
     #[test]

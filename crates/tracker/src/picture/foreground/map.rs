@@ -7,6 +7,7 @@ use crate::math::ratio;
 use crate::math::workspace::{Workspace, words};
 use crate::picture::cells::Cells;
 use crate::picture::{CellBox, Layout};
+use crate::state::area::Area;
 use crate::{Error, Fx};
 
 /// What a cell of each class says for a person being on it, in eighths.
@@ -93,6 +94,16 @@ impl<'a> ForegroundMap<'a> {
             (low << 8) + (high - low) * (position & 255)
         };
         Fx::from_bits((before(right) - before(left)) << (5 + self.layout.cell_bits))
+    }
+
+    /// Roughly the share of an area in the picture that is plainly background, from three of its rows.
+    pub fn background_share(&self, area: Area) -> Fx {
+        let row = |quarter: i32| {
+            let y = area.top + area.height() * quarter / 4;
+            (y.to_num::<usize>() >> self.layout.cell_bits).min(self.layout.rows - 1)
+        };
+        let votes: Fx = (1..4).map(|quarter| self.votes_between(row(quarter), area.left, area.right)).sum();
+        (votes * 8 / (area.width() * 3 * i32::from(VOTES[usize::from(class::BACKGROUND)]))).max(Fx::ZERO)
     }
 
     fn sum(&self, cells: CellBox, kind: usize) -> u32 {

@@ -1,0 +1,37 @@
+//! The face network: only the pose, from a close view of a face that the head network has found.
+//!
+//! It spends none of its size on telling heads from other things, and neither skull nor hair sways it.
+
+use super::head_net::{FIRST_EXEMPLAR_OUTPUT, HEAD_OUTPUTS, HEAD_PATCH, lift_shadows};
+use super::network::{Network, Scratch};
+use crate::math::fx;
+use crate::picture::patch::Window;
+use crate::picture::pyramid::Pyramid;
+use crate::state::place::HeadPlace;
+use crate::state::pose::PoseWeights;
+use crate::{Error, Fx};
+
+/// The side of the view, and how far below the head's centre it is, in head heights.
+const FACE_VIEW: Fx = fx!(0.95);
+const FACE_DROP: Fx = fx!(0.06);
+
+#[derive(Clone, Copy)]
+pub struct FaceNet<'a>(Network<'a>);
+
+impl<'a> FaceNet<'a> {
+    pub fn parse(table: &'a [i16]) -> Result<Self, Error> {
+        Network::parse(table, HEAD_PATCH, HEAD_PATCH, HEAD_OUTPUTS).map(Self)
+    }
+
+    /// Reads the face in a mirror, so that it errs otherwise than the head network does.
+    pub fn pose(&self, pyramid: &Pyramid<'_>, head: HeadPlace, scratch: &mut Scratch) -> PoseWeights {
+        let (y, step) = (head.y + head.size * FACE_DROP, head.size * FACE_VIEW / HEAD_PATCH as i32);
+        let mut patch = [0; HEAD_PATCH * HEAD_PATCH];
+        let mut inside =
+            Window { x: head.x, y, step, columns: HEAD_PATCH, rows: HEAD_PATCH }.sample(pyramid, &mut patch);
+        patch.as_chunks_mut::<HEAD_PATCH>().0.iter_mut().for_each(|row| row.reverse());
+        inside.mirror(HEAD_PATCH);
+        lift_shadows(&mut patch);
+        PoseWeights::from_scores(&self.0.run(&patch, &inside, scratch)[FIRST_EXEMPLAR_OUTPUT..]).mirrored()
+    }
+}

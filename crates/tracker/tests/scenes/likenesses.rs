@@ -1,0 +1,66 @@
+//! Screens and posters, and the people who could be mistaken for them.
+
+use lookcam_tracker::*;
+
+use crate::film::*;
+
+/// The first person, swaying as they look, for so many frames.
+fn swaying(frames: usize) -> impl Iterator<Item = &'static Picture> {
+    [0, 1, 2, 3, 4, 3, 2, 1].into_iter().cycle().take(frames).map(|step| &DEMO[LOOKING + step])
+}
+
+/// The room, with what is above the chest in `advert` shown on a screen at its back.
+fn with_screen(room: &Picture, advert: &Picture) -> Picture {
+    let is_empty =
+        |x, y| (0..3).all(|channel| room.at(x, y)[channel].abs_diff(DEMO[0].at(x, y)[channel]) < 10);
+    Picture::drawn(640, 360, |x, y| {
+        let on_screen = (160..480).contains(&x) && y < 130 && is_empty(x, y);
+        if on_screen { advert.at(x, y + 45) } else { room.at(x, y) }
+    })
+}
+
+#[test]
+fn a_face_on_a_screen_is_no_visit_and_those_who_pass_before_it_still_are() {
+    let frames = DEMO.iter().zip(swaying(DEMO.len())).map(|(room, advert)| with_screen(room, advert));
+    let outcome = replay(&stated_site(), frames);
+    outcome.assert_is_the_demo();
+    assert_eq!(outcome.screens.len(), 1);
+}
+
+#[test]
+fn someone_behind_a_counter_counts_unless_that_place_is_known_for_a_screen() {
+    let behind_counter = |picture: &Picture| {
+        Picture::drawn(640, 360, |x, y| {
+            if y > 290 { [70 + (x / 40 % 2) as u8 * 9, 110, 150] } else { picture.at(x, y) }
+        })
+    };
+    let outcome = replay(&stated_site(), swaying(120).map(behind_counter));
+    assert_eq!((outcome.visits.len(), outcome.screens.len()), (1, 0));
+
+    let mut settings = stated_site();
+    settings
+        .screens
+        .push(Screen { x: [0.2, 0.8].map(Fx::from_num), y: [0.1, 0.8].map(Fx::from_num) })
+        .unwrap();
+    assert_eq!(replay(&settings, swaying(120).map(behind_counter)).visits, []);
+}
+
+#[test]
+fn a_poster_does_not_come_to_life_when_the_camera_is_nudged() {
+    for (nudged_at, [right, down]) in [(20, [4, 0]), (40, [2, 3]), (100, [6, 0])] {
+        let nudged = Picture::drawn(640, 360, |x, y| DEMO[LOOKING].at(x + right, y + down));
+        let frames =
+            (0..nudged_at + 40).map(|index| if index < nudged_at { &DEMO[LOOKING] } else { &nudged });
+        assert_eq!(replay(&stated_site(), frames.cloned()).visits, [], "by {right} and {down} px");
+    }
+}
+
+#[test]
+fn someone_who_sways_by_two_pixels_is_found_at_once() {
+    let swayed = |index: usize| {
+        let shift = [0, 1, 2, 2, 2, 2, 2, 2][index.min(7)];
+        Picture::drawn(640, 360, |x, y| DEMO[LOOKING].at(x + shift * usize::from((180..460).contains(&x)), y))
+    };
+    let outcome = replay(&stated_site(), (0..30).map(|index: usize| swayed(index.saturating_sub(4))));
+    assert!(outcome.visits.len() == 1 && outcome.visits[0].start_ms < 500, "{:?}", outcome.visits);
+}
