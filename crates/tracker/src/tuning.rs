@@ -99,11 +99,11 @@ tuning! {
     // ---- Search: the detectors ----
 
     /// A reading with lower log-odds is no evidence at all.
-    detection_threshold = -2,
+    detection_threshold = -0.926,
     /// Two heads nearer than this, in head heights or log-size, are one.
-    same_head_distance = 0.4,
+    same_head_distance = 0.393,
     /// Two bodies nearer than this, in fifths of their height or log-size, are one.
-    same_body_distance = 0.33,
+    same_body_distance = 0.299,
     /// A head with these log-odds suppresses smaller ones that lie on it, such as a bun or an ear.
     whole_head_log_odds = 4,
     /// How many times larger than such a part the whole head is, at least.
@@ -115,7 +115,7 @@ tuning! {
     /// How far above or below it a part lies, in head heights.
     head_part_reach_y = 0.62,
     /// Heads smaller than this, in working pixels, are left to the body network.
-    min_head_px = 12,
+    min_head_px = 10.738,
     /// The least height of a body that the body network reads, in working pixels.
     min_body_px = 28,
     /// The share of a body's height that must be in the frame for it to be read.
@@ -212,23 +212,23 @@ tuning! {
     // ---- Inference: the likelihood of a detection ----
 
     /// A head or body with these log-odds is surely one.
-    sure_log_odds = 5,
+    sure_log_odds = 4.324,
     /// Log-odds count up to here: a network can be sure and wrong.
     detection_max_log_odds = 10,
     /// Added to a head's log-odds. They hold for its whole window, and the peak is narrower and so higher.
-    head_peak_gain = 3,
+    head_peak_gain = 3.71,
     /// Added to a body's log-odds, for the same reason.
-    body_peak_gain = 3.5,
+    body_peak_gain = 3.842,
     /// The error of a sure head's place, in head heights.
     head_shift_error = 0.055,
     /// The error of a sure head's log-size.
-    head_scale_error = 0.06,
+    head_scale_error = 0.062,
     /// The error of a sure head's roll, in degrees.
     head_roll_error_deg = 8,
     /// The error of a sure body's place, in head heights.
-    body_shift_error = 0.16,
+    body_shift_error = 0.12,
     /// The error of a sure body's height, as a share of it.
-    body_scale_error = 0.06,
+    body_scale_error = 0.068,
     /// The error of a sure body's width, as a share of it.
     body_width_error = 0.13,
     /// Added to the error of any place, in working pixels.
@@ -238,42 +238,42 @@ tuning! {
     /// The errors of a detection grow as its log-odds fall below this.
     error_growth_log_odds = 3,
     /// By what share they grow for each unit of log-odds.
-    error_growth = 0.35,
+    error_growth = 0.278,
 
     // ---- Inference: the likelihood of a person ----
 
     /// The log-likelihood of a silhouette that is all foreground.
-    foreground_weight = 7,
+    foreground_weight = 6.311,
     /// The area of a whole silhouette, in square head heights.
     silhouette_area = 10,
     /// Foreground counts up to this share of that area.
     foreground_max_share = 1.3,
     /// The log-likelihood for each cell sampled and each unit of colour similarity.
-    colour_weight = 0.35,
+    colour_weight = 0.368,
     /// The Bhattacharyya coefficient at which colour says nothing.
     colour_neutral_similarity = 0.68,
     /// The log-likelihood of a head's outline that fits the foreground perfectly.
     head_silhouette_weight = 1.5,
     /// The cost, in log-likelihood, of a head in plain view that no network recognised.
-    head_miss_cost = 2,
+    head_miss_cost = 2.132,
     /// The same for a body, in log-likelihood.
-    body_miss_cost = 2.5,
+    body_miss_cost = 2.175,
     /// Heads under this size, in working pixels, are missed too often for a miss to count in full.
     head_miss_full_px = 28,
     /// So are bodies with less than this share of their height in the frame.
     body_miss_full_share = 0.7,
     /// The cost, in log-likelihood, of standing where someone farther off is plainly seen.
-    seen_through_cost = 7,
+    seen_through_cost = 8.011,
     /// The log-odds taken off a detection of someone wholly hidden.
-    occluded_detection_cost = 11,
+    occluded_detection_cost = 10.754,
     /// Nothing is taken off when this share of them shows.
-    occluded_below_share = 0.5,
+    occluded_below_share = 0.48,
     /// The log-likelihood for each point of the skin mask that agrees with a pose.
     skin_weight = 0.04,
     /// The cost, in log-likelihood, of two people in the very same box.
-    overlap_cost = 7,
+    overlap_cost = 6.692,
     /// People whose sizes differ by this share stand at different depths, and may overlap freely.
-    overlap_free_size_share = 0.22,
+    overlap_free_size_share = 0.227,
     /// How far inside the side of the body's box the head's centre stays at no cost, in head heights.
     head_on_body_margin = 0.35,
     /// The reciprocal of the deviation beyond that, in head heights.
@@ -302,14 +302,14 @@ tuning! {
     /// The least log-likelihood with which a newcomer's head takes a body.
     birth_body_min_score = -3,
     /// The least log-odds of a detection that suggests a newcomer.
-    birth_threshold = 2,
+    birth_threshold = 2.353,
     /// The prior log-odds that a detection is of someone new.
-    birth_log_odds = -6,
+    birth_log_odds = -4.701,
     /// A head larger than this, in working pixels, has fewer places to be in, so chance makes fewer of
     /// them.
     birth_usual_head_px = 45,
     /// The log-odds that such a head gains for each unit of log-size, up to one.
-    birth_nearness_weight = 4,
+    birth_nearness_weight = 3.446,
     /// Log-odds added outside the entry regions. It is no ban: people are in view at start-up, and get lost
     /// and found.
     birth_outside_entry_log_odds = -5,
@@ -320,17 +320,17 @@ tuning! {
     /// may have people in it.
     foreground_floor_lenient = -0.5,
     /// The lowest log-likelihood of standing on background otherwise.
-    foreground_floor_strict = -6,
+    foreground_floor_strict = -6.823,
     /// Foreground is scaled as if at least this share of a body's height were in the frame.
     min_in_frame_share = 0.15,
 
     // ---- People: motion ----
 
     /// The variance that the sideways velocity gains in a second, with velocity in head heights a second.
-    x_velocity_noise = 9,
+    x_velocity_noise = 7.708,
     /// The variance that the sideways position gains in a second as a head bobs and sways, with position in
     /// head heights.
-    x_position_noise = 0.2,
+    x_position_noise = 0.227,
     /// The share of the sideways velocity that is lost in a second.
     x_drag = 0.1,
     /// The variance of a newcomer's sideways velocity, with velocity in head heights a second.
@@ -353,7 +353,7 @@ tuning! {
     size_velocity_noise = 0.03,
     /// The variance that the log-size position gains in a second as a head bobs and sways, with position in
     /// units of log-size.
-    size_position_noise = 0.015,
+    size_position_noise = 0.013,
     /// The share of the log-size velocity that is lost in a second.
     size_drag = 1.6,
     /// The variance of a newcomer's log-size velocity, with velocity in units of log-size a second.
@@ -369,11 +369,11 @@ tuning! {
     /// Seconds in which the body's offset from the head forgets its last value.
     lean_memory_s = 1,
     /// How much the body's width differs between people, in head heights.
-    width_deviation = 0.5,
+    width_deviation = 0.497,
     /// Seconds in which the body's width forgets its last value.
     width_memory_s = 1,
     /// How much the body's height differs between people, in head heights.
-    stature_deviation = 0.6,
+    stature_deviation = 0.592,
     /// Seconds in which the body's height forgets its last value.
     stature_memory_s = 4,
     /// How many times faster a stride changes the box than a person's build is forgotten.
@@ -387,9 +387,9 @@ tuning! {
     /// a body's width.
     hidden_max_variance = 1,
     /// How far depth is judged by where the feet are, from 0 for by size alone to 1.
-    depth_feet_weight = 0.7,
+    depth_feet_weight = 0.654,
     /// Only someone nearer by this share of a body's height is surely in front.
-    occluder_margin = 0.08,
+    occluder_margin = 0.075,
     /// Someone with a smaller share of their body in view may be standing hidden.
     hidden_body_share = 0.3,
     /// They are, under this speed in head heights a second.
@@ -398,7 +398,7 @@ tuning! {
     // ---- People: which detections are believed ----
 
     /// Clutter is often read with log-odds up to here, so only what is above it is a detection's strength.
-    clutter_log_odds = 2.5,
+    clutter_log_odds = 1.545,
     /// The strength of one detection counts up to here, in log-odds.
     max_strength = 6,
     /// Detections up to this strength, in log-odds, are of the scene unless there is foreground.
@@ -409,11 +409,11 @@ tuning! {
     /// anything.
     missing_s = 0.3,
     /// `clutter_max_strength` for someone missing, in log-odds.
-    missing_clutter_max_strength = 1,
+    missing_clutter_max_strength = 1.2,
     /// `clutter_max_foreground` for someone missing, from -1 to 1.
     missing_clutter_max_foreground = 0.2,
     /// From here up, on a scale from -1 to 1, foreground alone is evidence of a person's place.
-    supporting_foreground = 0.35,
+    supporting_foreground = 0.413,
     /// It is so for this many seconds after their last detection.
     supporting_foreground_s = 1,
     /// The share of a head that must show for it to be sure.
@@ -421,10 +421,10 @@ tuning! {
     /// The share of a head that must show for its pose to be used.
     pose_min_visible = 0.3,
     /// Below these log-odds the pose that comes with a detection is a guess.
-    pose_min_log_odds = 2.5,
+    pose_min_log_odds = 1.947,
     /// A head with these log-odds is evidence for a look. Long hair from behind can pass for a face, but
     /// only weakly and vaguely.
-    clear_face_log_odds = 6.5,
+    clear_face_log_odds = 8.454,
     /// So is a head with these log-odds above `pose_min_log_odds`, if its pose is unambiguous.
     clear_pose_margin = 1,
     /// A pose is unambiguous when most of its weight is within this many degrees of its mean pan.
@@ -441,17 +441,17 @@ tuning! {
     // ---- People: confirmation ----
 
     /// To count, a person needs this much evidence, in log-odds times seconds.
-    confirm_score = 1.2,
+    confirm_score = 1.4,
     /// The log-odds that are taken from every frame's evidence.
-    confirm_decay = 1.5,
+    confirm_decay = 2.2,
     /// The log-odds of evidence for each unit of foreground.
-    confirm_foreground_weight = 3,
+    confirm_foreground_weight = 4.5,
     /// Foreground counts up to here, on a scale from -1 to 1.
     confirm_max_foreground = 0.7,
     /// A head with lower log-odds does not bear out the body under it.
-    confirm_head_log_odds = 0.5,
+    confirm_head_log_odds = 0.21,
     /// The share of such a body's strength that is lost, if its head would be large and in plain view.
-    confirm_headless_discount = 0.8,
+    confirm_headless_discount = 0.926,
     /// The shortest trial, in seconds.
     confirm_min_age_s = 0.3,
     /// The share of a head that must show for a change in its pixels to be its own, without foreground.
@@ -484,6 +484,8 @@ tuning! {
     likeness_body_log_odds = 2,
     /// That holds until their head has travelled this far, in head heights or log-size.
     likeness_travel = 0.45,
+    /// A body with these log-odds is whole, though its legs may be in the background since start-up.
+    likeness_whole_body_log_odds = 8,
     /// A body is missed only if the frame goes on for this many head heights below the crown.
     likeness_min_room = 3,
     /// The same when the mounting is not stated.
@@ -512,23 +514,23 @@ tuning! {
     // ---- People: staying, leaving and coming back ----
 
     /// The prior log-odds that someone who counts is still there.
-    survival_log_odds = 5,
+    survival_log_odds = 4.934,
     /// The prior log-odds that someone on trial is still there.
-    trial_survival_log_odds = 1.5,
+    trial_survival_log_odds = 1.126,
     /// The prior log-odds that someone whom the chain had lost is there again.
-    rebirth_log_odds = -2.5,
+    rebirth_log_odds = -1.675,
     /// The log-odds that each second of doubt takes from `survival_log_odds`.
-    doubt_cost_per_s = 2,
+    doubt_cost_per_s = 2.274,
     /// The seconds of doubt that a second of good detections takes away.
     doubt_recovery = 8,
     /// A visit ends after this many seconds of doubt.
     max_doubt_s = 5,
     /// A visit ends after this many seconds of being lost.
-    max_lost_s = 2.5,
+    max_lost_s = 2.954,
     /// Someone who has stepped out of the picture is waited for this many seconds.
     max_departed_s = 1.5,
     /// A trial ends after this many seconds without a detection.
-    trial_max_undetected_s = 0.45,
+    trial_max_undetected_s = 0.554,
     /// A trial with no evidence left ends once it is this many seconds old.
     trial_grace_s = 1,
     /// Someone still on trial after this many seconds is a fixture.
@@ -537,7 +539,7 @@ tuning! {
     max_still_s = 90,
     /// The Bhattacharyya coefficient of clothes that says nothing about whether a newcomer is someone
     /// missing.
-    merge_neutral_similarity = 0.72,
+    merge_neutral_similarity = 0.7,
     /// The same coefficient for someone who departed. Whoever comes in where someone went out is seldom the
     /// same person.
     merge_departed_similarity = 0.93,
@@ -546,7 +548,7 @@ tuning! {
     /// The most that clothes say for a merge, in log-odds.
     merge_max_colour = 4,
     /// The prior log-odds of a merge.
-    merge_log_odds = 1.5,
+    merge_log_odds = 2,
     /// Added to the deviation of the missing person's log-size.
     merge_size_slack = 0.06,
     /// The speed of someone striding out, in head heights a second. Anyone slower may only be swaying.
@@ -602,9 +604,9 @@ tuning! {
     // ---- Report: attention ----
 
     /// How far a looker's pan is from the target, in degrees, since the eyes do some of the turning.
-    focus_pan_spread_deg = 9.3,
+    focus_pan_spread_deg = 9.009,
     /// The same for tilt, in degrees.
-    focus_tilt_spread_deg = 7.8,
+    focus_tilt_spread_deg = 7.638,
     /// The share of the angle to a target's edge that is added to both.
     focus_target_share = 0.3,
     /// The log-likelihood ratio of a head that points straight at the target.

@@ -140,7 +140,9 @@ impl Likeness {
         // Nobody comes much nearer behind a counter, so growing starts the wait again.
         let is_legless = stated && has_room && base == Part::Missing;
         let is_new = self.probation.is_none_or(|(_, size)| head.size > size * tuning.likeness_growth);
-        if on_screen || (is_legless && is_new) {
+        if !on_screen && seen.body_log_odds > Some(tuning.likeness_whole_body_log_odds) {
+            self.probation = Some((Fx::ZERO, head.size));
+        } else if on_screen || (is_legless && is_new) {
             self.probation = Some((tuning.likeness_probation_s, head.size));
         } else if let Some((left_s, _)) = &mut self.probation {
             let pace = if grounded { tuning.likeness_release_pace } else { Fx::ONE };
