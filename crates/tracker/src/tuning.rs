@@ -486,6 +486,8 @@ tuning! {
     likeness_travel = 0.45,
     /// A body with these log-odds is whole, though its legs may be in the background since start-up.
     likeness_whole_body_log_odds = 8,
+    /// A sure body is enough if the frame ends within this many head heights of the crown, above the legs.
+    likeness_near_room = 4.5,
     /// A body is missed only if the frame goes on for this many head heights below the crown.
     likeness_min_room = 3,
     /// The same when the mounting is not stated.

@@ -140,7 +140,9 @@ impl Likeness {
         // Nobody comes much nearer behind a counter, so growing starts the wait again.
         let is_legless = stated && has_room && base == Part::Missing;
         let is_new = self.probation.is_none_or(|(_, size)| head.size > size * tuning.likeness_growth);
-        if !on_screen && seen.body_log_odds > Some(tuning.likeness_whole_body_log_odds) {
+        let is_near = site.frame.bottom - shape.body.top < head.size * tuning.likeness_near_room;
+        let whole_log_odds = if is_near { tuning.sure_log_odds } else { tuning.likeness_whole_body_log_odds };
+        if !on_screen && seen.body_log_odds > Some(whole_log_odds) {
             self.probation = Some((Fx::ZERO, head.size));
         } else if on_screen || (is_legless && is_new) {
             self.probation = Some((tuning.likeness_probation_s, head.size));
