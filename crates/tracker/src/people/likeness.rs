@@ -109,7 +109,10 @@ impl Likeness {
         }
         let (tuning, head, site) = (around.tuning, shape.head, around.site);
         let [trunk, base] = [shape.trunk(site.frame), shape.base(site.frame)].map(|part| around.judge(part));
-        let grounded = base == Part::Beyond || (base == Part::There && trunk != Part::Missing);
+        let has_legs = base == Part::Beyond || (base == Part::There && trunk != Part::Missing);
+        // The legs of someone implausibly tall may be on a screen too, so they prove nothing.
+        let is_tall = around.is_too_high(head, false);
+        let grounded = has_legs && !is_tall;
         // Someone who was there at start-up is in the background, and near the camera shows no whole body.
         let stated = site.lens.is_mounting_stated();
         let least_room = if stated { tuning.likeness_min_room } else { tuning.likeness_min_room_unstated };
@@ -121,8 +124,8 @@ impl Likeness {
             || seen.body_log_odds < Some(tuning.likeness_body_log_odds);
         let is_bodiless = has_room && !is_hidden && trunk == Part::Missing && is_unsupported;
         let on_screen = !grounded && around.screens.holds(head);
-        let is_impossible =
-            around.is_too_high(head, grounded) || (!grounded && (is_bodiless || around.is_crossed(shape)));
+        let is_impossible = around.is_too_high(head, has_legs && !on_screen)
+            || (!grounded && (is_bodiless || around.is_crossed(shape)));
 
         let step = match (is_impossible, on_screen, base) {
             (true, ..) | (_, true, Part::Missing) => elapsed_s,
@@ -138,13 +141,13 @@ impl Likeness {
         self.last_sure = seen.sure_head.then_some(head);
 
         // Nobody comes much nearer behind a counter, so growing starts the wait again.
-        let is_legless = stated && has_room && base == Part::Missing;
+        let is_suspect = is_tall || (stated && has_room && base == Part::Missing);
         let is_new = self.probation.is_none_or(|(_, size)| head.size > size * tuning.likeness_growth);
         let is_near = site.frame.bottom - shape.body.top < head.size * tuning.likeness_near_room;
         let whole_log_odds = if is_near { tuning.sure_log_odds } else { tuning.likeness_whole_body_log_odds };
-        if !on_screen && seen.body_log_odds > Some(whole_log_odds) {
+        if !on_screen && !is_tall && seen.body_log_odds > Some(whole_log_odds) {
             self.probation = Some((Fx::ZERO, head.size));
-        } else if on_screen || (is_legless && is_new) {
+        } else if on_screen || (is_suspect && is_new) {
             self.probation = Some((tuning.likeness_probation_s, head.size));
         } else if let Some((left_s, _)) = &mut self.probation {
             let pace = if grounded { tuning.likeness_release_pace } else { Fx::ONE };
