@@ -63,7 +63,9 @@ class Network(nn.Module):
 
     def table(self) -> bytes:
         words: list[Any] = [[len(self.plan)], *self.plan]
-        weights, biases = ([part.detach().numpy().copy() for part in parts] for parts in (self.weights, self.biases))
+        weights, biases = (
+            [part.detach().numpy().copy() for part in parts] for parts in (self.weights, self.biases)
+        )
         gain, offset = self.calibration
         weights[-1][0], biases[-1][0] = weights[-1][0] * gain, biases[-1][0] * gain + offset
         for weight, bias in zip(weights, biases, strict=True):

@@ -117,14 +117,14 @@ def recalls(
     """For each group, whether each person was found. Several detectors share the false finds equally."""
     thresholds = []
     for finds in detectors:
-        false = sorted((find[0] for file in empty for find in distinct(finds[str(file)])), reverse=True)
+        false = sorted((find[0] for file in empty for find in distinct(finds[file.name])), reverse=True)
         thresholds.append([*false, -np.inf][min(int(rate * len(empty) / len(detectors)), len(false))])
     outcomes = defaultdict(list)
     for picture in pictures:
         found = set()
         for finds, threshold in zip(detectors, thresholds, strict=True):
             taken: set[int] = set()
-            for find in distinct([find for find in finds[str(picture.file)] if find[0] > threshold]):
+            for find in distinct([find for find in finds[picture.file.name] if find[0] > threshold]):
                 fitting = (
                     at
                     for at, person in enumerate(picture.people)
@@ -142,7 +142,7 @@ def recalls(
 def by_picture(rows: Iterator[list[str]]) -> dict[str, list[Find]]:
     finds = defaultdict(list)
     for row in rows:
-        finds[row[0]].append([float(value) for value in row[-7:]])
+        finds[Path(row[0]).name].append([float(value) for value in row[-7:]])
     return finds
 
 
