@@ -9,8 +9,6 @@ use crate::tuning::Tuning;
 pub struct Confirmation {
     /// In log-odds times seconds.
     score: Fx,
-    /// Whether they were ever recognised beyond doubt.
-    pub ever_sure: bool,
 }
 
 impl Confirmation {
@@ -27,8 +25,6 @@ impl Confirmation {
         // What is left in view of someone leaving must not count as someone else.
         let gain = gain * i32::from(head.x.min(evidence.site.frame.right - head.x) > head.size / 4);
         self.score = (self.score + gain * elapsed_s).clamp(Fx::ZERO, tuning.confirm_score * 2);
-        self.ever_sure |=
-            support.is_detected() && (support.sure_head || support.strength > tuning.sure_log_odds);
     }
 
     pub fn is_enough(&self, tuning: &Tuning) -> bool {
