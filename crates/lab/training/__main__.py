@@ -34,6 +34,7 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, required=True, help="gets the table, as NETWORK.words")
     parser.add_argument("--seed", type=int, required=True)
     parser.add_argument("--batches", type=int, required=True)
+    parser.add_argument("--resume", action="store_true", help="start from the table that is in the cache")
     options = parser.parse_args()
     # Networks this small gain nothing from threads. Several are trained at once instead.
     torch.set_num_threads(1)
@@ -41,7 +42,10 @@ def main() -> None:
     random.seed(f"{options.seed} {options.network}")
     torch.manual_seed(random.getrandbits(32))
     lesson = LESSONS[options.network](Dataset(Folders(options.reference, options.cache, options.seed)))
-    fit(lesson.network, lesson.losses, options.batches, options.cache / f"{options.network}.words")
+    table = options.cache / f"{options.network}.words"
+    if options.resume:
+        lesson.network.load(table)
+    fit(lesson.network, lesson.losses, options.batches, table)
 
 
 if __name__ == "__main__":

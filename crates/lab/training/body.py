@@ -94,7 +94,11 @@ class BodyLesson(VerifierLesson):
             (SCALE_GAIN * math.log(body.height / height), 1.6 * body.trust),
             (SCALE_GAIN * math.log(aspect / USUAL_ASPECT), 0.6 if body.width else 0.03),
         ]
-        return Example(view, person.head, values, None if body.pan is None else Pose(body.pan))
+        example = Example(view, person.head, values, None if body.pan is None else Pose(body.pan))
+        if person.head is None or body.trust < 0.2:
+            # A tall box without keypoints, or the place under a helmet, often holds no body that shows.
+            example.doubt = 0.2
+        return example
 
     def fresh_negative(self) -> View:
         while True:

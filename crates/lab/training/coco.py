@@ -15,6 +15,7 @@ NOSE, EYES, EARS, SHOULDERS, HIPS, KNEES, ANKLES = [0], [1, 2], [3, 4], [5, 6], 
 # COCO leaves out some of a crowd, so a picture of more people than this gives no negatives of its own.
 MOST_IN_COMPLETE = 4
 SMALL_SIDE = 256
+PERSON_CLASS = "0"
 
 Box = tuple[float, float, float, float]
 
@@ -120,8 +121,9 @@ def person_of(box: Box, points: Any, picture_height: float) -> Person:
 
 
 def read_rows(file: Path) -> list[Any]:
-    """Rows of a label file without their class. Lengths are shares of the picture's sides."""
-    return [np.array(line.split()[1:], float) for line in file.read_text().splitlines()]
+    """The people's rows of a label file, without their class. Lengths are shares of the picture's sides."""
+    rows = (line.split() for line in file.read_text().splitlines())
+    return [np.array(values, float) for kind, *values in rows if kind == PERSON_CLASS]
 
 
 def to_box(row: Any, width: float, height: float) -> Box:
@@ -170,11 +172,12 @@ def full_pictures(folders: Folders) -> list[Picture]:
 
 
 def small_pictures(folders: Folders) -> list[Picture]:
-    """Those without keypoints show nobody, or only people too small or too hidden to matter."""
     keypoints, pictures = keypoint_files(folders), []
+    boxes = {file.stem: file for file in folders.source("coco_boxes").glob("coco/labels/*/*.txt")}
     for file in sorted(folders.source("coco_small").glob("data/*/*.jpg")):
         keyed = read_rows(keypoints[picture_id(file)]) if picture_id(file) in keypoints else []
         width, height = original_size(keyed) if keyed else (340.0, 256.0)
-        people, scale = people_of(keyed, [], width, height), (SMALL_SIDE / width, SMALL_SIDE / height)
-        pictures.append(Picture(file, width, height, people, scale, complete=len(people) <= 1))
+        boxed = read_rows(boxes[picture_id(file)]) if picture_id(file) in boxes else []
+        people, scale = people_of(keyed, boxed, width, height), (SMALL_SIDE / width, SMALL_SIDE / height)
+        pictures.append(Picture(file, width, height, people, scale, len(people) <= MOST_IN_COMPLETE))
     return pictures

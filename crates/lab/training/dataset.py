@@ -52,9 +52,7 @@ class Dataset:
 
     @cached_property
     def coco_nobody(self) -> list[Picture]:
-        """People without keypoints have no label, so a teacher has to say which pictures are free of them."""
-        unlabelled = {picture.file: picture for picture in self.coco if not picture.people}
-        return [unlabelled[file] for file in teachers.without_people(self.folders, "coco", list(unlabelled))]
+        return [picture for picture in self.coco if not picture.people]
 
     @cached_property
     def nobody(self) -> list[Picture]:

@@ -3,9 +3,9 @@
 import math
 from bisect import bisect
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
-from random import random
+from random import random, randrange
 from typing import Generic, TypeVar
 
 from .labels import Head
@@ -43,3 +43,19 @@ class Urn(Generic[Item]):
 
     def draw(self) -> Item:
         return self.items[bisect(self.marks, random() * self.marks[-1])]
+
+
+class Echo(Generic[Item]):
+    """Gives everything that it makes a second time, much later. Cutting a patch costs more than lighting it."""
+
+    WAITING = 20_000
+
+    def __init__(self, make: Callable[[], Item]) -> None:
+        self.make = make
+        self.waiting: list[Item] = []
+
+    def draw(self) -> Item:
+        if len(self.waiting) > self.WAITING:
+            return self.waiting.pop(randrange(len(self.waiting)))
+        self.waiting.append(self.make())
+        return self.waiting[-1]

@@ -14,6 +14,8 @@ from torch.nn.functional import conv2d, linear, pad, relu
 LANES, WEIGHT_BITS, ACTIVATION_BITS = 16, 11, 8
 MUON_RATE, ADAM_RATE, WEIGHT_DECAY = 6e-3, 2e-3, 0.03
 WARM_UP_STEPS = 150
+# Without instructions of its own, the shorter type is many times slower.
+FAST_FLOAT = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
 
 # Kernel width, kernel height, stride and outputs.
 Plan = list[tuple[int, int, int, int]]
@@ -38,12 +40,12 @@ class Network(nn.Module):
 
     def forward(self, patches: Any) -> Any:
         """From (patch, row, column) to (patch, row, column, output)."""
-        values = patches.bfloat16()[..., None]
+        values = patches.to(FAST_FLOAT)[..., None]
         for index, (width, height, stride, _) in enumerate(self.plan):
             last = index + 1 == len(self.plan)
             weight, bias = self.weights[index], self.biases[index]
             values, weight, bias = (
-                part.float() if last else part.bfloat16() for part in (values, weight, bias)
+                part.float() if last else part.to(FAST_FLOAT) for part in (values, weight, bias)
             )
             margins = [max(side - stride + 1, 0) // 2 * self.padded for side in (height, width)]
             # Matrix products are several times faster than convolutions over one channel or at one place.
@@ -58,7 +60,7 @@ class Network(nn.Module):
             else:
                 planes = conv2d(values.permute(0, 3, 1, 2), weight.permute(0, 3, 1, 2), bias, stride, margins)
                 values = planes.permute(0, 2, 3, 1)
-            values = values if last else relu(values)
+            values = values if last else relu(values, inplace=True)
         return values
 
     def table(self) -> bytes:
@@ -78,12 +80,37 @@ class Network(nn.Module):
             raise SystemExit("a weight does not fit in 16 bits")
         return rounded.astype("<i2").tobytes()
 
+    def load(self, table: Path) -> None:
+        """The inverse of `table`, but for rounding."""
+        words = torch.from_numpy(np.fromfile(table, "<i2")).float()
+        header = [len(self.plan), *(number for layer in self.plan for number in layer)]
+        sizes = [part.numel() for layer in zip(self.biases, self.weights, strict=True) for part in layer]
+        if words[: len(header)].tolist() != header or len(words) != len(header) + sum(sizes):
+            raise SystemExit(f"{table} has other layers than the network that is to be trained")
+        parts = iter(words[len(header) :].split(sizes))
+        for weight, bias in zip(self.weights, self.biases, strict=True):
+            bias.data = (next(parts) - 0.5) / (1 << ACTIVATION_BITS)
+            blocks = next(parts).reshape(len(bias) // LANES, -1, LANES, 2).transpose(1, 2)
+            weight.data = blocks.reshape(weight.shape) / (1 << WEIGHT_BITS)
+        gain, offset = self.calibration
+        self.weights[-1].data[0] /= gain
+        self.biases[-1].data[0] = (self.biases[-1].data[0] - offset) / gain
+
+
+def label_belief(surprise: Any, doubt: Any) -> Any:
+    """The chance that a label is right, from the `doubt` of it and the network's `surprise`, in nats.
+
+    As a weight on the loss, it keeps so small a network from spending itself on labels that are wrong.
+    """
+    agreeing = (1 - doubt) * (-surprise.detach()).exp().clamp(min=1e-6)
+    return agreeing / (agreeing + doubt)
+
 
 def orthogonalised(matrix: Any) -> Any:
     """Brings every singular value near one, by the Newton-Schulz steps of the Muon optimiser."""
     if matrix.shape[0] > matrix.shape[1]:
         return orthogonalised(matrix.T).T
-    matrix = (matrix / (matrix.norm() + 1e-9)).bfloat16()
+    matrix = (matrix / (matrix.norm() + 1e-9)).to(FAST_FLOAT)
     for _ in range(4):
         square = matrix @ matrix.T
         matrix = 3.4445 * matrix + (2.0315 * square @ square - 4.775 * square) @ matrix
@@ -114,4 +141,3 @@ def fit(network: Network, losses: Callable[[], dict[str, Any]], steps: int, tabl
             figures = ", ".join(f"{name} {mean:.3f}" for name, mean in means.items())
             print(f"{table.stem}, batch {step} of {steps}: {figures}", file=sys.stderr, flush=True)
             table.write_bytes(network.table())
-            torch.save(network.state_dict(), table.with_suffix(".pt"))

@@ -12,7 +12,7 @@ from . import light, occlude
 from .dataset import Dataset
 from .dice import Urn, chance, scale, within
 from .labels import HEADS_TALL, Head, Person, Picture
-from .network import Network, Plan
+from .network import Network, Plan, label_belief
 from .sources import Folders
 from .view import View
 
@@ -24,6 +24,8 @@ SMALLEST_HEAD, LARGEST_HEAD = 6.5, 26.0
 SIDE, BATCH = 96, 48
 CELLS = SIDE // CELL
 HARD_KEPT = 20_000
+# Some labelled heads do not show.
+HIDDEN_DOUBT = 0.03
 
 
 def head_or_guess(person: Person) -> Head | None:
@@ -156,6 +158,7 @@ class ProposerLesson:
         del self.hard[:-HARD_KEPT]
         # Easy cells are thousands to one, so each counts by how wrong it is: a focal loss.
         chances, count = log_odds.detach().sigmoid(), positive.sum().clamp(min=1)
+        positive = positive * label_belief(softplus(-log_odds), HIDDEN_DOUBT)
         missed = (positive * softplus(-log_odds) * (1.1 - chances)).sum()
         false = (torch.from_numpy(targets.negative) * softplus(log_odds) * (chances + 0.02)).sum()
         errors = smooth_l1_loss(
@@ -166,13 +169,9 @@ class ProposerLesson:
 
 
 def trained(folders: Folders) -> Network:
-    weights = folders.cache / "proposal-net.pt"
-    if not weights.exists():
-        raise SystemExit(
-            "the head and body networks learn from the proposal network's mistakes: train that too"
-        )
+    """`lookcam-lab train` has put its table in the cache."""
     network = Network(PLAN, padded=True)
-    network.load_state_dict(torch.load(weights))
+    network.load(folders.cache / "proposal-net.words")
     return network
 
 

@@ -11,9 +11,9 @@ from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
 from . import light, occlude, proposer
 from .dataset import Dataset
-from .dice import chance, scale
+from .dice import Echo, chance, scale
 from .labels import Head, Picture, Pose
-from .network import Network
+from .network import Network, label_belief
 from .view import View
 
 POSITIVES, NEGATIVES = 112, 80
@@ -21,6 +21,8 @@ HARD_KEPT = 40_000
 # Log-odds from which a negative is worth meeting again.
 HARD = -2.0
 PRESENCE_WEIGHT = 2.5
+# Where there are people, not all of them have a label.
+UNLABELLED_DOUBT = 0.05
 
 
 @dataclass
@@ -31,6 +33,18 @@ class Example:
     head: Head | None
     values: list[tuple[float, float]] = field(default_factory=list)
     pose: Pose | None = None
+    # The chance that the patch shows nothing that could be taken for them.
+    doubt: float = 0.03
+
+
+@dataclass
+class Patch:
+    """`inside` is the part that is to be taken as inside the frame. A negative has no example."""
+
+    pixels: Any
+    inside: list[float]
+    view: View
+    example: Example | None
 
 
 class VerifierLesson(ABC):
@@ -57,6 +71,8 @@ class VerifierLesson(ABC):
             if person.head and person.body and person.body.trust > 0.3
         ]
         self.hard: list[View] = []
+        self.positives = Echo(lambda: self.cut(self.positive()))
+        self.negatives = Echo(lambda: self.cut(self.negative()))
         # The firmware asks only where the proposal network points, so its mistakes are the ones to learn.
         search = proposer.trained(data.folders)
         scenes = (
@@ -101,19 +117,15 @@ class VerifierLesson(ABC):
             return self.fresh_negative()
         view = choice(pool)
         x, y = (at + view.step * gauss(0, 1) for at in (view.x, view.y))
-        return View(
-            view.picture,
-            x,
-            y,
-            view.step * scale(0.9, 1.1),
-            chance(0.5),
-            gauss(view.roll / 2, 4),
-            scale(0.9, 1.1),
-        )
+        step, roll = view.step * scale(0.9, 1.1), gauss(view.roll / 2, 4)
+        shaken = View(view.picture, x, y, step, chance(0.5), roll, scale(0.9, 1.1))
+        # A hard negative is shaken again and again, and would otherwise wander onto a real person.
+        return shaken if self.is_clear(shaken) else self.fresh_negative()
 
-    def cut(self, patch: Any, view: View, example: Example | None) -> list[float]:
-        """Fills in a patch, and returns the part of it that is to be taken as inside the frame."""
+    def cut(self, subject: Example | View) -> Patch:
+        view, example = (subject.view, subject) if isinstance(subject, Example) else (subject, None)
         columns, rows = self.COLUMNS, self.ROWS
+        patch = np.empty((rows, columns), np.uint8)
         surrounded = chance(0.7 if view.picture.cropped else 0.1)
         if surrounded:
             occlude.clutter(patch, self.nobody)
@@ -132,15 +144,15 @@ class VerifierLesson(ABC):
             side, depth = choice(((0, 0.42 * columns), (1, 0.3 * columns), (2, 0.42 * columns)))
             depth *= random()
             inside[side] = max(inside[side], depth) if side < 2 else min(inside[side], columns - depth)
-        return inside
+        return Patch(patch, inside, view, example)
 
     def losses(self) -> dict[str, Any]:
-        examples = [self.positive() for _ in range(POSITIVES)]
-        negatives = [self.negative() for _ in range(NEGATIVES)]
-        patches = np.empty((POSITIVES + NEGATIVES, self.ROWS, self.COLUMNS), np.uint8)
-        cuts = [(example.view, example) for example in examples] + [(view, None) for view in negatives]
-        inside = [self.cut(patch, *cut) for patch, cut in zip(patches, cuts, strict=True)]
-        outputs = self.network(light.normalise(self.prepare(light.relight(patches)), inside))[:, 0, 0]
+        patches = [self.positives.draw() for _ in range(POSITIVES)]
+        patches += [self.negatives.draw() for _ in range(NEGATIVES)]
+        examples = [patch.example for patch in patches if patch.example]
+        negatives = [patch.view for patch in patches[POSITIVES:]]
+        lit = self.prepare(light.relight(np.stack([patch.pixels for patch in patches])))
+        outputs = self.network(light.normalise(lit, [patch.inside for patch in patches]))[:, 0, 0]
 
         for view, own in zip(negatives, outputs[POSITIVES:, :5].tolist(), strict=True):
             if own[0] > HARD:
@@ -150,6 +162,10 @@ class VerifierLesson(ABC):
         del self.hard[:-HARD_KEPT]
 
         present = (torch.arange(len(outputs)) < POSITIVES).float()
+        surprise = binary_cross_entropy_with_logits(outputs[:, 0], present, reduction="none")
+        doubts = [example.doubt for example in examples]
+        doubts += [UNLABELLED_DOUBT if view.picture.people else 0 for view in negatives]
+        belief = label_belief(surprise, torch.tensor(doubts))
         values, weights = torch.tensor([example.values for example in examples]).unbind(2)
         errors = smooth_l1_loss(outputs[:POSITIVES, 1:5], values, reduction="none", beta=0.2)
         posed = [
@@ -157,7 +173,7 @@ class VerifierLesson(ABC):
         ]
         indices, poses, views = map(list, zip(*posed, strict=True))
         return {
-            "presence": PRESENCE_WEIGHT * binary_cross_entropy_with_logits(outputs[:, 0], present),
-            "box": (errors * weights).sum() / len(outputs),
+            "presence": PRESENCE_WEIGHT * (belief * surprise).mean(),
+            "box": (errors * weights * belief[:POSITIVES, None]).sum() / len(outputs),
             "direction": self.direction_loss(outputs[indices], poses, views) / len(outputs),
         }

@@ -48,6 +48,9 @@ pub struct Options {
     /// Train the networks for this percentage of their usual batches
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=10_000))]
     length: u32,
+    /// Start the networks from the built-in ones, and not from random weights
+    #[arg(long)]
+    resume: bool,
 }
 
 /// Slowest first, so that the workers finish together.
@@ -73,31 +76,45 @@ struct Trainer<'a> {
 }
 
 impl Trainer<'_> {
-    fn network(&self, name: &str, batches: u32) -> Result<Vec<i16>> {
-        let Options { folders: Folders { reference, cache }, seed, length, .. } = self.options;
-        let arguments =
-            [name, "--seed", &seed.to_string(), "--batches", &(batches / 100 * length).to_string()];
-        succeed(self.python.module("training", reference, cache).args(arguments))?;
-        read_words(&cache.join(name).with_extension("words"))
+    /// Where the Python package reads and writes a network.
+    fn words_file(&self, name: &str) -> PathBuf {
+        self.options.folders.cache.join(name).with_extension("words")
+    }
+
+    fn hand_over(&self, name: &str, words: &[i16]) -> Result<()> {
+        let file = self.words_file(name);
+        fs::write(&file, bytemuck::cast_slice(words)).with_context(|| cannot_write(&file))
+    }
+
+    fn network(&self, name: &str, section: Section, batches: u32) -> Result<Vec<i16>> {
+        let Options { folders: Folders { reference, cache }, seed, length, resume, .. } = self.options;
+        let mut command = self.python.module("training", reference, cache);
+        command.args([name, "--seed", &seed.to_string(), "--batches", &(batches / 100 * length).to_string()]);
+        if *resume {
+            self.hand_over(name, find_section(built_in_words(), section)?)?;
+            command.arg("--resume");
+        }
+        succeed(&mut command)?;
+        read_words(&self.words_file(name))
     }
 
     fn table(&self, table: Table) -> (Section, Result<Vec<i16>>) {
         let (set, Options { seed, only, .. }) = (&self.set, self.options);
-        let (section, train): (_, &dyn Fn() -> Result<Vec<i16>>) = match table {
-            Table::ProposalNet => (Section::ProposalNet, &|| self.network("proposal-net", 32_000)),
-            Table::HeadNet => (Section::HeadNet, &|| self.network("head-net", 40_000)),
-            Table::BodyNet => (Section::BodyNet, &|| self.network("body-net", 21_000)),
-            Table::FaceNet => (Section::FaceNet, &|| self.network("face-net", 12_000)),
-            Table::GazeNet => (Section::GazeNet, &|| self.network("gaze-net", 19_500)),
-            Table::EyeFinder => (Section::EyeFinder, &|| self.network("eye-finder", 10_000)),
-            Table::FaceTree => (Section::FaceTree, &|| Ok(boost::face_tree(set, *seed))),
-            Table::HeadLocaliser => (Section::HeadLocaliser, &|| Ok(boost::head_localiser(set, *seed))),
-            Table::Gabor => (Section::Gabor, &|| Ok(gabor::train(set, *seed))),
-            Table::BodyDictionary => (Section::BodyDictionary, &|| Ok(dictionary::train(set, *seed))),
-            Table::Skin => (Section::Skin, &|| skin::train(set)),
+        let (section, train): (_, &dyn Fn(Section) -> Result<Vec<i16>>) = match table {
+            Table::ProposalNet => (Section::ProposalNet, &|own| self.network("proposal-net", own, 32_000)),
+            Table::HeadNet => (Section::HeadNet, &|own| self.network("head-net", own, 40_000)),
+            Table::BodyNet => (Section::BodyNet, &|own| self.network("body-net", own, 21_000)),
+            Table::FaceNet => (Section::FaceNet, &|own| self.network("face-net", own, 12_000)),
+            Table::GazeNet => (Section::GazeNet, &|own| self.network("gaze-net", own, 19_500)),
+            Table::EyeFinder => (Section::EyeFinder, &|own| self.network("eye-finder", own, 10_000)),
+            Table::FaceTree => (Section::FaceTree, &|_| Ok(boost::face_tree(set, *seed))),
+            Table::HeadLocaliser => (Section::HeadLocaliser, &|_| Ok(boost::head_localiser(set, *seed))),
+            Table::Gabor => (Section::Gabor, &|_| Ok(gabor::train(set, *seed))),
+            Table::BodyDictionary => (Section::BodyDictionary, &|_| Ok(dictionary::train(set, *seed))),
+            Table::Skin => (Section::Skin, &|_| skin::train(set)),
         };
         let kept = || Ok(find_section(built_in_words(), section)?.to_vec());
-        (section, if only.is_empty() || only.contains(&table) { train() } else { kept() })
+        (section, if only.is_empty() || only.contains(&table) { train(section) } else { kept() })
     }
 }
 
@@ -120,7 +137,9 @@ pub fn run(options: &Options) -> Result<()> {
 
     // The head and body networks learn from the proposal network's mistakes, so it goes first and alone.
     let (section, words) = trainer.table(Table::ProposalNet);
-    let done = Mutex::new(vec![(section, Ok(words?))]);
+    let words = words?;
+    trainer.hand_over("proposal-net", &words)?;
+    let done = Mutex::new(vec![(section, Ok(words))]);
     let waiting = Mutex::new(Table::value_variants()[1..].iter());
     let next = || waiting.lock().expect("no worker panics").next();
     thread::scope(|scope| {
