@@ -22,11 +22,20 @@ Plan = list[tuple[int, int, int, int]]
 
 
 class Network(nn.Module):
-    """All layers but the last are rectified. With `padded`, a map shrinks only by each layer's stride."""
+    """All layers but the last are rectified. With `padded`, a map shrinks only by each layer's stride.
 
-    def __init__(self, plan: Plan, padded: bool = False, calibration: tuple[float, float] = (1, 0)) -> None:
+    With `full_wave`, the first layer gives magnitudes, so that one filter finds an edge of either sign.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        padded: bool = False,
+        full_wave: bool = False,
+        calibration: tuple[float, float] = (1, 0),
+    ) -> None:
         super().__init__()
-        self.plan, self.padded = plan, padded
+        self.plan, self.padded, self.full_wave = plan, padded, full_wave
         # The gain and offset that the table gives the first output.
         self.calibration = calibration
         inputs = [1, *(layer[3] for layer in plan)]
@@ -37,6 +46,8 @@ class Network(nn.Module):
         self.weights = nn.ParameterList(torch.randn(s) * (2 / np.prod(s[1:])) ** 0.5 for s in shapes)
         self.biases = nn.ParameterList(torch.zeros(shape[0]) for shape in shapes)
         self.weights[-1].data *= 0.1
+        if full_wave:
+            self.weights[0].data -= self.weights[0].data.mean((1, 2), keepdim=True)
 
     def forward(self, patches: Any) -> Any:
         """From (patch, row, column) to (patch, row, column, output)."""
@@ -60,11 +71,18 @@ class Network(nn.Module):
             else:
                 planes = conv2d(values.permute(0, 3, 1, 2), weight.permute(0, 3, 1, 2), bias, stride, margins)
                 values = planes.permute(0, 2, 3, 1)
-            values = values if last else relu(values, inplace=True)
+            if not last:
+                values = values.abs() if self.full_wave and index == 0 else relu(values, inplace=True)
         return values
 
+    def header(self) -> list[int]:
+        header = [len(self.plan), *(number for layer in self.plan for number in layer)]
+        # The sign of a layer's outputs tells its rectifier.
+        header[4] *= -1 if self.full_wave else 1
+        return header
+
     def table(self) -> bytes:
-        words: list[Any] = [[len(self.plan)], *self.plan]
+        words: list[Any] = [self.header()]
         weights, biases = (
             [part.detach().numpy().copy() for part in parts] for parts in (self.weights, self.biases)
         )
@@ -83,7 +101,7 @@ class Network(nn.Module):
     def load(self, table: Path) -> None:
         """The inverse of `table`, but for rounding."""
         words = torch.from_numpy(np.fromfile(table, "<i2")).float()
-        header = [len(self.plan), *(number for layer in self.plan for number in layer)]
+        header = self.header()
         sizes = [part.numel() for layer in zip(self.biases, self.weights, strict=True) for part in layer]
         if words[: len(header)].tolist() != header or len(words) != len(header) + sum(sizes):
             raise SystemExit(f"{table} has other layers than the network that is to be trained")

@@ -4,6 +4,18 @@ use super::shape::{BATCH, FIRST_KERNEL, LayerShape, Volume};
 use super::winograd::{self, Products};
 use crate::math::kernels::dense::{Block, LANES, Runs, Starts, dense};
 
+/// What becomes of a negative sum.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Rectifier {
+    /// It is kept.
+    #[default]
+    None,
+    /// It becomes zero.
+    HalfWave,
+    /// It loses its sign, so that one filter finds an edge whichever side is the darker.
+    FullWave,
+}
+
 #[derive(Clone, Copy, Default)]
 pub struct Layer<'a> {
     pub shape: LayerShape,
@@ -11,15 +23,30 @@ pub struct Layer<'a> {
     pub weights: &'a [i16],
     /// The weights in Winograd's form, where that was possible.
     pub transformed: Option<&'a [i16]>,
-    /// The least output, which is zero for a rectifier.
-    pub floor: i16,
+    pub rectifier: Rectifier,
 }
 
 impl Layer<'_> {
     pub fn run(&self, input: &[i16], output: &mut [i16], products: &mut Products) {
+        self.convolve(input, output, products);
+        if self.rectifier == Rectifier::FullWave {
+            output[..self.shape.output().values()].iter_mut().for_each(|sum| *sum = sum.wrapping_abs());
+        }
+    }
+
+    /// The least result of the kernels. Under a full wave, that is the least whose magnitude fits.
+    fn floor(&self) -> i16 {
+        match self.rectifier {
+            Rectifier::None => i16::MIN,
+            Rectifier::HalfWave => 0,
+            Rectifier::FullWave => -i16::MAX,
+        }
+    }
+
+    fn convolve(&self, input: &[i16], output: &mut [i16], products: &mut Products) {
         let (shape, Volume { columns, rows, channels }) = (&self.shape, self.shape.output());
         if let Some(weights) = self.transformed.filter(|_| winograd::suits(shape)) {
-            return winograd::convolve(shape, self.biases, weights, self.floor, input, output, products);
+            return winograd::convolve(shape, self.biases, weights, self.floor(), input, output, products);
         }
         let (mut starts, mut count, mut done) = ([0; BATCH], 0, 0);
         let step = shape.start(1, 0) as u16;
@@ -56,7 +83,7 @@ impl Layer<'_> {
         let starts = Starts::new(starts);
         let blocks = self.biases.as_chunks().0.iter().zip(self.weights.chunks_exact(shape.fan_in() * LANES));
         for (group, (bias, weights)) in blocks.enumerate() {
-            let block = Block { weights, bias, floor: self.floor };
+            let block = Block { weights, bias, floor: self.floor() };
             dense(input, starts, runs, block, &mut output[group * LANES..], shape.outputs);
         }
     }
@@ -83,10 +110,14 @@ mod tests {
         let mut draw = |count: usize, least: i16, most: i16| {
             Vec::from_iter((0..count).map(|_| least + random.below((most - least) as usize) as i16))
         };
-        for (shape, floor) in [(shape(4, 4), 0), (shape(8, 12), 0), (shape(18, 18), i16::MIN)] {
+        for (shape, rectifier) in [
+            (shape(4, 4), Rectifier::HalfWave),
+            (shape(8, 12), Rectifier::HalfWave),
+            (shape(18, 18), Rectifier::None),
+        ] {
             let (biases, weights) = (draw(48, -200, 200), draw(48 * shape.fan_in(), -300, 300));
             let (input, mut room) = (draw(shape.input.values(), 0, 600), vec![0; 2 * weights.len()]);
-            let plain = Layer { shape, biases: &biases, weights: &weights, transformed: None, floor };
+            let plain = Layer { shape, biases: &biases, weights: &weights, transformed: None, rectifier };
             let fast = Layer {
                 transformed: Some(winograd::transform_weights(&shape, &weights, &mut &mut room[..]).unwrap()),
                 ..plain
@@ -101,6 +132,24 @@ mod tests {
             assert!(errors.iter().all(|error| error.abs() <= 5), "{:?}", errors.iter().max());
             assert!(errors.iter().sum::<i32>().abs() < errors.len() as i32 / 2);
         }
+    }
+
+    #[test]
+    fn each_rectifier_treats_a_negative_sum_in_its_own_way_even_if_it_saturates() {
+        let shape = shape(3, 3);
+        let (input, biases) = (vec![256; shape.input.values()], [0; 48]);
+        let outputs = |weight: i16| {
+            let weights = vec![weight; 48 * shape.fan_in()];
+            [Rectifier::None, Rectifier::HalfWave, Rectifier::FullWave].map(|rectifier| {
+                let layer = Layer { shape, biases: &biases, weights: &weights, transformed: None, rectifier };
+                let mut output = [0; 48];
+                layer.run(&input, &mut output, &mut Products::zeroed());
+                output[47]
+            })
+        };
+        assert_eq!(outputs(8), [216; 3]);
+        assert_eq!(outputs(-8), [-216, 0, 216]);
+        assert_eq!(outputs(-8000), [i16::MIN, 0, i16::MAX]);
     }
 
     #[test]

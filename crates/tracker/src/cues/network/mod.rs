@@ -1,14 +1,15 @@
 //! A small convolutional network in 16-bit integers.
 //!
 //! Its table is the number of layers, then `kernel width, kernel height, stride, outputs` for
-//! each, then each layer's biases and weights. Channels are innermost, and all
-//! layers but the last are rectified. The first reads one channel, with a kernel of 4x4 or one that is 8 wide.
+//! each, then each layer's biases and weights. Channels are innermost. The first layer reads one channel, with
+//! a kernel of 4x4 or one that is 8 wide. All but the last are rectified: to their magnitudes if `outputs` is
+//! written negative, and otherwise by dropping what is below zero.
 
 mod layer;
 mod shape;
 mod winograd;
 
-pub use self::layer::Layer;
+pub use self::layer::{Layer, Rectifier};
 pub use self::shape::{LayerShape, Volume};
 pub use self::winograd::Products;
 use crate::picture::patch::{ACTIVATION_BITS, Inside, normalise};
@@ -39,17 +40,23 @@ impl<'a> Layers<'a> {
         let (shapes, mut values) =
             rest.split_at_checked(4 * count).filter(|_| count <= MAX_LAYERS).ok_or(Self::MISFIT)?;
         let mut layers = Self { layers: Default::default(), count };
-        for (index, words) in shapes.as_chunks::<4>().0.iter().enumerate() {
-            let [kernel_width, kernel_height, stride, outputs] = words.map(|word| usize::from(word as u16));
+        for (index, &[window @ .., outputs]) in shapes.as_chunks::<4>().0.iter().enumerate() {
+            let rectifier = match (index + 1 == count, outputs < 0) {
+                (true, true) => return Err(Self::MISFIT),
+                (true, false) => Rectifier::None,
+                (false, true) => Rectifier::FullWave,
+                (false, false) => Rectifier::HalfWave,
+            };
+            let [kernel_width, kernel_height, stride] = window.map(|word| usize::from(word as u16));
+            let outputs = usize::from(outputs.unsigned_abs());
             let padded = input.padded([kernel_width, kernel_height].map(|side| margin(side, stride)));
             let shape = LayerShape { input: padded, kernel_width, kernel_height, stride, outputs };
             if !shape.is_runnable(max_activations) {
                 return Err(Self::MISFIT);
             }
             let (own, later) = values.split_at_checked((shape.fan_in() + 1) * outputs).ok_or(Self::MISFIT)?;
-            let ((biases, weights), floor) =
-                (own.split_at(outputs), if index + 1 == count { i16::MIN } else { 0 });
-            layers.layers[index] = Layer { shape, biases, weights, transformed: None, floor };
+            let (biases, weights) = own.split_at(outputs);
+            layers.layers[index] = Layer { shape, biases, weights, transformed: None, rectifier };
             (values, input) = (later, shape.output());
         }
         if values.is_empty() { Ok((layers, input)) } else { Err(Self::MISFIT) }
