@@ -323,7 +323,7 @@ impl<'a> Tracker<'a> {
         for track in tracks.iter_mut().filter(|track| track.life != Life::Ended) {
             if self.background.is_scene_changing() {
                 track.liveness.reset_anchor();
-            } else if track.is_ready_to_count(tuning) {
+            } else if track.is_ready_to_count(tuning) && !track.may_be_double(tuning) {
                 track.count();
                 fixtures.remove_near(track.shape().head, tuning);
                 if track.observation.foreground < 0 {

@@ -442,6 +442,8 @@ tuning! {
     behind_max_s = 2.171,
     /// The size and build in a reported box are the mean over this many seconds before and after.
     smoothing_s = 0.3,
+    /// A newcomer is reported for up to this many seconds before the search found them.
+    trace_back_s = 0.7,
 
     // ---- People: which detections are believed ----
 
@@ -548,6 +550,10 @@ tuning! {
     likeness_body_log_odds = 2,
     /// That holds until their head has travelled this far, in head heights or log-size.
     likeness_travel = 0.45,
+    /// Someone on plain background whose body is read with these log-odds has stood there since start-up.
+    likeness_standing_body_log_odds = 6,
+    /// One such reading holds for this many seconds.
+    likeness_standing_memory_s = 2,
     /// A body with these log-odds is whole, though its legs may be in the background since start-up.
     likeness_whole_body_log_odds = 8,
     /// A sure body is enough if the frame ends within this many head heights of the crown, above the legs.
@@ -578,6 +584,12 @@ tuning! {
     likeness_grounded_s = 0.6,
     /// After this many seconds without legs, someone is behind a counter and is no longer expected to show them.
     likeness_legs_memory_s = 1.5,
+    /// A newcomer before a screen may be someone's double if each of their boxes has this share in the other.
+    double_min_share = 0.35,
+    /// The trial of such a newcomer lasts this many seconds, which is less than the delay of reports.
+    double_trial_s = 0.9,
+    /// They take the other's place once the other has gone undetected for this many seconds.
+    double_undetected_s = 0.15,
 
     // ---- People: staying, leaving and coming back ----
 

@@ -99,6 +99,8 @@ pub struct Likeness {
     grounded_s: Fx,
     /// For how much longer their legs are expected to show.
     legs_expected_s: Fx,
+    /// For how much longer the last sure reading of their body holds.
+    bodied_s: Fx,
     /// What is left of the wait of someone without legs, and their size when it began.
     probation: Option<(Fx, Fx)>,
 }
@@ -137,9 +139,16 @@ impl Likeness {
         let is_unsupported = self.first.distance(&head) > tuning.likeness_travel
             || seen.body_log_odds < Some(tuning.likeness_body_log_odds);
         let is_bodiless = has_room && !is_hidden && trunk == Part::Missing && is_unsupported;
+        self.bodied_s = if seen.body_log_odds > Some(tuning.likeness_standing_body_log_odds) {
+            tuning.likeness_standing_memory_s
+        } else {
+            (self.bodied_s - elapsed_s).max(Fx::ZERO)
+        };
+        // Whoever shifts their feet where they have stood since start-up is still on their own likeness in the background.
+        let is_in_background = self.bodied_s > 0 && trunk != Part::There;
         let on_screen = !grounded && around.screens.holds(head);
         let is_impossible = around.is_too_high(head, has_legs && !on_screen)
-            || (!grounded && (is_bodiless || around.is_crossed(shape)));
+            || (!grounded && !is_in_background && (is_bodiless || around.is_crossed(shape)));
 
         let step = match (is_impossible, on_screen, base) {
             (true, ..) | (_, true, Part::Missing) => elapsed_s,
@@ -158,7 +167,7 @@ impl Likeness {
             self.grounded_size = head.size;
         }
         self.ruled_out = head.size < self.grounded_size * tuning.likeness_growth;
-        self.last_sure = seen.sure_head.then_some(head);
+        self.last_sure = (seen.sure_head && !is_in_background).then_some(head);
 
         // Nobody comes much nearer behind a counter, so growing starts the wait again.
         let is_suspect = is_tall || (stated && has_room && base == Part::Missing);

@@ -193,6 +193,10 @@ impl People {
             let mut track = Track::new(self.started, estimate.at, evidence.skin.prior, likeness, tuning);
             self.started += 1;
             track.update(estimate, &evidence, conditions, random);
+            // Faces on a screen draw a passer's track away, and the passer is then found anew.
+            let is_original =
+                |other: &&Track| screens.holds(other.shape().head) && other.is_doubled_by(&track, tuning);
+            track.double_of = self.tracks.iter().find(is_original).map(|other| other.key);
             if let Err(track) = self.tracks.push(track) {
                 overflowed = true;
                 self.make_room_for(&track);

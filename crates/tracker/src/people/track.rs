@@ -42,6 +42,8 @@ pub struct Track {
     pub liveness: Liveness,
     pub likeness: Likeness,
     pub timers: Timers,
+    /// The key of someone who counts, if this newcomer may be that person over again.
+    pub double_of: Option<u64>,
 }
 
 impl Track {
@@ -62,6 +64,7 @@ impl Track {
             liveness: Liveness::default(),
             likeness,
             timers: Timers::default(),
+            double_of: None,
         }
     }
 
@@ -222,13 +225,38 @@ impl Track {
             && !self.likeness.is_doubted()
     }
 
+    /// Whether a newcomer has been found in this person's very place.
+    pub fn is_doubled_by(&self, newcomer: &Self, tuning: &Tuning) -> bool {
+        let (own, theirs) = (self.shape().body, newcomer.shape().body);
+        self.life.counts()
+            && self.observation.present
+            && own.share_in(theirs).min(theirs.share_in(own)) > tuning.double_min_share
+    }
+
+    /// Whether it is too soon to tell that they are not someone's double.
+    pub fn may_be_double(&self, tuning: &Tuning) -> bool {
+        self.double_of.is_some() && self.timers.age_s < tuning.double_trial_s
+    }
+
     pub fn count(&mut self) {
         self.undergo(Transition::Confirmed);
     }
 
-    /// How well a newcomer fits this person, who has gone unseen for as long as the newcomer has been seen.
+    /// How well a newcomer fits this person, if this person has gone unseen while the newcomer was seen.
     pub fn merge_score(&self, newcomer: &Self, tuning: &Tuning) -> Option<Fx> {
-        if !self.life.counts() || self.timers.undetected_s < newcomer.timers.age_s * 2 / 3 {
+        if !self.life.counts() {
+            return None;
+        }
+        let similarity = || self.appearance.colours.similarity_to(&newcomer.appearance.colours);
+        // A track that slipped onto a screen was detected until lately, and says nothing of where its person is.
+        if newcomer.double_of == Some(self.key)
+            && self.life.is_sought()
+            && self.timers.undetected_s > tuning.double_undetected_s
+            && similarity() > Some(tuning.merge_neutral_similarity)
+        {
+            return Some(tuning.merge_log_odds);
+        }
+        if self.timers.undetected_s < newcomer.timers.age_s * 2 / 3 {
             return None;
         }
         let (prediction, size) = (self.motion.prediction(), self.shape().head.size);
@@ -241,8 +269,7 @@ impl Track {
             Life::Departed { .. } => tuning.merge_departed_similarity,
             _ => tuning.merge_neutral_similarity,
         };
-        let similarity = self.appearance.colours.similarity_to(&newcomer.appearance.colours);
-        let colour = similarity.map_or(Fx::ZERO, |value| (value - neutral) * tuning.merge_colour_weight);
+        let colour = similarity().map_or(Fx::ZERO, |value| (value - neutral) * tuning.merge_colour_weight);
         let score = colour.min(tuning.merge_max_colour) + tuning.merge_log_odds
             - (0..slack.len()).map(cost).sum::<Fx>();
         (score > 0).then_some(score)

@@ -1,7 +1,7 @@
 //! One person's latest frames, held back so that later ones can correct them.
 //!
-//! The delay lets the frames before someone counted be reported after all, bridges the frames in
-//! which they were hidden, drops those in which they had already gone, and is Viterbi's lag.
+//! The delay lets the frames before someone counted, or was even found, be reported after all, bridges the
+//! frames in which they were hidden, drops those in which they had already gone, and is Viterbi's lag.
 
 use heapless::Deque;
 
@@ -10,8 +10,8 @@ use super::attention::{Emissions, gmm};
 use super::frame_time::FrameTime;
 use super::visit::VisitLog;
 use crate::capacity::MAX_DELAY_FRAMES;
-use crate::math::{blend, ratio, seconds};
-use crate::state::figure::axis::LOG_SIZE;
+use crate::math::{blend, fx, ratio, seconds};
+use crate::state::figure::axis::{LOG_SIZE, X, Y};
 use crate::state::figure::{AXES, Coordinates};
 use crate::state::pose::Direction;
 use crate::tuning::Tuning;
@@ -19,6 +19,8 @@ use crate::{AttentionModel, Fx};
 
 /// The most frames on either side that a box is smoothed over.
 const SMOOTHING_FRAMES: usize = 10;
+/// A speed that is measured over fewer seconds is mostly noise, so it is scaled down.
+const LEAST_SPEED_SPAN_S: Fx = fx!(0.1);
 
 #[derive(Clone, Copy, Default)]
 pub struct Entry {
@@ -106,6 +108,32 @@ impl History {
 
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty()
+    }
+
+    /// Where a newcomer was in a frame shortly before the search found them, going by how they walked on.
+    pub fn trace_back(&self, time: FrameTime, tuning: &Tuning) -> Option<Entry> {
+        let first = self.entries.front().filter(|first| first.time.frame > time.frame)?;
+        let since_s = |entry: &Entry| seconds(entry.time.time_ms - time.time_ms);
+        let located = || self.entries.iter().filter(|entry| entry.located);
+        let half = located().count() / 2;
+        if since_s(first) > tuning.trace_back_s || half == 0 {
+            return None;
+        }
+        let means = |value: &dyn Fn(&Entry) -> Fx| {
+            let part = |entry: &Entry| value(entry) / half as i32;
+            [located().take(half).map(part).sum::<Fx>(), located().rev().take(half).map(part).sum()]
+        };
+        let [early_s, late_s] = means(&since_s);
+        let at = core::array::from_fn(|axis| {
+            let [early, late] = means(&|entry| entry.at[axis]);
+            match axis {
+                X => blend(early, late, -early_s / (late_s - early_s).max(LEAST_SPEED_SPAN_S)),
+                // In so short a time, their errors are larger than their changes.
+                Y | LOG_SIZE => early,
+                _ => (early + late) / 2,
+            }
+        });
+        Some(Entry { time, at, present: true, ..Entry::default() })
     }
 
     /// Gives up the entry of a frame, if the person was there after all.

@@ -148,9 +148,10 @@ impl<'a> Reporter<'a> {
     fn release_oldest(&mut self, people: &People, site: &Site, emit: &mut dyn FnMut(Event)) {
         let Some(time) = self.held.pop_front() else { return };
         for (index, track) in people.tracks.iter().enumerate() {
-            let Some((entry, id)) = self.histories[index].release(time.frame, self.tuning).zip(track.person)
-            else {
-                self.histories[index].visit.end_look(emit);
+            let (history, tuning) = (&mut self.histories[index], self.tuning);
+            let entry = history.trace_back(time, tuning).or_else(|| history.release(time.frame, tuning));
+            let Some((entry, id)) = entry.zip(track.person) else {
+                history.visit.end_look(emit);
                 continue;
             };
             if let Some(person) = self.describe(id, &entry) {
