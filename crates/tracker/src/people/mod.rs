@@ -195,7 +195,7 @@ impl People {
             track.update(estimate, &evidence, conditions, random);
             // Faces on a screen draw a passer's track away, and the passer is then found anew.
             let is_original =
-                |other: &&Track| screens.holds(other.shape().head) && other.is_doubled_by(&track, tuning);
+                |other: &&Track| screens.is_near(other.shape().head) && other.is_doubled_by(&track, tuning);
             track.double_of = self.tracks.iter().find(is_original).map(|other| other.key);
             if let Err(track) = self.tracks.push(track) {
                 overflowed = true;

@@ -13,6 +13,8 @@ const STRIKES: u8 = 3;
 /// How long a place is remembered with nobody shown there: a suspicion, and a screen, which is off at weekends.
 const SUSPICION_MS: u64 = 10 * 60 * 1000;
 const SCREEN_MS: u64 = 4 * 24 * 3600 * 1000;
+/// How far from the known part of a screen its rest may be, in head heights.
+const NEAR_HEADS: i32 = 3;
 
 struct Place {
     area: Area,
@@ -51,6 +53,12 @@ impl Screens {
 
     pub fn holds(&self, head: HeadPlace) -> bool {
         self.holding(head).is_some()
+    }
+
+    /// Whether a head may be before a screen, of which only a part may be known yet.
+    pub fn is_near(&self, head: HeadPlace) -> bool {
+        let around = Area::centred(head.x, head.y, head.size * NEAR_HEADS * 2, head.size * NEAR_HEADS * 2);
+        self.places.iter().any(|place| place.strikes >= STRIKES && place.area.touches(&around))
     }
 
     /// Whether a head is on a screen, which is then still in use.
