@@ -42,7 +42,7 @@ class BodyLesson(VerifierLesson):
 
     def __init__(self, data: Dataset) -> None:
         super().__init__(data)
-        self.network = Network(PLAN, full_wave=True, calibration=(1.1, -0.3))
+        self.network = Network(PLAN, full_wave=True, calibration=(1.1, 0.2))
         street, rendered, workers = map(labelled_bodies, (data.photographs, data.stills, data.workers))
         # Whole people are the ones who pass, and their boxes are exact.
         self.bodies = Urn(

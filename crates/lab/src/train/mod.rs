@@ -101,9 +101,9 @@ impl Trainer<'_> {
     fn table(&self, table: Table) -> (Section, Result<Vec<i16>>) {
         let (set, Options { seed, only, .. }) = (&self.set, self.options);
         let (section, train): (_, &dyn Fn(Section) -> Result<Vec<i16>>) = match table {
-            Table::ProposalNet => (Section::ProposalNet, &|own| self.network("proposal-net", own, 50_000)),
+            Table::ProposalNet => (Section::ProposalNet, &|own| self.network("proposal-net", own, 62_000)),
             Table::HeadNet => (Section::HeadNet, &|own| self.network("head-net", own, 40_000)),
-            Table::BodyNet => (Section::BodyNet, &|own| self.network("body-net", own, 68_000)),
+            Table::BodyNet => (Section::BodyNet, &|own| self.network("body-net", own, 66_000)),
             Table::FaceNet => (Section::FaceNet, &|own| self.network("face-net", own, 12_000)),
             Table::GazeNet => (Section::GazeNet, &|own| self.network("gaze-net", own, 19_500)),
             Table::EyeFinder => (Section::EyeFinder, &|own| self.network("eye-finder", own, 10_000)),
