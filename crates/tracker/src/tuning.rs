@@ -700,7 +700,7 @@ tuning! {
     // ---- Report: attention ----
 
     /// A gaze whose expected error is under this many degrees decides alone.
-    gaze_sure_error_deg = 5.5,
+    gaze_sure_error_deg = 7,
     /// One whose error is over this many leaves it to the head.
     gaze_useless_error_deg = 10,
     /// No target counts as smaller than this, in degrees from its centre. Eyes differ in shape, and each
@@ -715,7 +715,7 @@ tuning! {
     /// The error that the site's geometry adds, in degrees.
     gaze_site_error_deg = 2,
     /// The error that a misjudged distance adds, as a share of the angle between camera and target.
-    gaze_range_error = 0.1,
+    gaze_range_error = 0.2,
 
     /// How far a looker's pan is from the target, in degrees, since the eyes do some of the turning.
     focus_pan_spread_deg = 10.73,
