@@ -201,3 +201,42 @@ impl Likeness {
         !self.ruled_out && self.doubt_s > tuning.likeness_verdict_s
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Settings;
+    use crate::math::fx;
+    use crate::math::workspace::Workspace;
+    use crate::picture::Layout;
+    use crate::site::lens::Lens;
+
+    /// Whether someone without foreground is taken for a screen, with a far smaller head before their face.
+    /// Their body is read in every fourth frame.
+    fn is_taken_for_a_screen(body_log_odds: Fx) -> bool {
+        let (layout, settings, tuning) = (Layout::new(640, 480), Settings::default(), &Tuning::DEFAULT);
+        let mut words = std::vec![0; ForegroundMap::words(layout)];
+        let map = &ForegroundMap::new(layout, &mut Workspace(&mut words)).unwrap();
+        let site = &Site::new(&settings, Lens::new(settings.camera, layout, tuning), layout.whole());
+        let screens = &Screens::new(&[], layout.whole());
+        let [own, other] =
+            [fx!(40), fx!(15)].map(|size| Shape::usual(HeadPlace { x: fx!(320), y: fx!(100), size }));
+        let around = Surroundings { map, site, screens, real: &[other], tuning };
+        let mut likeness = Likeness::new(own.head, site, screens, tuning);
+        for frame in 0..50 {
+            let body_log_odds = (frame % 4 == 0).then_some(body_log_odds);
+            likeness.observe(
+                &own,
+                &Observation { body_log_odds, ..Observation::default() },
+                &around,
+                fx!(0.04),
+            );
+        }
+        likeness.is_proven(tuning)
+    }
+
+    #[test]
+    fn a_sure_body_in_the_background_is_someone_who_has_stood_there_and_no_screen() {
+        assert_eq!([fx!(3), fx!(9)].map(is_taken_for_a_screen), [true, false]);
+    }
+}

@@ -321,3 +321,37 @@ impl Track {
         self.undergo(Transition::Closed);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inference::likelihood::colour::Histogram;
+    use crate::math::fx;
+
+    const TUNING: &Tuning = &Tuning::DEFAULT;
+
+    fn dressed(key: u64, x: Fx, colour: usize) -> Track {
+        let at = [x, fx!(100), fx!(3.4), fx!(0), fx!(0), fx!(2.2), fx!(7.2)];
+        let (mut track, mut clothes) =
+            (Track::new(key, at, SkinColour::default(), Likeness::default(), TUNING), Histogram::EMPTY);
+        clothes.0.iter_mut().for_each(|part| part[colour] = 50);
+        track.appearance.colours.learn(&clothes, fx!(0.5), TUNING);
+        track
+    }
+
+    #[test]
+    fn a_double_takes_over_only_from_someone_in_the_same_clothes_who_is_no_longer_detected() {
+        let takes_over = |double_of: Option<u64>, colour: usize, undetected_s: Fx| {
+            let (mut original, mut newcomer) = (dressed(1, fx!(200), 0), dressed(2, fx!(320), colour));
+            original.count();
+            original.timers.undetected_s = undetected_s;
+            (newcomer.double_of, newcomer.timers.age_s) = (double_of, fx!(0.6));
+            assert_eq!(newcomer.may_be_double(TUNING), double_of.is_some());
+            original.merge_score(&newcomer, TUNING).is_some()
+        };
+        assert!(takes_over(Some(1), 0, fx!(0.2)));
+        assert!(!takes_over(None, 0, fx!(0.2)), "they were first seen elsewhere");
+        assert!(!takes_over(Some(1), 5, fx!(0.2)), "their clothes differ");
+        assert!(!takes_over(Some(1), 0, fx!(0)), "both are seen");
+    }
+}

@@ -182,3 +182,38 @@ impl History {
         Some(entry)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::attention::focus::NO_LOOK;
+
+    fn time(frame: u64) -> FrameTime {
+        FrameTime { frame, time_ms: 40 * frame, elapsed_ms: 40 }
+    }
+
+    /// Someone who is found in frame 100, at x = 400, and walks on by 4 px a frame.
+    fn walker(frames: u64) -> History {
+        let (tuning, mut history) = (&Tuning::DEFAULT, History::new(0, &Tuning::DEFAULT));
+        for frame in 100..100 + frames {
+            let at = [Fx::from_num(4 * frame), fx!(80), fx!(3), fx!(0), fx!(0), fx!(2.2), fx!(7.2)];
+            let entry = Entry { time: time(frame), at, present: true, located: true, ..Entry::default() };
+            history.add(entry, &NO_LOOK, AttentionModel::Hmm, fx!(0.04), tuning);
+        }
+        history
+    }
+
+    #[test]
+    fn a_newcomer_is_traced_back_along_their_walk_and_gets_no_look() {
+        let entry = walker(15).trace_back(time(90), &Tuning::DEFAULT).unwrap();
+        assert!(entry.at[X].dist(fx!(360)) < 0.5 && entry.at[Y].dist(fx!(80)) < 0.1, "{:?}", entry.at);
+        assert_eq!((entry.located, entry.target), (false, None));
+    }
+
+    #[test]
+    fn nobody_is_traced_far_back_or_from_one_frame_or_into_their_own_frames() {
+        for (frames, frame) in [(10, 80), (1, 99), (15, 100)] {
+            assert!(walker(frames).trace_back(time(frame), &Tuning::DEFAULT).is_none(), "frame {frame}");
+        }
+    }
+}
