@@ -46,7 +46,7 @@ class Urn(Generic[Item]):
 
 
 class Echo(Generic[Item]):
-    """Gives everything that it makes a second time, much later. Cutting a patch costs more than lighting it."""
+    """Gives all that it makes a second time, much later. Cutting a patch costs more than lighting it."""
 
     WAITING = 20_000
 

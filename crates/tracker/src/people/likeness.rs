@@ -144,7 +144,7 @@ impl Likeness {
         } else {
             (self.bodied_s - elapsed_s).max(Fx::ZERO)
         };
-        // Whoever shifts their feet where they have stood since start-up is still on their own likeness in the background.
+        // Someone who has stood since start-up is in the background, and shifting their feet changes little.
         let is_in_background = self.bodied_s > 0 && trunk != Part::There;
         let on_screen = !grounded && around.screens.holds(head);
         let is_impossible = around.is_too_high(head, has_legs && !on_screen)

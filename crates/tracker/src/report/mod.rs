@@ -23,6 +23,7 @@ use crate::picture::Layout;
 use crate::site::Site;
 use crate::site::lens::{Lens, Point};
 use crate::state::figure::Shape;
+use crate::state::figure::axis::X;
 use crate::tuning::Tuning;
 use crate::{AttentionModel, DELAY_MS, Event, Fx, Person, Settings};
 
@@ -149,7 +150,10 @@ impl<'a> Reporter<'a> {
         let Some(time) = self.held.pop_front() else { return };
         for (index, track) in people.tracks.iter().enumerate() {
             let (history, tuning) = (&mut self.histories[index], self.tuning);
-            let entry = history.trace_back(time, tuning).or_else(|| history.release(time.frame, tuning));
+            // A visit does not start before they are in the picture.
+            let is_in_view = |entry: &Entry| entry.at[X] > 0 && entry.at[X] < self.layout.width;
+            let traced = history.trace_back(time, tuning).filter(is_in_view);
+            let entry = traced.or_else(|| history.release(time.frame, tuning));
             let Some((entry, id)) = entry.zip(track.person) else {
                 history.visit.end_look(emit);
                 continue;

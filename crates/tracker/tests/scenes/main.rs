@@ -50,6 +50,14 @@ fn a_look_is_announced_once_and_each_visit_sums_its_looks() {
 }
 
 #[test]
+fn a_visit_starts_with_its_first_row_and_not_beyond_the_side_of_the_picture() {
+    let outcome = replay(&stated_site(), DEMO.iter().cloned());
+    let first_row_ms = |visit: &Visit| outcome.rows.iter().find(|(_, row)| row.id == visit.person).unwrap().0;
+    let leads_ms = outcome.visits.iter().map(|visit| first_row_ms(visit) - visit.start_ms);
+    assert_eq!(Vec::from_iter(leads_ms), [0; 4]);
+}
+
+#[test]
 fn someone_in_view_at_start_up_is_followed_within_two_seconds() {
     let outcome = replay(&stated_site(), DEMO[LOOKING - 8..].iter().cloned());
     assert!(outcome.rows[0].0 < 1000, "first seen at {} ms", outcome.rows[0].0);
