@@ -97,9 +97,13 @@ class Targets:
         self.values[index, row, column], self.weights[index, row, column] = values, weights
 
 
+def untrained() -> Network:
+    return Network(PLAN, padded=True, full_wave=True)
+
+
 class ProposerLesson:
     def __init__(self, data: Dataset) -> None:
-        self.network, self.nobody = Network(PLAN, padded=True, full_wave=True), data.nobody
+        self.network, self.nobody = untrained(), data.nobody
         self.network.biases[-1].data[0] = -4
         photographs = heads_in(data.photographs)
         # Those who stand are the ones who pass a kiosk.
@@ -170,7 +174,7 @@ class ProposerLesson:
 
 def trained(folders: Folders) -> Network:
     """`lookcam-lab train` has put its table in the cache."""
-    network = Network(PLAN, padded=True, full_wave=True)
+    network = untrained()
     network.load(folders.cache / "proposal-net.words")
     return network
 

@@ -55,11 +55,15 @@ impl<'a> Reporter<'a> {
         }
     }
 
+    fn is_in_view(&self, entry: &Entry) -> bool {
+        entry.at[X] > 0 && entry.at[X] < self.layout.width
+    }
+
     /// Someone as callers see them, unless they are mostly beyond the side of the frame.
     fn describe(&self, id: u32, entry: &Entry) -> Option<Person> {
         let shape = Shape::of(&entry.at);
         let head_m = self.lens.locate(shape.head);
-        (shape.head.x > 0 && shape.head.x < self.layout.width).then_some(Person {
+        self.is_in_view(entry).then_some(Person {
             id,
             body: self.layout.to_source(shape.body)?,
             head: self.layout.to_source(shape.head_area()),
@@ -149,13 +153,11 @@ impl<'a> Reporter<'a> {
     fn release_oldest(&mut self, people: &People, site: &Site, emit: &mut dyn FnMut(Event)) {
         let Some(time) = self.held.pop_front() else { return };
         for (index, track) in people.tracks.iter().enumerate() {
-            let (history, tuning) = (&mut self.histories[index], self.tuning);
             // A visit does not start before they are in the picture.
-            let is_in_view = |entry: &Entry| entry.at[X] > 0 && entry.at[X] < self.layout.width;
-            let traced = history.trace_back(time, tuning).filter(is_in_view);
-            let entry = traced.or_else(|| history.release(time.frame, tuning));
+            let traced = self.histories[index].trace_back(time, self.tuning).filter(|at| self.is_in_view(at));
+            let entry = traced.or_else(|| self.histories[index].release(time.frame, self.tuning));
             let Some((entry, id)) = entry.zip(track.person) else {
-                history.visit.end_look(emit);
+                self.histories[index].visit.end_look(emit);
                 continue;
             };
             if let Some(person) = self.describe(id, &entry) {
