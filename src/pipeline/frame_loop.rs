@@ -11,6 +11,7 @@ use super::hints::PeerHints;
 use super::mounting::MountingMonitor;
 use super::reporter::{Origin, Reporter};
 use super::screens::ScreenMemory;
+use super::sight::Sight;
 use crate::camera::{Capture, CapturedFrame, Source};
 use crate::config::Config;
 use crate::delivery::Output;
@@ -155,7 +156,7 @@ impl<'a> Pipeline<'a> {
         let began = self.started.map(|_| Instant::now());
         self.tell(|observer| observer.captured(captured));
         let was_observed = self.health.frame(captured);
-        self.advance(captured.time_ms, was_observed);
+        self.advance(captured.time_ms, Sight::clear_if(was_observed));
         self.hints.deliver(captured.time_ms, &mut |hint| tracker.receive_hint(hint));
         let frame = captured.picture.frame();
         if let Err(error) =
@@ -180,13 +181,13 @@ impl<'a> Pipeline<'a> {
         if let Some(tracker) = tracker.filter(|_| blind_ms >= ABANDON_AFTER_MS) {
             tracker.finish(&mut |event| self.event(event));
         }
-        self.advance(time_ms, false);
+        self.advance(time_ms, Sight::Blind);
     }
 
-    fn advance(&mut self, time_ms: u64, was_observed: bool) {
+    fn advance(&mut self, time_ms: u64, sight: Sight) {
         let uptime_ms = self.started.map_or(time_ms, |started| started.elapsed().as_millis() as u64);
         self.health.read_temperature(uptime_ms);
-        self.reporter.advance(time_ms, was_observed, uptime_ms);
+        self.reporter.advance(time_ms, sight, uptime_ms);
     }
 
     fn event(&mut self, mut event: Event) {

@@ -21,6 +21,7 @@ pub mod preview;
 mod recorder;
 mod reporter;
 mod screens;
+mod sight;
 mod source_pixels;
 #[cfg(test)]
 mod tests;
@@ -30,5 +31,6 @@ pub use frame_loop::{Observer, Pipeline};
 pub use governor::SHED_ABOVE;
 pub use reporter::{Origin, Reporter};
 pub use screens::ScreenMemory;
+pub use sight::Sight;
 pub use source_pixels::InSourcePixels;
 pub use tracks::Tracks;

@@ -8,6 +8,7 @@ use lookcam_record::{
 use lookcam_tracker::Event;
 
 use super::recorder::Recorder;
+use super::sight::Sight;
 use crate::config::Config;
 use crate::delivery::{Links, Output, Sequencer};
 use crate::device::clock::WallClock;
@@ -94,9 +95,9 @@ impl Reporter {
         self.recorder.event(event, &mut |body| self.sequencer.send(body));
     }
 
-    /// The frames' clock has reached `time_ms`. `was_observed` says whether the camera could see
+    /// The frames' clock has reached `time_ms`. `sight` says whether the camera could see
     /// since the last call. `uptime_ms` paces the heartbeat, which must go on before any frame.
-    pub fn advance(&mut self, time_ms: u64, was_observed: bool, uptime_ms: u64) {
+    pub fn advance(&mut self, time_ms: u64, sight: Sight, uptime_ms: u64) {
         self.time_ms = self.time_ms.max(time_ms);
         let is_refresh_due = uptime_ms >= self.refresh_due_ms;
         if is_refresh_due {
@@ -108,8 +109,7 @@ impl Reporter {
             self.sequencer.boot_unix_ms = self.clock.boot_unix_ms(self.time_ms, self.sequencer.boot_unix_ms);
         }
         let creative = self.vitals.read(|vitals| vitals.creative.clone());
-        self.recorder
-            .advance(time_ms, was_observed, creative.as_ref(), &mut |body| self.sequencer.send(body));
+        self.recorder.advance(time_ms, sight, creative.as_ref(), &mut |body| self.sequencer.send(body));
         if is_refresh_due {
             let health = self.vitals.read(|vitals| self.health(vitals));
             let Health { state, serial, mqtt, storage, mounting, config, config_version, .. } = health;

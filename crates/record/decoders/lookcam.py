@@ -125,7 +125,9 @@ KINDS: dict[int, tuple[str, dict[str, Field]]] = {
         "health",
         {
             "at_ms": Payload.unsigned,
-            "state": code("starting ok no_camera covered dark frozen hot slow stopped"),
+            "state": code(
+                "starting ok no_camera covered dark frozen hot slow stopped noisy blurred dirty flickering"
+            ),
             "serial": LINK_STATE,
             "mqtt": LINK_STATE,
             "storage": code("memory disk degraded"),

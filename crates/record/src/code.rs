@@ -91,6 +91,26 @@ code! {
         SLOW = 7, "slow";
         /// Stopped on purpose. This is the last record of its boot.
         STOPPED = 8, "stopped";
+        /// The picture is too grainy to count from.
+        NOISY = 9, "noisy";
+        /// The picture is too far out of focus to count from.
+        BLURRED = 10, "blurred";
+        /// Dirt or drops on the glass hide too much of the view.
+        DIRTY = 11, "dirty";
+        /// The lamps flicker too much to count under.
+        FLICKERING = 12, "flickering";
+    }
+}
+
+impl State {
+    /// Whether frames come, but are not good enough to count from.
+    pub fn is_poor_picture(self) -> bool {
+        matches!(self, Self::NOISY | Self::BLURRED | Self::DIRTY | Self::FLICKERING)
+    }
+
+    /// Whether the camera or its picture has failed, so that nobody is counted and no time is observed.
+    pub fn is_blind(self) -> bool {
+        matches!(self, Self::NO_CAMERA | Self::COVERED | Self::DARK | Self::FROZEN) || self.is_poor_picture()
     }
 }
 

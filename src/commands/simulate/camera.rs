@@ -14,7 +14,7 @@ use crate::device::clock::{ClockTrust, WallClock};
 use crate::device::identity::new_boot;
 use crate::device::shutdown::Shutdown;
 use crate::device::vitals::SharedVitals;
-use crate::pipeline::{Origin, Reporter};
+use crate::pipeline::{Origin, Reporter, Sight};
 
 /// The first camera's id, unless the config gives one.
 const FIRST_DEVICE: u64 = 0x5100_0000_0001;
@@ -82,7 +82,7 @@ impl<'a> Camera<'a> {
                 vitals.creative = creatives[(time_ms / CREATIVE_MS) as usize % creatives.len()].clone();
             }
         });
-        self.reporter.advance(time_ms, can_see, time_ms);
+        self.reporter.advance(time_ms, Sight::clear_if(can_see), time_ms);
         self.crowd.advance(time_ms, can_see, &mut |event| self.reporter.event(event));
     }
 

@@ -11,6 +11,7 @@ use lookcam_record::{self as record, ActionCode, Body, Creative, Name, filled};
 use lookcam_tracker::capacity::MAX_PEOPLE;
 use lookcam_tracker::{Action, Event, Fx, Look, Visit};
 
+use super::sight::Sight;
 use crate::config::Config;
 use playlist::Playlist;
 use totals::Interval;
@@ -35,6 +36,9 @@ pub struct Recorder {
     basis: record::Basis,
     playlist: Playlist,
     interval: Interval,
+    now_ms: u64,
+    /// The time after this is in doubt, and has not been credited yet.
+    settled_ms: u64,
     /// Twice the people in view, since a visit is reported some time after its place is free.
     favourites: heapless::Vec<Favourite, { 2 * MAX_PEOPLE }>,
 }
@@ -53,15 +57,31 @@ impl Recorder {
             sends_look_starts: !records.totals_only && records.look_start,
             basis: record::Basis::HEAD,
             playlist: Playlist::default(),
+            now_ms: 0,
+            settled_ms: 0,
             favourites: heapless::Vec::new(),
         })
     }
 
-    /// Time has reached `time_ms`, and `creative` is on screen from then on. `was_observed` says
+    /// Time has reached `time_ms`, and `creative` is on screen from then on. `sight` says
     /// whether the camera could see since the last call.
-    pub fn advance(&mut self, time_ms: u64, was_observed: bool, creative: Option<&Creative>, emit: Emit<'_>) {
-        self.interval.advance(time_ms, was_observed, self.playlist.current(), emit);
+    pub fn advance(&mut self, time_ms: u64, sight: Sight, creative: Option<&Creative>, emit: Emit<'_>) {
+        self.now_ms = self.now_ms.max(time_ms);
+        if sight != Sight::Doubted {
+            self.settle(sight == Sight::Clear, emit);
+        }
         self.playlist.show(time_ms, creative);
+    }
+
+    /// Credits all the time that has passed to the creatives that were on screen.
+    fn settle(&mut self, was_observed: bool, emit: Emit<'_>) {
+        while self.settled_ms < self.now_ms {
+            let duration_ms = u32::try_from(self.now_ms - self.settled_ms).unwrap_or(u32::MAX);
+            for piece in self.playlist.split(self.settled_ms, duration_ms) {
+                self.settled_ms = piece.start_ms + u64::from(piece.duration_ms);
+                self.interval.advance(self.settled_ms, was_observed, piece.creative, emit);
+            }
+        }
     }
 
     pub fn event(&mut self, event: &Event, emit: Emit<'_>) {
@@ -89,6 +109,8 @@ impl Recorder {
 
     /// Sends the totals of the interval so far.
     pub fn finish(&mut self, emit: Emit<'_>) {
+        // A doubt that never became a fault.
+        self.settle(true, emit);
         self.interval.close(emit);
     }
 

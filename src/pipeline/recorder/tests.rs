@@ -17,7 +17,8 @@ impl Bench {
 
     fn advance(&mut self, time_ms: u64, was_observed: bool, creative: &str) {
         let creative = (!creative.is_empty()).then(|| creative.parse().unwrap());
-        self.recorder.advance(time_ms, was_observed, creative.as_ref(), &mut |body| self.sent.push(body));
+        let sight = Sight::clear_if(was_observed);
+        self.recorder.advance(time_ms, sight, creative.as_ref(), &mut |body| self.sent.push(body));
     }
 
     fn event(&mut self, event: Event) {

@@ -100,8 +100,8 @@ fn of_state(state: State, is_open: bool) -> Option<Problem> {
     use Severity::{Down, Note, Warning};
     let (severity, name, detail, advice) = match state {
         State::OK => return None,
-        // With the lights off, a camera sees little and slows down.
-        State::DARK | State::SLOW if !is_open => return None,
+        // With the lights off, a camera sees little, turns grainy and slows down.
+        State::DARK | State::SLOW | State::NOISY if !is_open => return None,
         State::STARTING => (Note, "Starting", "No picture has come yet.", "Wait a minute."),
         State::STOPPED => {
             (Note, "Stopped", "It was stopped on purpose.", "Someone may be aiming or testing it.")
@@ -121,6 +121,30 @@ fn of_state(state: State, is_open: bool) -> Option<Problem> {
         State::FROZEN => {
             (Down, "Frozen", "The camera repeats one picture.", "Unplug it and plug it in again.")
         }
+        State::NOISY => (
+            Down,
+            "Noisy",
+            "The picture is too grainy to count from.",
+            "Add light, or turn the camera's gain down.",
+        ),
+        State::BLURRED => (
+            Down,
+            "Blurred",
+            "The picture is too blurred to count from.",
+            "Clean the lens and the glass before it, and then focus the lens.",
+        ),
+        State::DIRTY => (
+            Down,
+            "Dirty",
+            "Dirt or drops hide too much of the view.",
+            "Clean and dry the lens and the glass before it.",
+        ),
+        State::FLICKERING => (
+            Down,
+            "Flickering",
+            "The lamps flicker too much to count under.",
+            "Set the camera's anti-flicker control to the mains frequency, or change the lamps.",
+        ),
         State::HOT => {
             (Warning, "Hot", "The processor is slowing down.", "Clear the vents and check the fan.")
         }
