@@ -6,7 +6,7 @@ use crate::capacity::MAX_PEOPLE;
 use crate::cues::tables::Tables;
 use crate::inference::likelihood::Evidence;
 use crate::math::workspace::Workspace;
-use crate::math::{Random, seconds};
+use crate::math::{Random, hypot, seconds};
 use crate::people::hints::Hints;
 use crate::people::life::Life;
 use crate::people::track::Track;
@@ -32,7 +32,7 @@ use crate::site::perspective::Perspective;
 use crate::site::screens::Screens;
 use crate::state::area::Area;
 use crate::tuning::Tuning;
-use crate::{Counters, Error, Event, Frame, Fx, Hint, Person, Screen, Settings, check_frame_size};
+use crate::{Counters, Error, Event, Frame, Fx, Hint, Person, Present, Screen, Settings, check_frame_size};
 
 /// After a longer gap nobody can be followed across it.
 const LONGEST_GAP_MS: u64 = 2000;
@@ -369,6 +369,21 @@ impl<'a> Tracker<'a> {
     /// The people in the latest frame, without the delay and its corrections.
     pub fn people(&self) -> impl Iterator<Item = Person> + '_ {
         self.reporter.latest(&self.people)
+    }
+
+    /// Who is in view now, for whatever must react at once.
+    pub fn present(&self) -> impl Iterator<Item = Present> + '_ {
+        self.people().filter_map(|person| {
+            let track = self.people.tracks.iter().find(|track| track.person == Some(person.id))?;
+            let [x, z] = track.orientation.ground.ahead(Fx::ZERO);
+            Some(Present {
+                person: person.id,
+                floor_xz_m: self.site.lens.on_floor_plan([x, Fx::ZERO, z]),
+                distance_m: hypot(x, z),
+                speed_m_per_s: track.orientation.ground.speed(),
+                target: person.target,
+            })
+        })
     }
 
     /// Where people have turned out to be on a screen. Give them to the next tracker in [`Settings::screens`].

@@ -110,6 +110,20 @@ pub struct Person {
     pub target: Option<u8>,
 }
 
+/// Someone who is in view now, by the grouping as it stands. Later frames may revise it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Present {
+    /// Provisional: their rows and their visit may get another number.
+    pub person: u32,
+    /// Their place on the floor plan. It is a guess unless the mounting is stated.
+    pub floor_xz_m: [Fx; 2],
+    /// From the camera, along the floor.
+    pub distance_m: Fx,
+    pub speed_m_per_s: Fx,
+    /// The target that they are looking at.
+    pub target: Option<u8>,
+}
+
 /// Running counts since the tracker started.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

@@ -64,6 +64,13 @@ impl<'a> Background<'a> {
         self.scene_change_s > 0
     }
 
+    /// The luma that a cell usually has, once any has been learned.
+    #[expect(dead_code)]
+    pub fn usual_luma(&self, cell: usize) -> Option<i32> {
+        let mode = &self.blocks[cell / 8][0];
+        (mode.weight[cell % 8] > 0).then(|| i32::from(mode.colour[0][cell % 8] >> 4))
+    }
+
     /// Marks where people are expected in the coming frame.
     pub fn cover(&mut self, areas: impl Iterator<Item = Area>) {
         self.covered.fill(0);
