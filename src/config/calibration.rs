@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use lookcam_reader::files::read_text;
 use lookcam_tracker::{FOCUS_REGIONS, FocusRegion, Settings};
 use serde::{Deserialize, Serialize};
 
-use super::{CameraConfig, Config, TargetConfig, fixed, read_at_most};
+use super::{CameraConfig, Config, TargetConfig, fixed};
 use crate::device::files;
 
 /// Keys may be added within a version. A change of meaning needs the next one.
@@ -68,8 +69,8 @@ impl Calibration {
         if !path.try_exists()? {
             return Ok(Self { version: VERSION, targets: Vec::new() });
         }
-        let bytes = read_at_most(path, MAX_FILE_BYTES, "calibration file")?;
-        Self::parse(&bytes)
+        let text = read_text(path, MAX_FILE_BYTES, "calibration file")?;
+        Self::parse(text.as_bytes())
             .with_context(|| format!("cannot use {} (delete it and calibrate again)", path.display()))
     }
 

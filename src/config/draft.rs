@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use super::{Change, Config, MAX_FILE_BYTES, read_bytes, standard_text, text};
+use super::{Change, Config, MAX_FILE_BYTES, read_bytes, saved, standard_text};
 use crate::device::files::replace;
 
 const MAX_UNSAVED_CHANGES: usize = 2000;
@@ -157,7 +157,7 @@ impl Draft {
     }
 
     fn decoded(&self) -> Result<String> {
-        self.on_disk.as_ref().map_or(Ok(self.template.into()), |bytes| Ok(text::decode(bytes)?.0))
+        self.on_disk.as_ref().map_or(Ok(self.template.into()), |bytes| Ok(saved::decode(bytes)?.0))
     }
 
     fn text(&self) -> Result<String> {

@@ -3,9 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
+use lookcam_reader::files;
 
-use super::{read_bytes, text};
+use super::MAX_FILE_BYTES;
 
 /// What editors and downloads put at the end of a name.
 const ENDINGS: [&str; 9] = ["toml", "txt", "text", "rtf", "doc", "docx", "odt", "tml", "(1)"];
@@ -23,10 +24,7 @@ pub fn read_text(path: &Path) -> Result<String> {
             other.display()
         );
     }
-    let (text, guess) = text::decode(&read_bytes(path)?).with_context(|| name.to_string())?;
-    if let Some(guess) = guess {
-        text::warn_of_guess(&text, guess);
-    }
+    let text = files::read_text(path, MAX_FILE_BYTES, "config file")?;
     if path.with_added_extension("txt").exists() {
         log::warn!("{name}.txt is not read: if it holds your settings, rename it to {name}");
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::problem::Invalid;
-use super::{Config, read_bytes, standard_text, text};
+use super::{Config, read_text, standard_text};
 use crate::device::board::Board;
 use crate::device::led::Wiring;
 
@@ -47,8 +47,7 @@ impl LedConfig {
 
     /// Reads this section alone, so that the LED can show that another one is wrong.
     pub fn salvage(path: &Path) -> Self {
-        let (text, _) = read_bytes(path).and_then(|bytes| text::decode(&bytes)).unwrap_or_default();
-        let text = standard_text(&text);
+        let text = standard_text(&read_text(path).unwrap_or_default());
         let mut lines = text.lines().map(str::trim).skip_while(|line| !line.starts_with("[led]"));
         let section: Vec<&str> =
             lines.next().into_iter().chain(lines.take_while(|line| !line.starts_with('['))).collect();

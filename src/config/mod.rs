@@ -26,13 +26,13 @@ mod spelling;
 mod store;
 #[cfg(test)]
 mod tests;
-mod text;
 mod tracker;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use lookcam_reader::files::read_at_most;
+use lookcam_reader::saved;
 use lookcam_tracker::{Fx, Settings};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
@@ -141,7 +141,7 @@ impl Config {
 
     /// Also says what was not taken exactly as it was written.
     fn understand(written: &str) -> Result<(Self, Vec<String>), Problem> {
-        let (written, text) = (text::tidy(written), standard_text(written));
+        let (written, text) = (saved::tidy(written), standard_text(written));
         let mut config = Self::read(&text).map_err(|problem| problem.quoting(&written))?;
         let lines = written.lines().zip(text.lines()).zip(1..);
         let mut notes: Vec<String> = lines
@@ -249,7 +249,7 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 
 /// The text as strict TOML with the manual's keys, line for line. A config that is that already keeps its meaning.
 pub fn standard_text(written: &str) -> String {
-    let text = text::tidy(written);
+    let text = saved::tidy(written);
     if toml::from_str::<Config>(&text).is_ok() { text } else { spelling::respell(&text) }
 }
 

@@ -14,7 +14,8 @@ use std::fmt;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use lookcam_reader::files::read_at_most;
+use lookcam_reader::files::read_text;
+use lookcam_reader::saved;
 use lookcam_record::DeviceId;
 use ring::rand::{SecureRandom, SystemRandom};
 use ring::signature::{ED25519, Ed25519KeyPair, KeyPair, UnparsedPublicKey};
@@ -87,12 +88,12 @@ impl PrivateKey {
     }
 
     pub fn load(path: &Path) -> Result<Self> {
-        Self::parse(&read_at_most(path, 1024, "key file")?)
+        Self::parse(&read_text(path, 1024, "key file")?)
             .with_context(|| format!("{} is not a private key from lookcam make-key", path.display()))
     }
 
-    fn parse(file: &[u8]) -> Option<Self> {
-        let seed = from_hex(file.trim_ascii().strip_prefix(PRIVATE_OPENING.as_bytes())?)?;
+    fn parse(file: &str) -> Option<Self> {
+        let seed = from_hex(saved::tidy(file).trim().strip_prefix(PRIVATE_OPENING)?.as_bytes())?;
         Ed25519KeyPair::from_seed_unchecked(&seed).ok().map(Self)
     }
 
@@ -216,9 +217,8 @@ mod tests {
 
     #[test]
     fn only_the_message_as_it_was_signed_opens_and_only_with_its_key() {
-        let [key, other] = ["07", "08"].map(|byte| {
-            PrivateKey::parse(format!("{PRIVATE_OPENING}{}\r\n", byte.repeat(32)).as_bytes()).unwrap()
-        });
+        let [key, other] = ["07", "08"]
+            .map(|byte| PrivateKey::parse(&format!("{PRIVATE_OPENING}{}\r\n", byte.repeat(32))).unwrap());
         let recipients = Recipients::Devices([1, 2].map(DeviceId::from_bits).into());
         let signed = Signed { version: 7, recipients, text: "[camera]\nfps = 10 # é\n".into() };
         let message = signed.seal(&key).unwrap();

@@ -48,7 +48,7 @@ fn config() {
         "check-config bad",
         &[
             (b"[camera]\nhfov_deg = 66\n[[target]]\nname = \"a", "line 4"),
-            (b"\xff\xfe[\0c", "UTF-16 and is damaged or cut short"),
+            (b"\xff\xfe[\0c", "UTF-16LE and is damaged or cut short"),
             (b"<huge>", "the limit is 64 KiB"),
             (&[0; 512], "not a text file"),
             (b"{\\rtf1\\ansi [camera]}", "word processor"),

@@ -23,7 +23,7 @@ fn a_guessed_code_page_and_half_a_mounting_are_pointed_out() {
     let site = Site::new();
     site.write("a.toml", b"[camera]\nheight_m = 2 # h\xf6he\n[[target]]\nname = \x93caf\xe9\x94");
     let said = site.lookcam("check-config a.toml");
-    said.expect(true, &["\"café\"", "line 4 of the config is not UTF-8", "give both"]);
+    said.expect(true, &["\"café\"", "line 4 of the config file is not UTF-8", "give both"]);
     assert!(!said.text.contains("line 2"));
 }
 

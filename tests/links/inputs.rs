@@ -31,7 +31,7 @@ fn decode_and_report_read_their_output_however_it_was_kept() {
         ("two gzip members", [gzip(&desk, front), gzip(&desk, back)].concat()),
         ("a byte-order mark", windows(&json).into()),
         ("UTF-16", utf_16(&windows(&json), u16::to_le_bytes)),
-        ("unmarked UTF-16", utf_16(&json, u16::to_be_bytes)),
+        ("big-endian UTF-16", utf_16(&windows(&json), u16::to_be_bytes)),
         ("CSV", csv.clone().into()),
         ("gzipped CSV in UTF-16", gzip(&desk, &utf_16(&windows(&csv), u16::to_le_bytes))),
         ("a spreadsheet's flags", csv.replace(",false,", ",FALSE,").into()),

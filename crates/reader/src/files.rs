@@ -7,6 +7,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 
+use crate::saved;
+
 /// Reads a whole file, without trusting its stated size: it may be a device or a pipe.
 pub fn read_at_most(path: &Path, limit: u64, what: &str) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
@@ -19,11 +21,12 @@ pub fn read_at_most(path: &Path, limit: u64, what: &str) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Reads a whole file of UTF-8, without the byte-order mark that some editors put first.
+/// Reads a whole file of text, however its editor saved it.
 pub fn read_text(path: &Path, limit: u64, what: &str) -> Result<String> {
-    let text = String::from_utf8(read_at_most(path, limit, what)?).ok();
-    let text = text.with_context(|| format!("the {what} {} is not UTF-8", path.display()))?;
-    Ok(text.trim_start_matches('\u{feff}').to_owned())
+    let bytes = read_at_most(path, limit, what)?;
+    let (text, encoding) = saved::decode(&bytes).with_context(|| path.display().to_string())?;
+    saved::warn_of_guess(&text, encoding, what);
+    Ok(text)
 }
 
 /// The end of its line is no part of a password.

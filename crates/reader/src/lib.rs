@@ -44,6 +44,7 @@ pub mod input;
 mod json;
 pub mod mqtt;
 pub mod report;
+pub mod saved;
 mod scanner;
 pub mod serial;
 mod text;

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
-use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytes;
 use flate2::read::MultiGzDecoder;
 
 const BUFFER_BYTES: usize = 64 * 1024;
@@ -12,7 +12,7 @@ const HEAD_BYTES: u64 = 6;
 const MOST_LAYERS: usize = 3;
 
 /// How other files begin, and what to say of them.
-const FOREIGN: [(&[u8], &str); 9] = [
+const FOREIGN: [(&[u8], &str); 11] = [
     (b"PK\x03\x04", "it is a zip archive or a spreadsheet: unzip it, or save it as CSV"),
     (b"\xfd7zXZ", "it is compressed with xz: pipe it through xzcat"),
     (b"\x28\xb5\x2f\xfd", "it is compressed with zstd: pipe it through zstdcat"),
@@ -20,6 +20,8 @@ const FOREIGN: [(&[u8], &str); 9] = [
     (b"7z\xbc\xaf", "it is a 7-Zip archive: unpack it"),
     (b"\xff\xfe\0\0", "it is in UTF-32: save it as UTF-8"),
     (b"\0\0\xfe\xff", "it is in UTF-32: save it as UTF-8"),
+    (b"\xff\xfe", MANGLED),
+    (b"\xfe\xff", MANGLED),
     (b"SQLite", "it is an SQLite database, not a file of records"),
     (b"<!DOCT", "it is a web page, such as a report: name the records that it was made from"),
 ];
@@ -39,11 +41,9 @@ pub fn unpack<'a>(input: impl Read + 'a) -> io::Result<Unpacked<'a>> {
             (head, content) = peek(Box::new(Gzip(MultiGzDecoder::new(content))))?;
         }
     }
-    let mut suspicion = FOREIGN.iter().find(|(start, _)| head.starts_with(start)).map(|&(_, what)| what);
-    if let Some(encoding) = utf_16_of(&head).filter(|_| suspicion.is_none()) {
-        let decoder = Some(encoding.new_decoder_without_bom_handling());
-        (content, suspicion) = (Box::new(Utf16 { input: BufReader::new(content), decoder }), Some(MANGLED));
-    }
+    let suspicion = FOREIGN.iter().find(|(start, _)| head.starts_with(start)).map(|&(_, what)| what);
+    // Frames, and all else without a byte-order mark, pass through as they are.
+    let content = DecodeReaderBytes::new(content);
     Ok(Unpacked { content: Box::new(BufReader::with_capacity(BUFFER_BYTES, content)), suspicion })
 }
 
@@ -51,15 +51,6 @@ fn peek<'a>(mut input: Box<dyn Read + 'a>) -> io::Result<(Vec<u8>, Box<dyn Read 
     let mut head = Vec::new();
     input.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(input))))
-}
-
-/// Without a mark, it shows in the zeros between the first letters. Frames never have three so close.
-fn utf_16_of(head: &[u8]) -> Option<&'static Encoding> {
-    match head {
-        [0xff, 0xfe, ..] | [1..=127, 0, 1..=127, 0, 1..=127, 0] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] | [0, 1..=127, 0, 1..=127, 0, 1..=127] => Some(UTF_16BE),
-        _ => None,
-    }
 }
 
 struct Gzip<R>(MultiGzDecoder<R>);
@@ -70,30 +61,5 @@ impl<R: Read> Read for Gzip<R> {
             Some(_) => error,
             None => io::Error::other(format!("its gzip data is cut short or damaged ({error})")),
         })
-    }
-}
-
-/// It needs a buffer with room for a whole character.
-struct Utf16<R> {
-    input: R,
-    /// `None` after the end.
-    decoder: Option<Decoder>,
-}
-
-impl<R: BufRead> Read for Utf16<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while let Some(decoder) = &mut self.decoder {
-            let bytes = self.input.fill_buf()?;
-            let is_last = bytes.is_empty();
-            let (_, read, written, _) = decoder.decode_to_utf8(bytes, buffer, is_last);
-            self.input.consume(read);
-            if is_last {
-                self.decoder = None;
-            }
-            if written > 0 {
-                return Ok(written);
-            }
-        }
-        Ok(0)
     }
 }

@@ -14,7 +14,7 @@ use rumqttc::tokio_rustls::rustls::{self, ClientConfig, InconsistentKeys, RootCe
 use tokio::runtime::Runtime;
 
 use super::{BrokerUrl, Secret, Settings};
-use crate::files::{read_at_most, read_password};
+use crate::files::{read_at_most, read_password, read_text};
 
 /// The most publishes that await their acknowledgements, if the broker allows as many.
 pub const MAX_IN_FLIGHT: u16 = 64;
@@ -80,7 +80,7 @@ fn tls_config(settings: &Settings) -> Result<ClientConfig> {
         return Ok(builder.with_no_client_auth());
     };
     // The parser's own message can quote the file.
-    let key = PrivateKeyDer::from_pem_slice(&read_at_most(key_file, MAX_PEM_BYTES, "key file")?).ok();
+    let key = PrivateKeyDer::from_pem_slice(read_text(key_file, MAX_PEM_BYTES, "key file")?.as_bytes()).ok();
     let key = key.and_then(|key| provider.key_provider.load_private_key(key).ok()).with_context(|| {
         format!(
             "{} holds no unencrypted PEM private key of RSA 2048 to 4096, P-256, P-384 or Ed25519: \
@@ -100,8 +100,8 @@ fn tls_config(settings: &Settings) -> Result<ClientConfig> {
 }
 
 fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
-    let pem = read_at_most(path, MAX_PEM_BYTES, "certificate file")?;
-    let certificates: Vec<_> = CertificateDer::pem_slice_iter(&pem).map_while(Result::ok).collect();
+    let pem = read_text(path, MAX_PEM_BYTES, "certificate file")?;
+    let certificates: Vec<_> = CertificateDer::pem_slice_iter(pem.as_bytes()).map_while(Result::ok).collect();
     ensure!(!certificates.is_empty(), "{} holds no PEM certificate", path.display());
     Ok(certificates)
 }

@@ -1,58 +1,41 @@
-//! Undoes what editors on laptops do to a text file.
+//! Undoes what editors on laptops do to a text file. Every file that a person saves comes through here.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, ensure};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, IBM866, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8};
 
-/// Reads UTF-8 or UTF-16, with or without a byte-order mark, and anything else in its likeliest code page,
-/// which is returned too.
-pub fn decode(bytes: &[u8]) -> Result<(String, Option<&'static Encoding>)> {
-    let (encoding, body) = match (Encoding::for_bom(bytes), bytes) {
-        (_, [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..]) => {
-            bail!("the file is in UTF-32; save it as UTF-8")
-        }
-        (Some((encoding, mark)), _) => (encoding, &bytes[mark..]),
-        // A config begins with an ASCII character, which shows where UTF-16 keeps its zero byte.
-        (None, [1..=127, 0, ..]) => (UTF_16LE, bytes),
-        (None, [0, 1..=127, ..]) => (UTF_16BE, bytes),
-        (None, _) => (UTF_8, bytes),
-    };
-    let (text, guess) = match encoding.decode_without_bom_handling_and_without_replacement(body) {
-        Some(text) => (text, None),
-        None if encoding == UTF_8 => {
-            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-            detector.feed(body, true);
-            let guess = detector.guess(None, Utf8Detection::Deny);
-            // No laptop saves DOS Cyrillic, but Windows' curly quotes look like it.
-            let guess = if guess == IBM866 { WINDOWS_1252 } else { guess };
-            (guess.decode_without_bom_handling(body).0, Some(guess))
-        }
-        None => bail!("the file is in UTF-16 and is damaged or cut short; save it again as UTF-8"),
-    };
-    if text.starts_with("{\\rtf") || text.starts_with("PK\u{3}\u{4}") {
-        bail!("this is a word processor's document; save it as plain text");
-    }
-    if text.contains('\0') {
-        bail!("this is not a text file, or a power cut has damaged it; write it again as plain text");
-    }
-    Ok((text.into_owned(), guess))
+/// The text of a file, read as a browser would read it, and the encoding that it was taken to be in.
+pub fn decode(bytes: &[u8]) -> Result<(String, &'static Encoding)> {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, true);
+    let (text, encoding, is_damaged) = detector.guess(None, Utf8Detection::Allow).decode(bytes);
+    ensure!(
+        !text.starts_with("{\\rtf") && !text.starts_with("PK\u{3}\u{4}"),
+        "this is a word processor's document or a workbook; save it as plain text"
+    );
+    ensure!(
+        !text.contains('\0'),
+        "this is not a text file, or a power cut has damaged it; write it again as plain text in UTF-8"
+    );
+    ensure!(!is_damaged, "the file is in {} and is damaged or cut short; save it again", encoding.name());
+    Ok((text.into_owned(), encoding))
 }
 
 /// A code page leaves no mark in the file, so say what was read wherever the guess matters.
-pub fn warn_of_guess(text: &str, guess: &'static Encoding) {
-    for (index, line) in tidy(text).lines().enumerate() {
-        if !line.split('#').next().unwrap_or_default().is_ascii() {
-            log::warn!(
-                "line {} of the config is not UTF-8 and was read as {}; \
-                 if its letters come out wrong, save the file as UTF-8",
-                index + 1,
-                guess.name()
-            );
-        }
+pub(crate) fn warn_of_guess(text: &str, encoding: &'static Encoding, what: &str) {
+    let is_guess = encoding.output_encoding() != UTF_8;
+    let matters = |line: &str| is_guess && !line.split('#').next().unwrap_or_default().is_ascii();
+    if let Some(index) = tidy(text).lines().position(matters) {
+        log::warn!(
+            "line {} of the {what} is not UTF-8 and was read as {}; \
+             if its letters come out wrong, save the file as UTF-8",
+            index + 1,
+            encoding.name()
+        );
     }
 }
 
-/// Gives every line a plain ending, and plain quotes, spaces and minus signs outside its strings.
+/// Gives every line of TOML a plain ending, and plain quotes, spaces and minus signs outside its strings.
 pub fn tidy(text: &str) -> String {
     let mut tidied = String::with_capacity(text.len() + 1);
     // DOS editors end a file with Ctrl-Z.
