@@ -48,7 +48,7 @@ hub)
     ;;
 test)
     need_compilers
-    install_missing libclang-dev ffmpeg mosquitto mosquitto-clients openssl postgresql python3 git tzdata
+    install_missing libclang-dev ffmpeg mosquitto mosquitto-clients nodejs openssl postgresql python3 git tzdata
     # The hub's tests start a PostgreSQL server and a broker of their own, each on a free port.
     cargo test --manifest-path "$checkout/Cargo.toml" --workspace "${@:2}"
     ;;

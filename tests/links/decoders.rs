@@ -1,4 +1,4 @@
-//! The Rust, Python and C decoders, against the frozen bytes and against each other.
+//! The Rust, Python, JavaScript and C decoders, against the frozen bytes and against each other.
 
 use lookcam_record::{ActionCode, Basis, Body, ConfigState, LinkState, Mounting, State, Storage, checksum};
 use rand_core::{Rng, SeedableRng};
@@ -32,6 +32,17 @@ fn decode_with_python(desk: &Desk, stream: &[u8]) -> Vec<Value> {
     decode_with(desk, "python3", &["-I", &format!("{DECODERS}/lookcam.py")], stream)
 }
 
+fn decode_with_javascript(desk: &Desk, stream: &[u8]) -> Vec<Value> {
+    std::fs::copy(format!("{DECODERS}/lookcam.js"), desk.path("lookcam.mjs")).unwrap();
+    let program = "import { Decoder } from './lookcam.mjs';
+        const decoder = new Decoder();
+        for await (const bytes of process.stdin)
+            for (let at = 0; at < bytes.length; at += 7)
+                for (const record of decoder.feed(bytes.subarray(at, at + 7))) console.log(JSON.stringify(record));";
+    desk.write("dump.mjs", program);
+    decode_with(desk, "node", &["dump.mjs"], stream)
+}
+
 fn decode_with_c(desk: &Desk, stream: &[u8]) -> Vec<Value> {
     let warnings = "-std=c99 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Werror";
     let checks = "-fsanitize=undefined -fno-sanitize-recover=all -fstack-protector-all";
@@ -41,12 +52,13 @@ fn decode_with_c(desk: &Desk, stream: &[u8]) -> Vec<Value> {
     decode_with(desk, desk.path("dump").to_str().unwrap(), &[], stream)
 }
 
-/// Checks both small decoders against records as `lookcam decode` prints them.
+/// Checks the small decoders against records as `lookcam decode` prints them.
 fn assert_small_decoders_read(desk: &Desk, stream: &[u8], mut expected: Vec<Value>) {
     expected.iter_mut().for_each(|record| drop(record.as_object_mut().unwrap().remove("time")));
-    let mut python = decode_with_python(desk, stream);
-    python.retain(|record| record["kind"] != "unknown");
-    assert_eq!(python, expected);
+    for mut decoded in [decode_with_python(desk, stream), decode_with_javascript(desk, stream)] {
+        decoded.retain(|record| record["kind"] != "unknown");
+        assert_eq!(decoded, expected);
+    }
 
     let mut c = decode_with_c(desk, stream);
     c.retain(|record| record["kind"] != 99);
@@ -75,7 +87,7 @@ fn as_c_prints(mut record: Value) -> Value {
 }
 
 #[test]
-fn all_three_read_the_frozen_bytes() {
+fn all_four_read_the_frozen_bytes() {
     let desk = Desk::new();
     desk.write("golden.bin", golden_stream());
     assert_eq!(desk.run("decode golden.bin --format jsonl").text(), golden_json());
@@ -83,7 +95,7 @@ fn all_three_read_the_frozen_bytes() {
 }
 
 #[test]
-fn all_three_agree_on_a_damaged_stream() {
+fn all_four_agree_on_a_damaged_stream() {
     let desk = Desk::new();
     desk.simulate_awkward_names("[[zone]]\n[records]\nlook_start = true", "--duration 1h --out sent.bin");
     let (mut stream, mut random) = (desk.read("sent.bin"), Pcg32::seed_from_u64(1));
@@ -119,9 +131,30 @@ fn the_small_decoders_survive_any_payload() {
         let length = cobs::encode(&payload, &mut frame);
         stream.extend(&frame[..=length]);
     }
-    // C does not check UTF-8, and Python does not check widths, so each accepts a few more than Rust.
+    // C does not check UTF-8, and the others do not check widths, so each accepts a few more than Rust.
     let (desk, in_rust) = (Desk::new(), records_in(&stream).len());
-    for accepted in [decode_with_c(&desk, &stream).len(), decode_with_python(&desk, &stream).len()] {
+    for decode in [decode_with_c, decode_with_python, decode_with_javascript] {
+        let accepted = decode(&desk, &stream).len();
         assert!(in_rust > 1000 && (in_rust..4000).contains(&accepted), "{accepted} against {in_rust}");
+    }
+}
+
+#[test]
+fn the_released_decoders_skip_presence_and_see_no_gap() {
+    let desk = Desk::new();
+    for file in ["lookcam.py", "lookcam.h", "lookcam.c", "dump.c"] {
+        let object = format!("e9afb24:crates/record/decoders/{file}");
+        desk.write(file, desk.spawn("git", ["-C", DECODERS, "show", &object]).succeeds().bytes());
+    }
+    desk.spawn("cc", ["-o", "dump", "dump.c", "lookcam.c"]).succeeds();
+    let sent = records_in(&golden_stream());
+    let numbered: Vec<_> =
+        sent.iter().filter(|record| record.is_numbered()).map(|record| record.seq).collect();
+    assert_eq!(sent.len(), numbered.len() + 2);
+    for (program, args) in
+        [("python3", &["-I", "lookcam.py"][..]), (desk.path("dump").to_str().unwrap(), &[])]
+    {
+        let read = decode_with(&desk, program, args, &golden_stream());
+        assert_eq!(Vec::from_iter(read.into_iter().map(|mut record| record["seq"].take())), numbered);
     }
 }

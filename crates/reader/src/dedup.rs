@@ -66,6 +66,9 @@ pub struct Deduplicator {
 
 impl Deduplicator {
     pub fn note(&mut self, record: &Record) -> Arrival {
+        if !record.is_numbered() {
+            return Arrival::New;
+        }
         let Record { device, boot, seq, .. } = *record;
         self.offered += 1;
         if !self.boots.contains_key(&(device, boot)) {

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::json::{timestamp, to_json};
 
 /// Every kind shares the one header. New columns go at the end.
-pub(crate) const COLUMNS: [&str; 47] = [
+pub(crate) const COLUMNS: [&str; 59] = [
     "kind",
     "device",
     "boot",
@@ -56,6 +56,18 @@ pub(crate) const COLUMNS: [&str; 47] = [
     "config",
     "config_version",
     "dated_on_arrival",
+    "stopped_ms",
+    "crowded_ms",
+    "stoppers",
+    "came_near",
+    "present_ms",
+    "people",
+    "blind",
+    "zones",
+    "present",
+    "long_watchers",
+    "entries",
+    "peak",
 ];
 /// The others hold numbers and flags.
 pub(crate) const TEXT_COLUMNS: [&str; 16] = [
@@ -116,6 +128,7 @@ fn text(record: &Record) -> String {
         Some(time) => format!("{time:.3}"),
         None => format!("{:10.3}s", body.time_ms().unwrap_or(0) as f64 / 1000.0),
     };
+    let seq = if record.is_numbered() { seq.to_string() } else { "-".into() };
     let mut line = format!("{when} {device}/{boot}/{seq} {}", body.kind_name());
     let said = ["kind", "device", "boot", "seq", "time", "boot_unix_ms", "start_ms", "at_ms"];
     for (key, value) in to_json(record).iter().filter(|(key, _)| !said.contains(&key.as_str())) {
@@ -125,6 +138,9 @@ fn text(record: &Record) -> String {
             Value::String(text) if is_word(text) => line += &format!(" {key}={text}"),
             // Debug escapes whatever could steer a terminal.
             Value::String(text) => line += &format!(" {key}={text:?}"),
+            Value::Object(zones) => {
+                line.extend(zones.iter().map(|(zone, people)| format!(" {zone:?}={people}")));
+            }
             other => line += &format!(" {key}={other}"),
         }
     }
@@ -145,6 +161,7 @@ fn csv(record: &Record) -> String {
     let cell = |column| match fields.get(column) {
         None | Some(Value::Null) => String::new(),
         Some(Value::String(text)) => csv_text(text),
+        Some(zones @ Value::Object(_)) => csv_text(&zones.to_string()),
         Some(other) => other.to_string(),
     };
     COLUMNS.map(cell).join(",")
@@ -180,6 +197,7 @@ fn influx(record: &Record) -> String {
     if time.is_none() {
         // The server will give all undated points of a batch one time.
         line += &format!(",undated={}-{}", record.boot, record.seq);
+        line.extend(record.body.time_ms().filter(|_| !record.is_numbered()).map(|at_ms| format!("-{at_ms}")));
     }
     let is_field =
         |key: &str| !INFLUX_TAGS.contains(&key) && !["kind", "time", "boot_unix_ms"].contains(&key);

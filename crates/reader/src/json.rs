@@ -1,6 +1,6 @@
 //! A record as one flat JSON object, and back. The other text formats are made from this one.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use lookcam_record::{Body, DeviceId, Record};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -10,7 +10,8 @@ struct Flat<'a> {
     kind: &'static str,
     device: DeviceId,
     boot: u32,
-    seq: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    seq: Option<u32>,
     time: Option<String>,
     #[serde(flatten)]
     body: &'a Body,
@@ -24,7 +25,7 @@ struct Envelope {
     kind: String,
     device: DeviceId,
     boot: u32,
-    seq: u32,
+    seq: Option<u32>,
     boot_unix_ms: Option<u64>,
     #[serde(default)]
     dated_on_arrival: bool,
@@ -33,7 +34,7 @@ struct Envelope {
 pub fn to_json(record: &Record) -> Map<String, Value> {
     let Record { device, boot, seq, boot_unix_ms, dated_on_arrival, ref body, .. } = *record;
     let time = timestamp(record).map(|time| format!("{time:.3}"));
-    let kind = body.kind_name();
+    let (kind, seq) = (body.kind_name(), record.is_numbered().then_some(seq));
     match serde_json::to_value(Flat { kind, device, boot, seq, time, body, boot_unix_ms, dated_on_arrival }) {
         Ok(Value::Object(fields)) => fields,
         _ => unreachable!("a struct of numbers and text is always an object"),
@@ -48,7 +49,8 @@ pub fn from_json(line: &[u8]) -> Result<Record> {
             .with_context(|| format!("in a {kind} record"))?,
         None => Body::Unknown(0),
     };
-    let mut record = Record::new(device, boot, seq, body);
+    let mut record = Record::new(device, boot, seq.unwrap_or(0), body);
+    ensure!(seq.is_some() || !record.is_numbered(), "missing field `seq`");
     (record.boot_unix_ms, record.dated_on_arrival) = (boot_unix_ms, dated_on_arrival);
     Ok(record)
 }

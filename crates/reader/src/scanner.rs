@@ -12,6 +12,11 @@ use crate::unpack::{Unpacked, unpack};
 pub trait Consumer {
     fn take(&mut self, record: &Record, frame: &[u8]) -> Result<()>;
 
+    /// Presence has no `seq` and is not for keeping, so it does not go to [`take`](Self::take).
+    fn take_presence(&mut self, _record: &Record, _frame: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
     /// The input may now be silent for a while.
     fn rest(&mut self) -> Result<()> {
         Ok(())
@@ -47,7 +52,7 @@ impl Scanner {
             let mut is_text = false;
             if let Some(text) = &mut self.text {
                 if let Some(record) = text.push(byte) {
-                    consumer.take(&record, &record.to_frame())?;
+                    hand_over(&record, &record.to_frame(), consumer)?;
                 }
                 is_text = text.is_recognised || text.is_empty_table();
             }
@@ -57,7 +62,7 @@ impl Scanner {
                     // The frame itself was the last line that could not be read.
                     let text = self.text.take().filter(|_| is_text);
                     self.rejects.damaged += text.map_or(0, |text| text.unreadable.saturating_sub(1));
-                    consumer.take(&record, self.deframer.frame())?;
+                    hand_over(&record, self.deframer.frame(), consumer)?;
                 }
                 Some(Err(Error::Version(_))) => self.rejects.too_new += 1,
                 Some(Err(_)) => self.rejects.damaged += u64::from(!is_text),
@@ -111,4 +116,8 @@ impl Scanner {
         }
         Ok(false)
     }
+}
+
+fn hand_over(record: &Record, frame: &[u8], consumer: &mut dyn Consumer) -> Result<()> {
+    if record.is_numbered() { consumer.take(record, frame) } else { consumer.take_presence(record, frame) }
 }

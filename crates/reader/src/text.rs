@@ -145,7 +145,8 @@ fn value(column: &str, cell: &str) -> Result<Value> {
         return Ok(cell.strip_prefix('\'').filter(|name| needs_guard(name)).unwrap_or(cell).into());
     }
     // A spreadsheet writes TRUE and FALSE.
-    serde_json::from_str(&cell.to_ascii_lowercase())
+    serde_json::from_str(cell)
+        .or_else(|_| serde_json::from_str(&cell.to_ascii_lowercase()))
         .ok()
         .with_context(|| format!("{column} cannot be {cell:?}"))
 }

@@ -14,13 +14,11 @@
 
 #define NUMBER(owner, field) printf(",\"" #field "\":%" PRIu64, (uint64_t)(owner)->field)
 #define SIGNED(owner, field) printf(",\"" #field "\":%d", (owner)->field)
+#define FLAG(owner, field) printf(",\"" #field "\":%s", (owner)->field ? "true" : "false")
 #define TEXT(owner, field) print_text(#field, (owner)->field)
 
-static void print_text(const char *key, const char *text) {
-    if (*text == 0) {
-        return;
-    }
-    printf(",\"%s\":\"", key);
+static void print_quoted(const char *text) {
+    putchar('"');
     for (; *text != 0; text++) {
         unsigned char letter = (unsigned char)*text;
         if (letter < ' ' || letter == '"' || letter == '\\') {
@@ -32,13 +30,20 @@ static void print_text(const char *key, const char *text) {
     putchar('"');
 }
 
+static void print_text(const char *key, const char *text) {
+    if (*text != 0) {
+        printf(",\"%s\":", key);
+        print_quoted(text);
+    }
+}
+
 static void print_look(const struct lookcam_look *look) {
     NUMBER(look, person);
     NUMBER(look, start_ms);
     NUMBER(look, duration_ms);
     TEXT(look, target);
     TEXT(look, creative);
-    printf(",\"continued\":%s", look->continued ? "true" : "false");
+    FLAG(look, continued);
     NUMBER(look, basis);
 }
 
@@ -55,6 +60,7 @@ static void print_visit(const struct lookcam_visit *visit) {
     if (visit->has_heading) {
         SIGNED(visit, heading_deg);
     }
+    NUMBER(visit, stopped_ms);
 }
 
 static void print_action(const struct lookcam_action *action) {
@@ -75,6 +81,16 @@ static void print_totals(const struct lookcam_totals *totals) {
     NUMBER(totals, looks);
     NUMBER(totals, attention_ms);
     NUMBER(totals, dwell_ms);
+    NUMBER(totals, crowded_ms);
+    if (totals->has_stoppers) {
+        NUMBER(totals, stoppers);
+    }
+    if (totals->has_came_near) {
+        NUMBER(totals, came_near);
+    }
+    if (totals->has_present) {
+        NUMBER(totals, present_ms);
+    }
 }
 
 static void print_health(const struct lookcam_health *health) {
@@ -132,6 +148,47 @@ static void print_hint(const struct lookcam_hint *hint) {
     NUMBER(hint, duration_ms);
 }
 
+static void print_presence(const struct lookcam_presence *presence) {
+    NUMBER(presence, at_ms);
+    NUMBER(presence, people);
+    NUMBER(presence, watchers);
+    if (presence->has_nearest) {
+        NUMBER(presence, nearest_cm);
+    }
+    FLAG(presence, blind);
+    TEXT(presence, target);
+    printf(",\"zones\":{");
+    for (size_t at = 0; at < presence->zone_count; at++) {
+        fputs(at == 0 ? "" : ",", stdout);
+        print_quoted(presence->zones[at].name);
+        printf(":%u", (unsigned)presence->zones[at].people);
+    }
+    putchar('}');
+}
+
+static void print_play(const struct lookcam_play *play) {
+    NUMBER(play, start_ms);
+    NUMBER(play, duration_ms);
+    TEXT(play, creative);
+    NUMBER(play, observed_ms);
+    NUMBER(play, present);
+    NUMBER(play, watchers);
+    NUMBER(play, attention_ms);
+    NUMBER(play, long_watchers);
+    NUMBER(play, crowded_ms);
+    FLAG(play, continued);
+}
+
+static void print_zone_totals(const struct lookcam_zone_totals *totals) {
+    NUMBER(totals, start_ms);
+    NUMBER(totals, duration_ms);
+    TEXT(totals, zone);
+    NUMBER(totals, observed_ms);
+    NUMBER(totals, entries);
+    NUMBER(totals, present_ms);
+    NUMBER(totals, peak);
+}
+
 static void print_record(const struct lookcam_record *record) {
     printf("{\"device\":\"");
     for (size_t at = 0; at < sizeof record->device; at++) {
@@ -140,7 +197,9 @@ static void print_record(const struct lookcam_record *record) {
     putchar('"');
     NUMBER(record, kind);
     NUMBER(record, boot);
-    NUMBER(record, seq);
+    if (record->kind != LOOKCAM_PRESENCE) {
+        NUMBER(record, seq);
+    }
     if (record->has_wall_time) {
         NUMBER(record, boot_unix_ms);
     }
@@ -153,6 +212,9 @@ static void print_record(const struct lookcam_record *record) {
     case LOOKCAM_LOOK_START: print_look_start(&record->body.look_start); break;
     case LOOKCAM_TARGET_TOTALS: print_target_totals(&record->body.target_totals); break;
     case LOOKCAM_HINT: print_hint(&record->body.hint); break;
+    case LOOKCAM_PRESENCE: print_presence(&record->body.presence); break;
+    case LOOKCAM_PLAY: print_play(&record->body.play); break;
+    case LOOKCAM_ZONE_TOTALS: print_zone_totals(&record->body.zone_totals); break;
     default: break;
     }
     puts("}");

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #define VERSION 1
+#define UNNUMBERED_VERSION 2
 #define CRC_BYTES 4
 
 /* The part of a payload that is still unread. After a fault every read gives zero. */
@@ -102,7 +103,7 @@ static void take_visit(struct cursor *in, struct lookcam_visit *visit) {
     visit->attention_ms = take_u32(in);
     visit->looks = take_u16(in);
     take_optional_text(in, visit->creative, sizeof visit->creative);
-    in->padding = 2;
+    in->padding = 3;
     visit->has_nearest = take_flag(in);
     if (visit->has_nearest) {
         visit->nearest_cm = take_u16(in);
@@ -111,6 +112,7 @@ static void take_visit(struct cursor *in, struct lookcam_visit *visit) {
     if (visit->has_heading) {
         visit->heading_deg = take_i16(in);
     }
+    visit->stopped_ms = take_u32(in);
 }
 
 static void take_action(struct cursor *in, struct lookcam_action *action) {
@@ -131,6 +133,20 @@ static void take_totals(struct cursor *in, struct lookcam_totals *totals) {
     totals->looks = take_u32(in);
     totals->attention_ms = take_u64(in);
     totals->dwell_ms = take_u64(in);
+    in->padding = 4;
+    totals->crowded_ms = take_u32(in);
+    totals->has_stoppers = take_flag(in);
+    if (totals->has_stoppers) {
+        totals->stoppers = take_u32(in);
+    }
+    totals->has_came_near = take_flag(in);
+    if (totals->has_came_near) {
+        totals->came_near = take_u32(in);
+    }
+    totals->has_present = take_flag(in);
+    if (totals->has_present) {
+        totals->present_ms = take_u64(in);
+    }
 }
 
 static void take_health(struct cursor *in, struct lookcam_health *health) {
@@ -193,18 +209,65 @@ static void take_hint(struct cursor *in, struct lookcam_hint *hint) {
     hint->duration_ms = take_u32(in);
 }
 
+static void take_presence(struct cursor *in, struct lookcam_presence *presence) {
+    presence->at_ms = take_u64(in);
+    presence->people = take_u16(in);
+    presence->watchers = take_u16(in);
+    presence->has_nearest = take_flag(in);
+    if (presence->has_nearest) {
+        presence->nearest_cm = take_u16(in);
+    }
+    presence->blind = take_flag(in);
+    take_optional_text(in, presence->target, sizeof presence->target);
+    uint32_t count = take_u32(in);
+    if (count > LOOKCAM_MAX_ZONES) {
+        in->failed = true;
+        return;
+    }
+    presence->zone_count = (uint8_t)count;
+    for (uint32_t at = 0; at < count; at++) {
+        take_text(in, presence->zones[at].name, sizeof presence->zones[at].name);
+        presence->zones[at].people = take_byte(in);
+    }
+}
+
+static void take_play(struct cursor *in, struct lookcam_play *play) {
+    play->start_ms = take_u64(in);
+    play->duration_ms = take_u32(in);
+    take_text(in, play->creative, sizeof play->creative);
+    play->observed_ms = take_u32(in);
+    play->present = take_u32(in);
+    play->watchers = take_u32(in);
+    play->attention_ms = take_u64(in);
+    play->long_watchers = take_u32(in);
+    play->crowded_ms = take_u32(in);
+    play->continued = take_flag(in);
+}
+
+static void take_zone_totals(struct cursor *in, struct lookcam_zone_totals *totals) {
+    totals->start_ms = take_u64(in);
+    totals->duration_ms = take_u32(in);
+    take_text(in, totals->zone, sizeof totals->zone);
+    totals->observed_ms = take_u32(in);
+    totals->entries = take_u32(in);
+    totals->present_ms = take_u64(in);
+    totals->peak = take_u16(in);
+}
+
 /* Whatever follows the known fields was appended by newer firmware, and is ignored. */
 static bool take_record(struct cursor *in, struct lookcam_record *record) {
     memset(record, 0, sizeof *record);
-    if (take_byte(in) != VERSION) {
+    uint8_t version = take_byte(in);
+    record->kind = take_byte(in);
+    bool is_numbered = record->kind != LOOKCAM_PRESENCE;
+    if (version != (is_numbered ? VERSION : UNNUMBERED_VERSION)) {
         return false;
     }
-    record->kind = take_byte(in);
     for (size_t at = 0; at < sizeof record->device; at++) {
         record->device[at] = take_byte(in);
     }
     record->boot = take_le32(in);
-    record->seq = take_u32(in);
+    record->seq = is_numbered ? take_u32(in) : 0;
     record->has_wall_time = take_flag(in);
     if (record->has_wall_time) {
         record->boot_unix_ms = take_u64(in);
@@ -218,6 +281,9 @@ static bool take_record(struct cursor *in, struct lookcam_record *record) {
     case LOOKCAM_LOOK_START: take_look_start(in, &record->body.look_start); break;
     case LOOKCAM_TARGET_TOTALS: take_target_totals(in, &record->body.target_totals); break;
     case LOOKCAM_HINT: take_hint(in, &record->body.hint); break;
+    case LOOKCAM_PRESENCE: take_presence(in, &record->body.presence); break;
+    case LOOKCAM_PLAY: take_play(in, &record->body.play); break;
+    case LOOKCAM_ZONE_TOTALS: take_zone_totals(in, &record->body.zone_totals); break;
     default: break;
     }
     return !in->failed;

@@ -13,6 +13,7 @@ extern "C" {
 
 /* Between a frame's two zeros. */
 #define LOOKCAM_MAX_STUFFED 510
+#define LOOKCAM_MAX_ZONES 8
 
 /* Names end with a zero byte, and are empty when absent. */
 typedef char lookcam_name[24 + 1];
@@ -26,7 +27,10 @@ enum lookcam_kind {
     LOOKCAM_HEALTH = 5,
     LOOKCAM_LOOK_START = 6,
     LOOKCAM_TARGET_TOTALS = 7,
-    LOOKCAM_HINT = 8
+    LOOKCAM_HINT = 8,
+    LOOKCAM_PRESENCE = 9,
+    LOOKCAM_PLAY = 10,
+    LOOKCAM_ZONE_TOTALS = 11
 };
 
 struct lookcam_look {
@@ -48,6 +52,7 @@ struct lookcam_visit {
     bool has_nearest, has_heading;
     uint16_t nearest_cm;
     int16_t heading_deg;
+    uint32_t stopped_ms;
 };
 
 struct lookcam_action {
@@ -63,6 +68,10 @@ struct lookcam_totals {
     lookcam_creative creative;
     uint32_t shown_ms, observed_ms, passers, watchers, looks;
     uint64_t attention_ms, dwell_ms;
+    uint32_t crowded_ms;
+    bool has_stoppers, has_came_near, has_present;
+    uint32_t stoppers, came_near;
+    uint64_t present_ms;
 };
 
 struct lookcam_health {
@@ -105,10 +114,45 @@ struct lookcam_hint {
     uint32_t duration_ms;
 };
 
+struct lookcam_presence {
+    uint64_t at_ms;
+    uint16_t people, watchers;
+    bool has_nearest;
+    uint16_t nearest_cm;
+    bool blind;
+    lookcam_name target;
+    /* Only the zones that someone is in. */
+    uint8_t zone_count;
+    struct {
+        lookcam_name name;
+        uint8_t people;
+    } zones[LOOKCAM_MAX_ZONES];
+};
+
+struct lookcam_play {
+    uint64_t start_ms;
+    uint32_t duration_ms;
+    lookcam_creative creative;
+    uint32_t observed_ms, present, watchers;
+    uint64_t attention_ms;
+    uint32_t long_watchers, crowded_ms;
+    bool continued;
+};
+
+struct lookcam_zone_totals {
+    uint64_t start_ms;
+    uint32_t duration_ms;
+    lookcam_name zone;
+    uint32_t observed_ms, entries;
+    uint64_t present_ms;
+    uint16_t peak;
+};
+
 struct lookcam_record {
     /* A kind from newer firmware has no body here, but its seq still counts. */
     uint8_t kind;
     uint8_t device[6];
+    /* LOOKCAM_PRESENCE has no seq: leave it out of any check for gaps and repeats. */
     uint32_t boot, seq;
     bool has_wall_time;
     uint64_t boot_unix_ms;
@@ -121,6 +165,9 @@ struct lookcam_record {
         struct lookcam_look_start look_start;
         struct lookcam_target_totals target_totals;
         struct lookcam_hint hint;
+        struct lookcam_presence presence;
+        struct lookcam_play play;
+        struct lookcam_zone_totals zone_totals;
     } body;
 };
 

@@ -3,10 +3,10 @@
 
     decoder = Decoder()
     for record in decoder.feed(data):  # bytes from a tty, a file or an MQTT message
-        print(record["kind"], record["seq"])
+        print(record["kind"], record["device"])
 
 As a program it turns standard input into JSON Lines. docs/protocol.md explains the fields.
-A record can arrive twice: device, boot and seq together identify it.
+A record can arrive twice: device, boot and seq together identify it. Only presence has no seq.
 """
 
 from __future__ import annotations
@@ -19,6 +19,8 @@ from collections.abc import Callable
 from typing import Any
 
 VERSION = 1
+# The version and kind of presence, which is outside the numbering.
+UNNUMBERED = (2, 9)
 MAX_STUFFED_BYTES = 510
 
 
@@ -58,6 +60,9 @@ class Payload:
 
     def text(self) -> str:
         return self.take(self.unsigned()).decode()
+
+    def occupancy(self) -> dict[str, int]:
+        return {self.text(): self.byte() for _ in range(self.unsigned())}
 
 
 Field = Callable[[Payload], Any]
@@ -105,6 +110,7 @@ KINDS: dict[int, tuple[str, dict[str, Field]]] = {
             **CREATIVE,
             "nearest_cm": optional(Payload.unsigned),
             "heading_deg": optional(Payload.signed),
+            "stopped_ms": Payload.unsigned,
         },
     ),
     3: (
@@ -119,7 +125,8 @@ KINDS: dict[int, tuple[str, dict[str, Field]]] = {
         "totals",
         numbers("start_ms duration_ms")
         | CREATIVE
-        | numbers("shown_ms observed_ms passers watchers looks attention_ms dwell_ms"),
+        | numbers("shown_ms observed_ms passers watchers looks attention_ms dwell_ms crowded_ms")
+        | dict.fromkeys(["stoppers", "came_near", "present_ms"], optional(Payload.unsigned)),
     ),
     5: (
         "health",
@@ -147,9 +154,36 @@ KINDS: dict[int, tuple[str, dict[str, Field]]] = {
     6: ("look_start", numbers("person at_ms") | TARGET | CREATIVE),
     7: ("target_totals", numbers("start_ms duration_ms") | CREATIVE | TARGET | numbers("looks attention_ms")),
     8: ("hint", numbers("at_ms") | {"x_cm": Payload.signed, "z_cm": Payload.signed} | numbers("duration_ms")),
+    9: (
+        "presence",
+        {
+            **numbers("at_ms people watchers"),
+            "nearest_cm": optional(Payload.unsigned),
+            "blind": Payload.flag,
+            "target": optional(Payload.text),
+            "zones": Payload.occupancy,
+        },
+    ),
+    10: (
+        "play",
+        {
+            **numbers("start_ms duration_ms"),
+            "creative": Payload.text,
+            **numbers("observed_ms present watchers attention_ms long_watchers crowded_ms"),
+            "continued": Payload.flag,
+        },
+    ),
+    11: (
+        "zone_totals",
+        {
+            **numbers("start_ms duration_ms"),
+            "zone": Payload.text,
+            **numbers("observed_ms entries present_ms peak"),
+        },
+    ),
 }
 # How many fields at the end of a kind may be left out. Each then reads as one zero byte.
-APPENDED_FIELDS = {"look": 1, "visit": 2, "health": 4}
+APPENDED_FIELDS = {"look": 1, "visit": 3, "totals": 4, "health": 4}
 
 
 def unstuff(stuffed: bytes) -> bytes:
@@ -171,16 +205,18 @@ def decode(stuffed: bytes) -> dict[str, Any]:
     if zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
         raise ValueError("the CRC is wrong")
     payload = Payload(data[:-4])
-    if payload.byte() != VERSION:
+    version, number = payload.byte(), payload.byte()
+    is_numbered = version == VERSION and number != UNNUMBERED[1]
+    if not is_numbered and (version, number) != UNNUMBERED:
         raise ValueError("another version")
     # A kind from newer firmware still takes a seq. Fields that it appends are left unread.
-    kind, fields = KINDS.get(payload.byte(), ("unknown", {}))
+    kind, fields = KINDS.get(number, ("unknown", {}))
     payload.rest += bytes(APPENDED_FIELDS.get(kind, 0))
     return {
         "kind": kind,
         "device": payload.take(6).hex(),
         "boot": int.from_bytes(payload.take(4), "little"),
-        "seq": payload.unsigned(),
+        **({"seq": payload.unsigned()} if is_numbered else {}),
         "boot_unix_ms": optional(Payload.unsigned)(payload),
         **{name: field(payload) for name, field in fields.items()},
     }

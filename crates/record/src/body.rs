@@ -48,6 +48,9 @@ pub struct Visit {
     pub nearest_cm: Option<u16>,
     /// The way they walked, from the floor plan's +z toward +x. `None` if they left near where they came.
     pub heading_deg: Option<i16>,
+    /// How long they stood still, by their speed on the floor. Older firmware leaves it 0.
+    #[serde(default)]
+    pub stopped_ms: u32,
 }
 
 /// Someone did something.
@@ -89,6 +92,15 @@ pub struct Totals {
     pub attention_ms: u64,
     /// The length of all the visits.
     pub dwell_ms: u64,
+    /// How much of `observed_ms` had more people in view than can be followed, so that the counts are too low.
+    #[serde(default)]
+    pub crowded_ms: u32,
+    /// Visits with a stop. This and the next two are `None` from older firmware.
+    pub stoppers: Option<u32>,
+    /// Visits that came near the camera.
+    pub came_near: Option<u32>,
+    /// The time in view of all people together. Over `observed_ms`, it is the mean number present.
+    pub present_ms: Option<u64>,
 }
 
 /// One target's share of the looks in a [`Totals`]. It is sent only if the target was looked at.
@@ -107,6 +119,76 @@ pub struct TargetTotals {
     pub looks: u32,
     /// As in [`Totals`].
     pub attention_ms: u64,
+}
+
+/// How full one zone was in one interval.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ZoneTotals {
+    /// As in [`Totals`].
+    pub start_ms: u64,
+    /// As in [`Totals`].
+    pub duration_ms: u32,
+    /// The zone.
+    pub zone: Name,
+    /// How much of the interval the camera could see.
+    pub observed_ms: u32,
+    /// How many times someone stepped in.
+    pub entries: u32,
+    /// The time in the zone of all people together. Over `observed_ms`, it is the mean occupancy.
+    pub present_ms: u64,
+    /// The most people who were in it at once.
+    pub peak: u16,
+}
+
+/// One showing of a creative, and whom it reached.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Play {
+    /// When it came on screen.
+    pub start_ms: u64,
+    /// How long it stayed.
+    pub duration_ms: u32,
+    /// What was shown.
+    pub creative: Creative,
+    /// How much of it the camera could see.
+    pub observed_ms: u32,
+    /// Everyone who was in view during it: its impressions.
+    pub present: u32,
+    /// Those of them who looked during it.
+    pub watchers: u32,
+    /// The time that they spent looking during it.
+    pub attention_ms: u64,
+    /// The watchers who looked for 2 s or more in all.
+    pub long_watchers: u32,
+    /// As in [`Totals`].
+    pub crowded_ms: u32,
+    /// This is a further hour of a long showing. It counts only those whom the earlier hours did not.
+    pub continued: bool,
+}
+
+/// The number of people in each zone that has any, by the zone's name.
+pub type Occupancy = heapless::LinearMap<Name, u8, 8>;
+
+/// Who is there now. It has no `seq`, and is never stored or sent again.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Presence {
+    /// The time of the frame on which it was sent.
+    pub at_ms: u64,
+    /// People in view.
+    pub people: u16,
+    /// Those of them who are looking at a target.
+    pub watchers: u16,
+    /// The nearest person's distance from the camera along the floor. `None` with nobody there.
+    pub nearest_cm: Option<u16>,
+    /// The camera cannot see, so the other fields say nothing.
+    pub blind: bool,
+    /// What the nearest watcher is looking at.
+    pub target: Option<Name>,
+    /// Where the people are.
+    #[serde(default)]
+    pub zones: Occupancy,
 }
 
 /// A heartbeat, also sent when a state changes. Counts run from the start of the boot.
@@ -163,7 +245,7 @@ pub struct Health {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LookStart {
-    /// As in [`Look::person`].
+    /// Provisional: later frames may give this person another number in their [`Look`] and [`Visit`].
     pub person: u32,
     /// When.
     pub at_ms: u64,

@@ -19,7 +19,8 @@
 //! assert_eq!(attention_ms, 1800);
 //! ```
 //!
-//! A record can arrive more than once. `device`, `boot` and `seq` together identify it.
+//! A record can arrive more than once. `device`, `boot` and `seq` together identify it. Only
+//! [`Presence`] is outside that numbering: see [`Record::is_numbered`].
 //!
 //! Later versions add kinds and append fields, so the types are `non_exhaustive`: start from
 //! `default()` to make one, or use [`filled!`].
@@ -36,7 +37,9 @@ mod frame;
 mod record;
 mod text;
 
-pub use body::{Action, Health, Hint, Look, LookStart, TargetTotals, Totals, Visit};
+pub use body::{
+    Action, Health, Hint, Look, LookStart, Occupancy, Play, Presence, TargetTotals, Totals, Visit, ZoneTotals,
+};
 pub use code::{ActionCode, Basis, ConfigState, LinkState, Mounting, State, Storage};
 pub use device::{DeviceId, DeviceIdError};
 pub use error::Error;

@@ -1,13 +1,18 @@
 //! The envelope that every kind of record shares.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{
-    Action, DeviceId, Error, Health, Hint, Look, LookStart, MAX_FRAME_BYTES, TargetTotals, Totals, Visit,
+    Action, DeviceId, Error, Health, Hint, Look, LookStart, MAX_FRAME_BYTES, Play, Presence, TargetTotals,
+    Totals, Visit, ZoneTotals,
 };
 
-/// The first byte of every payload. New kinds and appended fields do not change it.
+/// The first byte of every numbered record's payload. New kinds and appended fields do not change it.
 pub const VERSION: u8 = 1;
+/// The first byte of a payload that has no `seq`. A reader of version 1 alone skips it, and so sees no gap or repeat.
+const UNNUMBERED_VERSION: u8 = 2;
+const PRESENCE_KIND: u8 = 9;
 
 /// One report from one camera.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,7 +22,7 @@ pub struct Record {
     pub device: DeviceId,
     /// Drawn at random each time that the firmware starts.
     pub boot: u32,
-    /// Counts the records of a boot from 0, whatever their kind.
+    /// Counts the records of a boot from 0, whatever their kind. It means nothing in a [`Presence`].
     pub seq: u32,
     /// The Unix time of this boot's millisecond 0, if the clock was known to be set.
     pub boot_unix_ms: Option<u64>,
@@ -29,11 +34,12 @@ pub struct Record {
 
 /// What follows the version byte. The boot is four plain bytes: a random varint would take five.
 #[derive(Serialize, Deserialize)]
-struct Envelope {
+struct Envelope<Seq> {
     kind: u8,
     device: DeviceId,
     boot: [u8; 4],
-    seq: u32,
+    /// `()`, which takes no bytes, in a record that is not numbered.
+    seq: Seq,
     boot_unix_ms: Option<u64>,
 }
 
@@ -42,6 +48,7 @@ macro_rules! kinds {
         /// The part of a record that depends on its kind. It serialises as the bare fields.
         #[derive(Clone, Debug, PartialEq, Eq)]
         #[non_exhaustive]
+        #[allow(clippy::large_enum_variant, reason = "there is no allocator to box one with")]
         pub enum Body {
             $(#[doc = concat!("A `", $name, "` record.")] $kind($kind),)*
             /// A kind from newer firmware, by its number. It still takes a sequence number.
@@ -111,13 +118,17 @@ kinds! {
     6 "look_start" LookStart at_ms,
     7 "target_totals" TargetTotals start_ms,
     8 "hint" Hint at_ms,
+    9 "presence" Presence at_ms,
+    10 "play" Play start_ms,
+    11 "zone_totals" ZoneTotals start_ms,
 }
 
 /// How many fields at the end of a kind may be left out. Each then reads as one zero byte.
 fn appended_fields(kind: u8) -> usize {
     match kind {
         1 => 1,
-        2 => 2,
+        2 => 3,
+        4 => 4,
         5 => 4,
         _ => 0,
     }
@@ -127,7 +138,8 @@ fn appended_fields(kind: u8) -> usize {
 /// nothing until they are used, and its records are written as it wrote them.
 fn unsent_zeros(kind: u8) -> usize {
     match kind {
-        1 => 1,
+        1 | 2 => 1,
+        4 => 4,
         5 => 3,
         _ => 0,
     }
@@ -144,34 +156,52 @@ impl Record {
         self.boot_unix_ms?.checked_add(self.body.time_ms()?)
     }
 
-    /// Writes the payload and returns its length.
-    pub(crate) fn write_payload(&self, buffer: &mut [u8]) -> postcard::Result<usize> {
-        let envelope = Envelope {
+    /// Whether it has a `seq`. Leave a record that has none out of any check for gaps and repeats.
+    pub fn is_numbered(&self) -> bool {
+        !matches!(self.body, Body::Presence(_))
+    }
+
+    fn envelope<Seq>(&self, seq: Seq) -> Envelope<Seq> {
+        Envelope {
             kind: self.body.kind(),
             device: self.device,
             boot: self.boot.to_le_bytes(),
-            seq: self.seq,
+            seq,
             boot_unix_ms: self.boot_unix_ms.filter(|_| !self.dated_on_arrival),
+        }
+    }
+
+    /// Writes the payload and returns its length.
+    pub(crate) fn write_payload(&self, buffer: &mut [u8]) -> postcard::Result<usize> {
+        let payload = if self.is_numbered() {
+            postcard::to_slice(&(VERSION, self.envelope(self.seq), &self.body), buffer)?
+        } else {
+            postcard::to_slice(&(UNNUMBERED_VERSION, self.envelope(()), &self.body), buffer)?
         };
-        let payload = postcard::to_slice(&(VERSION, envelope, &self.body), buffer)?;
         let tail = payload.iter().rev().take(unsent_zeros(self.body.kind()));
         Ok(payload.len() - tail.take_while(|&&byte| byte == 0).count())
     }
 
     /// Reads a payload, ignoring whatever follows the fields that this version knows.
     pub(crate) fn read_payload(payload: &[u8]) -> Result<Self, Error> {
-        let (&version, rest) = payload.split_first().ok_or(Error::Damaged)?;
-        if version != VERSION {
-            return Err(Error::Version(version));
+        match *payload {
+            [] => Err(Error::Damaged),
+            [VERSION, PRESENCE_KIND, ..] => Err(Error::Malformed),
+            [VERSION, ..] => Self::read_fields(&payload[1..], |seq: u32| seq),
+            [UNNUMBERED_VERSION, PRESENCE_KIND, ..] => Self::read_fields(&payload[1..], |()| 0),
+            [version, ..] => Err(Error::Version(version)),
         }
+    }
+
+    fn read_fields<Seq: DeserializeOwned>(bytes: &[u8], number: fn(Seq) -> u32) -> Result<Self, Error> {
         let mut padded =
-            heapless::Vec::<u8, MAX_FRAME_BYTES>::from_slice(rest).map_err(|_| Error::Malformed)?;
-        let zeros = rest.first().map_or(0, |&kind| appended_fields(kind));
-        padded.resize(rest.len() + zeros, 0).map_err(|_| Error::Malformed)?;
+            heapless::Vec::<u8, MAX_FRAME_BYTES>::from_slice(bytes).map_err(|_| Error::Malformed)?;
+        let zeros = bytes.first().map_or(0, |&kind| appended_fields(kind));
+        padded.resize(bytes.len() + zeros, 0).map_err(|_| Error::Malformed)?;
         let mut fields = postcard::Deserializer::from_bytes(&padded);
         let Envelope { kind, device, boot, seq, boot_unix_ms } =
             Envelope::deserialize(&mut fields).map_err(|_| Error::Malformed)?;
         let body = Body::deserialize_kind(kind, &mut fields).map_err(|_| Error::Malformed)?;
-        Ok(Self { boot_unix_ms, ..Self::new(device, u32::from_le_bytes(boot), seq, body) })
+        Ok(Self { boot_unix_ms, ..Self::new(device, u32::from_le_bytes(boot), number(seq), body) })
     }
 }

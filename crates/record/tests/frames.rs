@@ -1,7 +1,7 @@
 //! The wire format, against bytes that must never change.
 
 use lookcam_record::{
-    Basis, Body, Deframer, DeviceId, Error, Health, Look, MAX_FRAME_BYTES, Record, checksum,
+    Basis, Body, Deframer, DeviceId, Error, Health, Look, MAX_FRAME_BYTES, Presence, Record, checksum,
 };
 use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
@@ -30,7 +30,7 @@ fn every_kind_is_written_as_its_frozen_bytes() {
         assert_eq!(*record.to_frame(), **frame);
         kinds.push(record.body.kind());
     }
-    assert_eq!(kinds, [1, 1, 2, 3, 3, 4, 5, 5, 6, 7, 8, 1, 5, 5]);
+    assert_eq!(kinds, [1, 1, 2, 3, 3, 4, 5, 5, 6, 7, 8, 1, 5, 5, 2, 4, 9, 9, 10, 11]);
 }
 
 #[test]
@@ -83,6 +83,19 @@ fn the_longest_record_leaves_room_to_grow() {
     let mut record = Record::new(DeviceId([0xff; 6]), u32::MAX, u32::MAX, Body::Health(health));
     record.boot_unix_ms = Some(u64::MAX);
     assert!(record.to_frame().len() <= MAX_FRAME_BYTES / 2);
+    assert_eq!(read_all(&record.to_frame()), [record]);
+}
+
+#[test]
+fn presence_fits_a_frame_with_every_zone_full() {
+    let mut presence = Presence::default();
+    (presence.at_ms, presence.nearest_cm) = (u64::MAX, Some(u16::MAX));
+    presence.target = "x".repeat(24).parse().ok();
+    for zone in 0..presence.zones.capacity() {
+        presence.zones.insert(format!("{zone:24}").parse().unwrap(), u8::MAX).unwrap();
+    }
+    let record = Record::new(DeviceId([0xff; 6]), u32::MAX, 0, Body::Presence(presence));
+    assert!(!record.is_numbered());
     assert_eq!(read_all(&record.to_frame()), [record]);
 }
 

@@ -46,7 +46,7 @@ pub fn command(args: &Args) -> Result<()> {
     // A signal must be able to interrupt the reading of a pipe.
     let is_endless = args.input.is_endless();
     let shutdown = if is_endless { Shutdown::on_signals(Duration::ZERO)? } else { Shutdown::default() };
-    let mut input = Input::open(&args.input)?;
+    let mut input = Input::open(&args.input)?.with_presence();
     let mut reader = Reader::new(args)?;
     let outcome = match reader.read(&mut input, &shutdown) {
         Err(error) if files::is_broken_pipe(&error) => Err(error),

@@ -54,6 +54,7 @@ pub struct Input {
     /// Only with `--resend`.
     requester: Option<ResendRequester>,
     last_device: Option<DeviceId>,
+    gives_presence: bool,
 }
 
 enum Source {
@@ -89,7 +90,13 @@ impl Input {
             clock: args.date_on_arrival.then(ArrivalClock::default),
             requester: args.resend.then(ResendRequester::default),
             last_device: None,
+            gives_presence: false,
         })
+    }
+
+    /// Gives presence too, which has no `seq`.
+    pub fn with_presence(self) -> Self {
+        Self { gives_presence: true, ..self }
     }
 
     /// What has come, with its repeats, or `None` at the end of a file or a pipe.
@@ -124,6 +131,7 @@ impl Input {
             }
         }
         let Batch(mut batch) = batch;
+        batch.retain(|received| self.gives_presence || received.record.is_numbered());
         self.last_device = batch.last().map(|last| last.record.device).or(self.last_device);
         if let Some(clock) = &mut self.clock {
             clock.date(&mut batch, jiff::Timestamp::now().as_millisecond().unsigned_abs());
@@ -170,5 +178,9 @@ impl Consumer for Batch {
     fn take(&mut self, record: &Record, frame: &[u8]) -> Result<()> {
         self.0.push(Received { record: record.clone(), frame: frame.to_vec() });
         Ok(())
+    }
+
+    fn take_presence(&mut self, record: &Record, frame: &[u8]) -> Result<()> {
+        self.take(record, frame)
     }
 }
