@@ -15,7 +15,7 @@ pub struct Args {
 }
 
 pub fn command(args: &Args) -> Result<()> {
-    let config = Config::load(&args.file)?;
+    let config = Config::load(&args.file)?.with_outbox(&args.file);
     let settings = check_named_files(&config)?;
     let doubts = config.doubts();
     doubts.iter().for_each(|doubt| log::warn!("{doubt}"));

@@ -1,9 +1,11 @@
 //! `lookcam run`: frames in, records out.
 
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
 use crate::camera::Source;
 use crate::config::Config;
@@ -34,10 +36,17 @@ pub struct Args {
     /// Seed the sampler. The same frames and seed give the same records.
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
+    /// The service takes a pipe for a camera. Anywhere else it is a replay.
+    #[arg(skip)]
+    pub is_service: bool,
 }
 
 pub fn command(args: &Args) -> Result<()> {
-    let config = Config::load_or_default(args.config.as_deref())?;
+    let mut config = Config::load_or_default(args.config.as_deref())?;
+    if let Some(path) = args.config.as_deref().filter(|_| Source::is_camera(args.source.as_deref(), &config))
+    {
+        config = config.with_outbox(path);
+    }
     let shutdown = Shutdown::on_signals(config.outbox.drain())?;
     let vitals = SharedVitals::default();
     let _led = Source::is_camera(args.source.as_deref(), &config).then(|| {
@@ -69,7 +78,44 @@ pub fn run(
     }
     let output = Output::open(args.out.as_deref(), config)?;
     let observers = observers.iter_mut().map(|observer| &mut **observer as _).collect();
-    Pipeline::open(config, &source, output, vitals, observers)?.run(&mut source, settings, tables, shutdown)
+    let mut pipeline = Pipeline::open(config, &source, output, vitals, observers)?;
+    if !source.is_live() {
+        let recording = recording(args, config);
+        if args.is_service && recording.is_none() {
+            pipeline.reporter.mark_as_live();
+        }
+        pipeline.reporter.identify_input(format!("{settings:?}").as_bytes());
+        pipeline.reporter.identify_input(&recording.as_deref().map(sample).transpose()?.unwrap_or_default());
+    }
+    pipeline.run(&mut source, settings, tables, shutdown)
+}
+
+/// The file that is replayed, unless it is a pipe.
+fn recording(args: &Args, config: &Config) -> Option<PathBuf> {
+    let source = args.source.as_deref().unwrap_or(Path::new(&config.camera.source));
+    Some(if source == Path::new("-") { Path::new("/dev/stdin") } else { source }.to_owned())
+        .filter(|path| path.is_file())
+}
+
+/// Its length and pieces from all over it, which tell it from any other recording without reading gigabytes.
+fn sample(path: &Path) -> Result<Vec<u8>> {
+    const PIECES: u64 = 512;
+    const PIECE_BYTES: u64 = 512;
+    // Steps of the golden ratio never fall in time with the frames.
+    const STEP: u64 = 0x9e37_79b9_7f4a_7c15;
+    let read = || {
+        let mut file = File::open(path)?;
+        let length = file.metadata()?.len();
+        let mut sample = length.to_le_bytes().to_vec();
+        for piece in 0..PIECES {
+            file.seek(SeekFrom::Start(
+                ((u128::from(piece.wrapping_mul(STEP)) * u128::from(length)) >> 64) as u64,
+            ))?;
+            (&file).take(PIECE_BYTES).read_to_end(&mut sample)?;
+        }
+        io::Result::Ok(sample)
+    };
+    read().with_context(|| format!("cannot read {}", path.display()))
 }
 
 fn check_paths(args: &Args, config: &Config) -> Result<()> {

@@ -165,7 +165,7 @@ impl Draft {
     }
 
     fn parse(&self, text: &str) -> Result<Config> {
-        Ok(Config::parse(text)?.beside(&self.path))
+        Ok(Config::parse(text)?.beside(&self.path).with_outbox(&self.path))
     }
 
     /// With the config's own owner and mode, since it may hold a password. A link stays a link.

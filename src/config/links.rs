@@ -42,8 +42,11 @@ pub struct MqttConfig {
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct OutboxConfig {
-    /// Without it, records wait in memory only.
+    /// A live camera that names none is given one by [`Config::with_outbox`](super::Config::with_outbox).
     pub dir: Option<PathBuf>,
+    /// A folder in memory, where the service leaves the records for its next start if `dir` cannot be written.
+    #[serde(skip)]
+    pub spare: Option<PathBuf>,
     /// On disk, and as much again in memory.
     pub max_kib: u32,
     /// The most that a power cut can lose.
@@ -86,7 +89,7 @@ impl Default for MqttConfig {
 
 impl Default for OutboxConfig {
     fn default() -> Self {
-        Self { dir: None, max_kib: 4096, sync_s: 5, drain_s: 5 }
+        Self { dir: None, spare: None, max_kib: 4096, sync_s: 5, drain_s: 5 }
     }
 }
 

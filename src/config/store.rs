@@ -51,6 +51,16 @@ pub struct Needs {
     pub subscription: bool,
 }
 
+/// Where something that belongs to the config at this path is kept: in the state folder, or else beside it.
+pub fn state_path(config: &Path, ending: &str) -> PathBuf {
+    let installed = (config == Path::new(INSTALLED_CONFIG)).then(|| INSTALLED_FOLDER.into());
+    let path = match env::var_os("LOOKCAM_STATE_DIR").or(installed) {
+        Some(folder) => Path::new(&folder).join(config.file_name().unwrap_or_default()),
+        None => config.to_owned(),
+    };
+    path.with_added_extension(ending)
+}
+
 pub struct Store {
     path: PathBuf,
     memory: Memory,
@@ -59,12 +69,7 @@ pub struct Store {
 impl Store {
     /// The store of the config at this path. One that is missing or unreadable is empty.
     pub fn of(config: &Path) -> Self {
-        let installed = (config == Path::new(INSTALLED_CONFIG)).then(|| INSTALLED_FOLDER.into());
-        let path = match env::var_os("LOOKCAM_STATE_DIR").or(installed) {
-            Some(folder) => Path::new(&folder).join(config.file_name().unwrap_or_default()),
-            None => config.to_owned(),
-        };
-        let path = path.with_added_extension("state");
+        let path = state_path(config, "state");
         let read = || -> Result<Memory> {
             Ok(serde_json::from_str(str::from_utf8(&read_at_most(&path, MAX_FILE_BYTES, "state file")?)?)?)
         };
@@ -119,7 +124,16 @@ impl Config {
     /// The file with any signed config laid over it, as the service runs it, and that one's version.
     pub fn load_in_force(path: &Path) -> Result<(Self, Option<u64>)> {
         let store = Store::of(path);
-        store.resolve(&read_text(path)?, store.memory.in_force.as_ref(), path)
+        let (config, version) = store.resolve(&read_text(path)?, store.memory.in_force.as_ref(), path)?;
+        Ok((config.with_outbox(path), version))
+    }
+
+    /// For a live camera: if it has a link and names no outbox, it gets one in the state folder of the config at `path`.
+    pub fn with_outbox(mut self, path: &Path) -> Self {
+        if self.names_a_link() {
+            self.outbox.dir.get_or_insert_with(|| state_path(path, "outbox"));
+        }
+        self
     }
 }
 

@@ -10,7 +10,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use lookcam_reader::serial::{is_transient, open_port, read_port};
+use lookcam_reader::serial::{claim_port, is_transient, open_port, read_port};
 use lookcam_record::{Body, ConfigState, Deframer, DeviceId, State};
 use serial2::SerialPort;
 
@@ -82,6 +82,7 @@ impl SerialCourier<'_> {
         wait: Duration,
         tell: &mut dyn FnMut(DeviceId, Answer),
     ) -> Result<()> {
+        let _claim = claim_port(self.port)?;
         let mut port = open_port(self.port, self.baud)?;
         port.discard_input_buffer()?;
         write(&port, &lines(message))?;

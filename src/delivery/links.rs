@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use lookcam_reader::{Format, Printer};
-use lookcam_record::{DeviceId, Frame, LinkState, Record, Storage};
+use lookcam_record::{DeviceId, Frame, LinkState, Origin, Record, Storage};
 
 use super::outbox::{Link, Outbox};
 use super::player::PlayerSocket;
@@ -23,8 +23,8 @@ const STOP_TIME: Duration = Duration::from_secs(5);
 
 /// How long the first health record waits to learn whether the links work.
 const SETTLE_TIME: Duration = Duration::from_millis(1500);
-/// A record may bring its JSON and a summary.
-const MOST_MESSAGES_PER_RECORD: u32 = 3;
+/// A record may bring its JSON, a summary and a retained copy.
+const MOST_MESSAGES_PER_RECORD: u32 = 4;
 
 /// Where records go besides the links that the config names.
 pub enum Output {
@@ -142,6 +142,11 @@ impl Links {
         }
     }
 
+    /// The last boot of this camera and origin that the outbox knows of, and how many records it made.
+    pub fn previous_boot(&self, device: DeviceId, origin: Origin) -> Option<(u32, u32)> {
+        self.outbox.as_ref()?.previous_boot(device, origin)
+    }
+
     pub fn send(&mut self, record: &Record) {
         let frame = record.to_frame();
         self.relays.iter_mut().for_each(|relay| relay.send(&frame));
@@ -176,6 +181,11 @@ impl Links {
             match self.vitals.get().storage {
                 _ if queued == 0 => {}
                 Storage::DISK => log::info!("{queued} records wait in the outbox for the next start"),
+                _ if outbox.is_handed_over() => {
+                    log::warn!(
+                        "{queued} records wait in memory for the next start, since the disk refuses them"
+                    )
+                }
                 Storage::DEGRADED => {
                     log::warn!("of {queued} undelivered records, those that the disk refused are lost")
                 }

@@ -84,7 +84,7 @@ fn converse(mut stream: &UnixStream, vitals: &SharedVitals) -> io::Result<()> {
                 vitals.update(|vitals| vitals.creative = creative);
                 "ok\n".to_owned()
             }
-            Some(Ok(Command::Resend { .. })) => "error: resend is for the serial line\n".to_owned(),
+            Some(Ok(Command::Resend { .. })) => "error: resend is for the serial line and MQTT\n".to_owned(),
             Some(Err(error)) => {
                 if error.is::<UnreadableCreative>() {
                     vitals.update(|vitals| vitals.creative = None);

@@ -1,15 +1,13 @@
 //! Records out and commands in, over a tty that may come and go.
 
 use std::io;
-use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread::{self, JoinHandle, Thread};
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use lookcam_reader::command::{Command, Lines, UnreadableCreative};
 use lookcam_reader::serial::{is_transient, open_port, read_port};
 use serial2::SerialPort;
@@ -24,7 +22,6 @@ const REOPEN_AFTER: Duration = Duration::from_millis(500);
 const STALLED_AFTER: u32 = 25;
 /// Few, so that a new record never waits long behind a resend.
 const FRAMES_PER_WRITE: usize = 8;
-const MAX_WAITING_RESENDS: usize = 256;
 
 pub fn spawn(
     path: PathBuf,
@@ -45,8 +42,6 @@ struct SerialLink {
     monitor: Monitor,
 }
 
-type Resend = RangeInclusive<Position>;
-
 impl SerialLink {
     fn run(&mut self) {
         let this_thread = thread::current();
@@ -62,12 +57,10 @@ impl SerialLink {
     /// Until the port fails or the outbox closes.
     fn serve(&mut self, port: &SerialPort) -> Result<()> {
         self.monitor.up();
-        let (resends_in, resends) = mpsc::sync_channel(MAX_WAITING_RESENDS);
         let is_over = AtomicBool::new(false);
         let listener = Listener {
             outbox: Arc::clone(&self.outbox),
             vitals: self.vitals.clone(),
-            resends: resends_in,
             writer: thread::current(),
         };
         thread::scope(|scope| {
@@ -77,29 +70,20 @@ impl SerialLink {
                 listener.writer.unpark();
                 heard
             })?;
-            let written = self.write_records(port, &resends, &is_over);
+            let written = self.write_records(port, &is_over);
             is_over.store(true, Ordering::SeqCst);
             Ok(written.and(listening.join().unwrap_or(Ok(())))?)
         })
     }
 
-    fn write_records(
-        &mut self,
-        port: &SerialPort,
-        resends: &Receiver<Resend>,
-        is_over: &AtomicBool,
-    ) -> io::Result<()> {
-        let mut resend: Option<Resend> = None;
+    fn write_records(&mut self, port: &SerialPort, is_over: &AtomicBool) -> io::Result<()> {
         while !is_over.load(Ordering::SeqCst) && !self.outbox.is_closed() {
             let new = self.outbox.unsent(Link::Serial, FRAMES_PER_WRITE);
             if let Some(&(last, _)) = new.last() {
                 self.write_frames(port, &new)?;
                 self.outbox.acknowledge(Link::Serial, last);
-            } else if let Some(range) = resend.take().or_else(|| resends.try_recv().ok()) {
-                let mut old = self.outbox.read(*range.start(), FRAMES_PER_WRITE);
-                old.retain(|(position, _)| range.contains(position));
-                self.write_frames(port, &old)?;
-                resend = old.last().map(|(last, _)| last.next()..=*range.end());
+            } else if let old @ [_, ..] = &self.outbox.take_requested(Link::Serial, FRAMES_PER_WRITE)[..] {
+                self.write_frames(port, old)?;
             } else {
                 thread::park();
             }
@@ -130,7 +114,6 @@ impl SerialLink {
 struct Listener {
     outbox: Arc<Outbox>,
     vitals: SharedVitals,
-    resends: SyncSender<Resend>,
     writer: Thread,
 }
 
@@ -174,9 +157,7 @@ impl Listener {
         match command {
             Command::Creative(creative) => self.vitals.update(|vitals| vitals.creative = creative),
             Command::Resend { seqs, boot } => {
-                let run = self.outbox.run_of(boot).context("the outbox holds nothing of that boot")?;
-                let [first, last] = [seqs.start(), seqs.end()].map(|&seq| Position { run, seq: seq.into() });
-                self.resends.try_send(first..=last).ok().context("too many resends are waiting")?;
+                self.outbox.request(Link::Serial, boot, seqs)?;
                 self.writer.unpark();
             }
         }

@@ -1,10 +1,10 @@
 //! File handling that several commands share.
 
 use std::env;
-use std::fs::{self, File};
+use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
 use std::os::fd::RawFd;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, fchown, lchown};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -17,6 +17,36 @@ pub fn create(path: &Path) -> Result<Box<dyn Write + Send>> {
         return Ok(Box::new(io::stdout()));
     }
     Ok(Box::new(File::create(path).with_context(|| format!("cannot write {}", path.display()))?))
+}
+
+/// Who must be able to read what is kept beside `path`: the service, even if `sudo` wrote it.
+fn folder_owner(path: &Path) -> Option<u32> {
+    Some(fs::metadata(std::path::absolute(path).ok()?.parent()?).ok()?.uid())
+}
+
+/// A folder that it creates can be entered by its owner alone.
+pub fn create_private_folder(path: &Path) -> io::Result<()> {
+    if !path.is_dir() {
+        path.parent().iter().try_for_each(fs::create_dir_all)?;
+        DirBuilder::new().recursive(true).mode(0o700).create(path)?;
+        // Only root can give a file away, and FAT has no owners.
+        _ = lchown(path, folder_owner(path), None);
+    }
+    Ok(())
+}
+
+/// A new file, open for appending, that its owner alone can read.
+pub fn create_private(path: &Path) -> io::Result<File> {
+    let file = File::options().append(true).create_new(true).mode(0o600).open(path)?;
+    _ = fchown(&file, folder_owner(path), None);
+    Ok(file)
+}
+
+/// As [`replace`], for what its owner alone may read.
+pub fn replace_private(path: &Path, scratch: &Path, bytes: &[u8]) -> io::Result<()> {
+    _ = fs::remove_file(scratch);
+    create_private(scratch)?;
+    replace(path, scratch, bytes)
 }
 
 /// Refuses outputs that would overwrite an input or each other.

@@ -44,6 +44,8 @@ pub struct Vitals {
     pub has_heard_serial: bool,
     /// The broker has acknowledged a record.
     pub has_mqtt_delivered: bool,
+    /// It did not say of the last one that nobody has subscribed.
+    pub has_mqtt_reader: bool,
     /// The broker has granted a subscription to signed configs.
     pub hears_configs: bool,
     pub storage: Storage,

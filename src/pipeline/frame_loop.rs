@@ -45,7 +45,7 @@ pub trait Observer {
 }
 
 pub struct Pipeline<'a> {
-    reporter: Reporter,
+    pub reporter: Reporter,
     health: HealthMonitor,
     mounting: MountingMonitor,
     hints: PeerHints,
@@ -154,6 +154,7 @@ impl<'a> Pipeline<'a> {
 
     fn frame(&mut self, captured: &CapturedFrame<'_>, tracker: &mut Tracker<'_>) {
         let began = self.started.map(|_| Instant::now());
+        self.reporter.identify_input(captured.picture.luma.data);
         self.tell(|observer| observer.captured(captured));
         let was_observed = self.health.frame(captured);
         self.advance(captured.time_ms, Sight::clear_if(was_observed));

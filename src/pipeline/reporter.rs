@@ -3,7 +3,7 @@
 
 use anyhow::Result;
 use lookcam_record::{
-    Body, ConfigState, DeviceId, Health, LinkState, Mounting, Name, State, Storage, filled,
+    self as record, Body, ConfigState, DeviceId, Health, LinkState, Mounting, Name, State, Storage, filled,
 };
 use lookcam_tracker::Event;
 
@@ -22,6 +22,7 @@ const REFRESH_MS: u64 = 1000;
 pub struct Origin {
     pub device: DeviceId,
     pub boot: u32,
+    pub mark: record::Origin,
     pub clock: WallClock,
     /// A camera cannot wait for a slow output. A replay can, and loses nothing.
     pub is_live: bool,
@@ -40,6 +41,7 @@ impl Origin {
                 config.records.device.unwrap_or_default()
             },
             boot: if reports_host { new_boot() } else { 0 },
+            mark: if is_live { record::Origin::LIVE } else { record::Origin::REPLAY },
             // A replay's time runs at no particular speed.
             clock: if is_live { WallClock::System(config.records.clock) } else { WallClock::Unknown },
             is_live,
@@ -67,13 +69,13 @@ pub struct Reporter {
 
 impl Reporter {
     pub fn open(config: &Config, origin: Origin, output: Output, vitals: &SharedVitals) -> Result<Self> {
-        let Origin { device, boot, clock, is_live, reports_host } = origin;
+        let Origin { device, boot, mark, clock, is_live, reports_host } = origin;
         let recorder = Recorder::new(config)?;
         let links = Links::open(config, output, device, !is_live, vitals)?;
         vitals.update(|vitals| (vitals.device, vitals.name) = (Some(device), config.records.name()));
         Ok(Self {
             recorder,
-            sequencer: Sequencer::new(links, device, boot),
+            sequencer: Sequencer::new(links, device, boot, mark),
             vitals: vitals.clone(),
             clock,
             reports_host,
@@ -84,6 +86,18 @@ impl Reporter {
             refresh_due_ms: 0,
             condition: None,
         })
+    }
+
+    /// For a pipe that is known to come from a camera. Call it before the first frame.
+    pub fn mark_as_live(&mut self) {
+        self.sequencer.mark(record::Origin::LIVE);
+    }
+
+    /// Until its first record, a replay that must repeat takes its boot from all that it is told here.
+    pub fn identify_input(&mut self, bytes: &[u8]) {
+        if !self.reports_host && self.condition.is_none() {
+            self.sequencer.mix_into_boot(bytes);
+        }
     }
 
     pub fn event(&mut self, event: &Event) {

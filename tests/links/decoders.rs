@@ -1,6 +1,8 @@
 //! The Rust, Python, JavaScript and C decoders, against the frozen bytes and against each other.
 
-use lookcam_record::{ActionCode, Basis, Body, ConfigState, LinkState, Mounting, State, Storage, checksum};
+use lookcam_record::{
+    ActionCode, Basis, Body, ConfigState, LinkState, Mounting, Origin, State, Storage, checksum,
+};
 use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
 use serde_json::Value;
@@ -76,6 +78,7 @@ fn as_c_prints(mut record: Value) -> Value {
             "state" => serde_json::from_value::<State>(value.clone()).unwrap().0,
             "serial" | "mqtt" => serde_json::from_value::<LinkState>(value.clone()).unwrap().0,
             "storage" => serde_json::from_value::<Storage>(value.clone()).unwrap().0,
+            "origin" => serde_json::from_value::<Origin>(value.clone()).unwrap().0,
             "basis" => serde_json::from_value::<Basis>(value.clone()).unwrap().0,
             "mounting" => serde_json::from_value::<Mounting>(value.clone()).unwrap().0,
             "config" => serde_json::from_value::<ConfigState>(value.clone()).unwrap().0,

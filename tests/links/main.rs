@@ -12,6 +12,7 @@ mod hints;
 mod inputs;
 mod mock;
 mod mqtt;
+mod recovery;
 mod remote;
 mod replay;
 mod report;

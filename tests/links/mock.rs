@@ -10,6 +10,8 @@ use lookcam_record::Record;
 
 use crate::harness::records_in;
 
+const TOPIC: &[u8] = b"lookcam/000000000001/records";
+
 #[derive(Clone, Copy, Default)]
 pub struct Habits {
     /// If it speaks only 3.1.1: what it answers to MQTT 5 before it hangs up.
@@ -26,7 +28,7 @@ pub struct Habits {
     /// It answers only when nothing more has come for a while.
     pub is_slow: bool,
     pub echoes: bool,
-    /// What it sends to a subscriber of 3.1.1, a message each.
+    /// What it sends to a subscriber of 3.1.1, a message each, on the topic of device 1.
     pub holds: &'static [Vec<u8>],
 }
 
@@ -115,9 +117,15 @@ fn serve(mut client: TcpStream, habits: Habits, heard: &Mutex<Heard>) -> io::Res
                 is_subscribed = true;
                 let codes: &[u8] = if is_5 { &[0, 1] } else { &[1] };
                 client.write_all(&[&[0x90, 2 + codes.len() as u8, body[0], body[1]], codes].concat())?;
-                for (id, frame) in (1..).zip(habits.holds) {
+                for (id, frame) in (1..).zip(habits.holds).filter(|_| body.ends_with(b"records\x01")) {
                     client.write_all(
-                        &[&[0x32, 5 + frame.len() as u8, 0, 1, b't', 0, id], &frame[..]].concat(),
+                        &[
+                            &[0x32, 4 + (TOPIC.len() + frame.len()) as u8, 0, TOPIC.len() as u8],
+                            TOPIC,
+                            &[0, id],
+                            frame,
+                        ]
+                        .concat(),
                     )?;
                 }
             }

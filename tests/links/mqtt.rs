@@ -11,10 +11,10 @@ use crate::harness::{AWKWARD_CREATIVE, AWKWARD_TARGET, CHATTY, Desk, Process, wa
 const TLS: &str = "certfile server.crt\nkeyfile server.key\n";
 const PASSWORD: &str = "c0rrect-horse";
 
-fn configure(desk: &Desk, url: &str, mqtt: &str) {
+pub fn configure(desk: &Desk, url: &str, mqtt: &str) {
     desk.write(
         "site.toml",
-        format!("{CHATTY}[outbox]\ndir = \"outbox\"\ndrain_s = 60\n[mqtt]\nurl = \"{url}\"\nmax_per_s = 100000\n{mqtt}"),
+        format!("{CHATTY}[outbox]\ndir = \"outbox\"\nmax_kib = 256\ndrain_s = 60\n[mqtt]\nurl = \"{url}\"\nmax_per_s = 100000\n{mqtt}"),
     );
 }
 
@@ -27,14 +27,14 @@ fn seqs_by_boot(records: &[Record]) -> BTreeMap<u32, Vec<u32>> {
 
 /// Checks that every boot runs from 0 with nothing missing or repeated.
 #[track_caller]
-fn assert_whole(records: &[Record]) {
+pub fn assert_whole(records: &[Record]) {
     for (boot, mut seqs) in seqs_by_boot(records) {
         seqs.sort();
         assert!(seqs.iter().copied().eq(0..seqs.len() as u32), "boot {boot}: {seqs:?}");
     }
 }
 
-fn clean_stops(records: &[Record]) -> usize {
+pub fn clean_stops(records: &[Record]) -> usize {
     records
         .iter()
         .filter(|record| matches!(&record.body, Body::Health(health) if health.state == State::STOPPED))
@@ -42,7 +42,7 @@ fn clean_stops(records: &[Record]) -> usize {
 }
 
 /// Feeds a new firmware until its outbox holds the records of `frames` frames.
-fn record_frames(desk: &Desk, frames: usize) -> Process {
+pub fn record_frames(desk: &Desk, frames: usize) -> Process {
     let old_boots: HashSet<u32> = desk.outbox().iter().map(|record| record.boot).collect();
     let mut firmware = desk.firmware();
     firmware.feed(frames);
@@ -92,7 +92,6 @@ fn ten_thousand_records_outlast_twenty_kills_and_twenty_broker_restarts() {
     let by_id: BTreeMap<_, _> = decoded.iter().map(|record| ((record.boot, record.seq), record)).collect();
     assert!(reached_outbox.iter().all(|record| by_id.get(&(record.boot, record.seq)) == Some(&record)));
     assert!(decoded.len() >= 10_000 && seqs_by_boot(&decoded).len() == 21);
-    assert_eq!(desk.outbox(), [], "acknowledged records are deleted");
     println!(
         "at least {made_while_down} made while the broker was down; {}",
         decode.log().lines().last().unwrap()

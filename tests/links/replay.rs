@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use lookcam_record::{Body, State};
+use lookcam_record::{Body, Origin, State};
 
 use crate::harness::{CHATTY, Desk, VIDEO_HEADER, records_in, video_frame, wait_until};
 
@@ -40,7 +40,7 @@ fn a_replay_repeats_byte_for_byte_and_its_outputs_agree() {
         tracks.lines().skip(1).map(|row| row.split(',').nth(1).unwrap().parse().unwrap()).collect();
     let (mut visitors, mut frames) = (BTreeSet::new(), 0);
     for record in records_in(&desk.read("a.bin")) {
-        assert_eq!((record.device.to_bits(), record.boot, record.boot_unix_ms), (0, 0, None));
+        assert_eq!((record.device.to_bits(), record.origin, record.boot_unix_ms), (0, Origin::REPLAY, None));
         match record.body {
             Body::Visit(visit) => assert!(visitors.insert(visit.person)),
             Body::Health(health) => frames = health.frames,

@@ -38,7 +38,7 @@ impl Cable {
     }
 
     /// What has arrived since the last call.
-    fn poll(&mut self) -> Vec<u8> {
+    pub fn poll(&mut self) -> Vec<u8> {
         let (mut buffer, before) = ([0; 4096], self.received.len());
         while let Ok(length @ 1..) = self.port.read(&mut buffer) {
             self.received.extend(&buffer[..length]);

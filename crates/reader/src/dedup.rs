@@ -2,12 +2,13 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read};
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
-use lookcam_record::{DeviceId, Record, checksum};
+use anyhow::{Context, Result, bail, ensure};
+use lookcam_record::{Body, DeviceId, Record, checksum};
 use roaring::RoaringBitmap;
 
 use crate::files;
@@ -16,10 +17,26 @@ use crate::files;
 pub const MAX_BOOTS: usize = 200_000;
 /// Packing turns an unbroken run of numbers into a few bytes.
 const PACK_EVERY: u32 = 64;
-const FILE_VERSION: &[u8] = b"lookcam-seen 1\n";
+const FILE_OPENING: &[u8] = b"lookcam-seen ";
+const FILE_VERSION: u8 = b'2';
 const MAX_FILE_BYTES: u64 = 256 << 20;
 
 pub type Boot = (DeviceId, u32);
+
+/// A boot, and a run of its records.
+pub type Gap = (u32, RangeInclusive<u32>);
+
+/// Whatever keeps track of the records that have come, so that the rest can be asked for.
+pub trait Ledger {
+    /// A camera has told that this boot made at least so many records.
+    fn note_made(&mut self, boot: Boot, records: u32) -> Result<()>;
+
+    /// Each camera of which records are missing, and how many.
+    fn lacking(&mut self) -> Result<BTreeMap<DeviceId, u64>>;
+
+    /// The latest first, since its outbox is likeliest to hold those.
+    fn gaps(&mut self, device: DeviceId) -> Result<Vec<Gap>>;
+}
 
 #[derive(Debug, PartialEq)]
 pub enum Arrival {
@@ -34,23 +51,37 @@ struct Seen {
     seqs: RoaringBitmap,
     /// Whether it began while we were listening. If not, its start is not missing, only unheard.
     is_from_start: bool,
+    /// How many records the camera has said that it made.
+    made: u32,
     last_heard: u64,
 }
 
 impl Seen {
-    fn missing(&self) -> u64 {
+    /// From the first record that is owed to just after the last.
+    fn owed(&self) -> Range<u64> {
         let first = if self.is_from_start { Some(0) } else { self.seqs.min() };
-        first.zip(self.seqs.max()).map_or(0, |(first, last)| u64::from(last - first) + 1 - self.seqs.len())
+        let end = self.seqs.max().map_or(0, |last| u64::from(last) + 1).max(self.made.into());
+        first.map_or(0..0, |first| first.into()..end)
+    }
+
+    fn missing(&self) -> u64 {
+        let Range { start, end } = self.owed();
+        end - start - self.seqs.len()
     }
 
     /// Latest first.
     fn gaps(&self) -> impl Iterator<Item = RangeInclusive<u32>> {
-        let mut runs = self.seqs.iter();
-        let mut later = runs.next_range_back();
+        let (mut runs, Range { start, mut end }) = (self.seqs.iter(), self.owed());
         std::iter::from_fn(move || {
-            let last = later.take()?.start().checked_sub(1)?;
-            later = runs.next_range_back();
-            Some(later.as_ref().map(|run| run.end() + 1).or(self.is_from_start.then_some(0))?..=last)
+            while end > start {
+                let run = runs.next_range_back();
+                let gap = run.as_ref().map_or(start, |run| u64::from(*run.end()) + 1)..end;
+                end = run.map_or(start, |run| (*run.start()).into());
+                if !gap.is_empty() {
+                    return Some(gap.start as u32..=(gap.end - 1) as u32);
+                }
+            }
+            None
         })
     }
 }
@@ -62,22 +93,57 @@ pub struct Deduplicator {
     offered: u64,
     pub repeats: u64,
     missing_in_forgotten: u64,
+    wants_all: bool,
+    /// Tells this reader from all others, once it has a state file.
+    identity: u64,
 }
 
 impl Deduplicator {
+    /// From now on, what a camera made before it was first heard is missing too.
+    pub fn want_all(&mut self) {
+        self.wants_all = true;
+        self.boots.values_mut().for_each(|seen| seen.is_from_start = true);
+    }
+
+    /// It is the same each time that one state file is loaded.
+    pub fn identity(&self) -> u64 {
+        self.identity
+    }
+
+    fn seen(&mut self, (device, boot): Boot) -> &mut Seen {
+        if !self.boots.contains_key(&(device, boot)) {
+            self.make_room();
+            let is_known = self.boots.range((device, 0)..=(device, u32::MAX)).next().is_some();
+            let seen = Seen {
+                is_from_start: is_known || self.wants_all,
+                last_heard: self.offered,
+                ..Seen::default()
+            };
+            self.boots.insert((device, boot), seen);
+        }
+        self.boots.entry((device, boot)).or_default()
+    }
+
+    fn note_previous(&mut self, record: &Record) {
+        let Body::Health(health) = &record.body else { return };
+        let Some(previous) = health.previous_boot.map(|boot| (record.device, boot)) else { return };
+        // One that had ended before we were listening is not missing, only unheard.
+        if self.seen((record.device, record.boot)).is_from_start || self.boots.contains_key(&previous) {
+            let seen = self.seen(previous);
+            seen.made = seen.made.max(health.previous_records);
+        }
+    }
+
     pub fn note(&mut self, record: &Record) -> Arrival {
         if !record.is_numbered() {
             return Arrival::New;
         }
         let Record { device, boot, seq, .. } = *record;
         self.offered += 1;
-        if !self.boots.contains_key(&(device, boot)) {
-            self.make_room();
-            let is_from_start = self.boots.range((device, 0)..=(device, u32::MAX)).next().is_some();
-            self.boots.insert((device, boot), Seen { is_from_start, ..Seen::default() });
-        }
-        let seen = self.boots.entry((device, boot)).or_default();
-        seen.last_heard = self.offered;
+        self.note_previous(record);
+        let offered = self.offered;
+        let seen = self.seen((device, boot));
+        seen.last_heard = offered;
         let expected = seen.seqs.max().map_or(seen.is_from_start.then_some(0), |last| last.checked_add(1));
         if !seen.seqs.insert(seq) {
             self.repeats += 1;
@@ -96,23 +162,11 @@ impl Deduplicator {
         self.missing_in_forgotten + self.boots.values().map(Seen::missing).sum::<u64>()
     }
 
-    /// The latest `most` runs of a device's records that have not come, each with its boot.
-    /// Those are the ones that its outbox is likeliest to hold still.
-    pub fn gaps(&self, device: DeviceId, most: usize) -> Vec<(u32, RangeInclusive<u32>)> {
-        let mut boots: Vec<_> = self.boots.range((device, 0)..=(device, u32::MAX)).collect();
-        boots.sort_by_key(|(_, seen)| Reverse(seen.last_heard));
-        boots
-            .into_iter()
-            .flat_map(|(&(_, boot), seen)| seen.gaps().map(move |gap| (boot, gap)))
-            .take(most)
-            .collect()
-    }
-
     pub fn devices(&self) -> usize {
         self.boots.keys().map(|(device, _)| device).collect::<HashSet<_>>().len()
     }
 
-    /// Whether any records came from a replay, all of which have the same boot.
+    /// Whether any records are from replays of an earlier release, all of which have the same boot.
     pub fn has_replays(&self) -> bool {
         self.boots.keys().any(|&(_, boot)| boot == 0)
     }
@@ -128,11 +182,12 @@ impl Deduplicator {
 
     /// A file that does not exist yet holds nothing.
     pub fn load(path: &Path) -> Result<Self> {
-        if !path.exists() {
-            return Ok(Self::default());
+        let mut dedup = Self { identity: RandomState::new().hash_one(()), ..Self::default() };
+        if path.exists() {
+            let bytes = files::read_at_most(path, MAX_FILE_BYTES, "state file")?;
+            dedup.read(&bytes).with_context(|| format!("cannot use the state file {}", path.display()))?;
         }
-        let bytes = files::read_at_most(path, MAX_FILE_BYTES, "state file")?;
-        Self::from_bytes(&bytes).with_context(|| format!("cannot use the state file {}", path.display()))
+        Ok(dedup)
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
@@ -140,43 +195,76 @@ impl Deduplicator {
         save().with_context(|| format!("cannot write the state file {}", path.display()))
     }
 
-    /// The version line; for each boot, least recent first, its device, id, flag and portable
-    /// Roaring bitmap; and a CRC-32.
+    /// The version line and the identity; for each boot, least recent first, its device, id, flag, how many records
+    /// it made and its portable Roaring bitmap; and a CRC-32. Version 1 lacks the identity and the number made.
     fn to_bytes(&self) -> io::Result<Vec<u8>> {
         let mut boots: Vec<_> = self.boots.iter().collect();
         boots.sort_by_key(|(_, seen)| seen.last_heard);
-        let mut bytes = FILE_VERSION.to_vec();
+        let mut bytes = [FILE_OPENING, &[FILE_VERSION, b'\n'], &self.identity.to_le_bytes()].concat();
         for ((device, boot), seen) in boots {
             bytes.extend(device.0.into_iter().chain(boot.to_le_bytes()).chain([seen.is_from_start.into()]));
+            bytes.extend(seen.made.to_le_bytes());
             seen.seqs.serialize_into(&mut bytes)?;
         }
         bytes.extend(checksum(&bytes).to_le_bytes());
         Ok(bytes)
     }
 
-    fn from_bytes(bytes: &[u8]) -> Result<Self> {
+    fn read(&mut self, bytes: &[u8]) -> Result<()> {
         let (checked, &crc) = bytes.split_last_chunk().context("it is cut short")?;
-        let mut rest =
-            checked.strip_prefix(FILE_VERSION).context("it is not a state file of this version")?;
+        let Some([version @ b'1'..=FILE_VERSION, b'\n', rest @ ..]) = checked.strip_prefix(FILE_OPENING)
+        else {
+            bail!("it is not a state file, or is from a newer lookcam");
+        };
         ensure!(checksum(checked) == u32::from_le_bytes(crc), "it is damaged");
-        let mut dedup = Self::default();
-        while !rest.is_empty() {
-            let (mut device, mut boot, mut flag) = (DeviceId::default(), [0; 4], [0]);
-            [&mut device.0[..], &mut boot, &mut flag]
-                .into_iter()
-                .try_for_each(|field| rest.read_exact(field))?;
-            let seqs = RoaringBitmap::deserialize_from(&mut rest)?;
-            dedup.offered += 1;
-            let seen = Seen { seqs, is_from_start: flag == [1], last_heard: dedup.offered };
-            dedup.boots.insert((device, u32::from_le_bytes(boot)), seen);
+        let (mut rest, is_first_version) = (rest, *version == b'1');
+        if !is_first_version {
+            self.identity = u64::from_le_bytes(take(&mut rest)?);
         }
-        Ok(dedup)
+        while !rest.is_empty() {
+            let boot = (DeviceId(take(&mut rest)?), u32::from_le_bytes(take(&mut rest)?));
+            let is_from_start = take(&mut rest)? == [1];
+            let made = if is_first_version { 0 } else { u32::from_le_bytes(take(&mut rest)?) };
+            let seqs = RoaringBitmap::deserialize_from(&mut rest)?;
+            self.offered += 1;
+            self.boots.insert(boot, Seen { seqs, is_from_start, made, last_heard: self.offered });
+        }
+        Ok(())
+    }
+}
+
+fn take<const N: usize>(bytes: &mut &[u8]) -> io::Result<[u8; N]> {
+    let mut field = [0; N];
+    bytes.read_exact(&mut field).map(|()| field)
+}
+
+impl Ledger for Deduplicator {
+    fn note_made(&mut self, boot: Boot, records: u32) -> Result<()> {
+        if self.wants_all || self.boots.contains_key(&boot) {
+            let seen = self.seen(boot);
+            seen.made = seen.made.max(records);
+        }
+        Ok(())
+    }
+
+    fn lacking(&mut self) -> Result<BTreeMap<DeviceId, u64>> {
+        let mut lacking = BTreeMap::new();
+        for (&(device, _), seen) in self.boots.iter().filter(|(_, seen)| seen.missing() > 0) {
+            *lacking.entry(device).or_default() += seen.missing();
+        }
+        Ok(lacking)
+    }
+
+    fn gaps(&mut self, device: DeviceId) -> Result<Vec<Gap>> {
+        let mut boots: Vec<_> = self.boots.range((device, 0)..=(device, u32::MAX)).collect();
+        boots.sort_by_key(|(_, seen)| Reverse(seen.last_heard));
+        Ok(boots.into_iter().flat_map(|(&(_, boot), seen)| seen.gaps().map(move |gap| (boot, gap))).collect())
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use lookcam_record::Body;
+    use lookcam_record::{Health, filled};
 
     use super::*;
 
@@ -193,7 +281,7 @@ mod tests {
             [Arrival::New, Arrival::New, Arrival::AfterGap(12..=14), Arrival::Repeat, Arrival::New]
         );
         assert_eq!((dedup.missing(), dedup.repeats), (2, 1));
-        assert_eq!(dedup.gaps(DeviceId::from_bits(1), 9), [(7, 14..=14), (7, 12..=12)]);
+        assert_eq!(dedup.gaps(DeviceId::from_bits(1)).unwrap(), [(7, 14..=14), (7, 12..=12)]);
     }
 
     #[test]
@@ -203,14 +291,14 @@ mod tests {
         assert_eq!(note(&mut dedup, 2, 7, 3), Arrival::New);
         assert_eq!(note(&mut dedup, 1, 8, 3), Arrival::AfterGap(0..=2));
         assert_eq!((dedup.missing(), dedup.devices()), (3, 2));
-        assert_eq!(dedup.gaps(DeviceId::from_bits(1), 9), [(8, 0..=2)]);
+        assert_eq!(dedup.gaps(DeviceId::from_bits(1)).unwrap(), [(8, 0..=2)]);
     }
 
     #[test]
     fn an_unbroken_boot_takes_a_few_bytes() {
         let mut dedup = Deduplicator::default();
         (0..100_000).for_each(|seq| assert_eq!(note(&mut dedup, 1, 7, seq), Arrival::New));
-        assert!(dedup.to_bytes().unwrap().len() < 64);
+        assert!(dedup.to_bytes().unwrap().len() < 80);
     }
 
     #[test]
@@ -229,18 +317,41 @@ mod tests {
     fn the_frozen_state_file_reads_and_any_damage_is_refused() {
         let frozen = b"lookcam-seen 1\n\0\0\0\0\0\x01\x07\0\0\0\0\
             :0\0\0\x01\0\0\0\0\0\x02\0\x10\0\0\0\0\0\x01\0\x03\0Gs(\x13";
-        let mut dedup = Deduplicator::default();
-        [0, 1, 3].into_iter().for_each(|seq| _ = note(&mut dedup, 1, 7, seq));
-        assert_eq!(dedup.to_bytes().unwrap(), frozen);
-        let mut loaded = Deduplicator::from_bytes(frozen).unwrap();
+        let read = |bytes: &[u8]| {
+            let mut dedup = Deduplicator { identity: 5, ..Deduplicator::default() };
+            dedup.read(bytes).map(|()| dedup)
+        };
+        let mut loaded = read(frozen).unwrap();
         assert_eq!([3, 2].map(|seq| note(&mut loaded, 1, 7, seq)), [Arrival::Repeat, Arrival::New]);
-        for at in 0..frozen.len() {
-            let mut damaged = frozen.to_vec();
-            damaged[at] ^= 4;
-            assert!(
-                Deduplicator::from_bytes(&damaged).is_err()
-                    && Deduplicator::from_bytes(&frozen[..at]).is_err()
-            );
+        loaded.note_made((DeviceId::from_bits(1), 7), 9).unwrap();
+        loaded.identity = 6;
+        let newer = loaded.to_bytes().unwrap();
+        assert_eq!(read(&newer).map(|again| (again.missing(), again.identity)).unwrap(), (5, 6));
+        for file in [&frozen[..], &newer] {
+            for at in 0..file.len() {
+                let mut damaged = file.to_vec();
+                damaged[at] ^= 4;
+                assert!(read(&damaged).is_err() && read(&file[..at]).is_err());
+            }
         }
+    }
+
+    #[test]
+    fn a_health_record_shows_the_lost_end_of_a_boot_and_a_boot_that_was_never_heard() {
+        let device = DeviceId::from_bits(1);
+        let first_of = |boot: u32| {
+            let health = filled!(Health { previous_boot: Some(boot - 1), previous_records: 10 });
+            Record::new(device, boot, 0, Body::Health(health))
+        };
+        let mut dedup = Deduplicator::default();
+        dedup.note(&first_of(7));
+        assert_eq!(dedup.missing(), 0, "what ended before it listened is not missing");
+        dedup.note(&first_of(9));
+        assert_eq!(dedup.gaps(device).unwrap(), [(8, 0..=9)]);
+        dedup.note(&first_of(8));
+        assert_eq!(dedup.gaps(device).unwrap(), [(8, 1..=9), (7, 1..=9)]);
+        dedup.want_all();
+        dedup.note(&first_of(7));
+        assert_eq!(dedup.lacking().unwrap(), [(device, 28)].into());
     }
 }

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::json::{timestamp, to_json};
 
 /// Every kind shares the one header. New columns go at the end.
-pub(crate) const COLUMNS: [&str; 59] = [
+pub(crate) const COLUMNS: [&str; 62] = [
     "kind",
     "device",
     "boot",
@@ -68,13 +68,16 @@ pub(crate) const COLUMNS: [&str; 59] = [
     "long_watchers",
     "entries",
     "peak",
+    "origin",
+    "previous_boot",
+    "previous_records",
 ];
 /// The others hold numbers and flags.
-pub(crate) const TEXT_COLUMNS: [&str; 16] = [
+pub(crate) const TEXT_COLUMNS: [&str; 17] = [
     "kind", "device", "time", "target", "creative", "action", "zone", "state", "serial", "mqtt", "storage",
-    "firmware", "name", "basis", "mounting", "config",
+    "firmware", "name", "basis", "mounting", "config", "origin",
 ];
-const INFLUX_TAGS: [&str; 5] = ["action", "creative", "device", "target", "zone"];
+const INFLUX_TAGS: [&str; 6] = ["action", "creative", "device", "origin", "target", "zone"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {

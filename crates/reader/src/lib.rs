@@ -50,7 +50,7 @@ pub mod serial;
 mod text;
 mod unpack;
 
-pub use dedup::{Arrival, Boot, Deduplicator, MAX_BOOTS};
+pub use dedup::{Arrival, Boot, Deduplicator, Gap, Ledger, MAX_BOOTS};
 pub use format::{Format, Printer, csv_text};
 pub use json::to_json;
 pub use scanner::{Consumer, Rejects, Scanner};

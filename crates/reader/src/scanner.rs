@@ -35,6 +35,8 @@ pub struct Rejects {
     pub damaged: u64,
     /// Intact frames of a version that this program does not know.
     pub too_new: u64,
+    /// Messages that held a record of another camera than their topic's.
+    pub foreign: u64,
 }
 
 #[derive(Default)]

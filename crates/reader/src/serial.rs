@@ -1,26 +1,22 @@
-//! Reads a serial port, through unplugging, and asks for what the line lost.
+//! Reads a serial port, through unplugging.
 
+use std::fs::{File, TryLockError};
 use std::ops::RangeInclusive;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{io, thread};
 
-use anyhow::{Context, Result};
-use lookcam_record::DeviceId;
+use anyhow::{Context, Result, ensure};
 use serial2::SerialPort;
 
-use crate::command::Command;
-use crate::{Consumer, Deduplicator, Scanner};
+use crate::{Consumer, Scanner};
 
 /// The rates that UARTs and USB adapters commonly offer lie within this.
 pub const BAUD_RATES: RangeInclusive<i64> = 1200..=4_000_000;
 /// How long a read or a write waits before its thread looks around.
 const PORT_TIMEOUT: Duration = Duration::from_millis(200);
 const REOPEN_AFTER: Duration = Duration::from_millis(200);
-const GAPS_PER_REQUEST: usize = 128;
-/// Asking slows from the first to the second while it brings nothing, since the records may be gone.
-const FIRST_PAUSE: Duration = Duration::from_millis(500);
-const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 
 /// Opens a port raw, at 8N1 without flow control, with short timeouts.
 pub fn open_port(path: &Path, baud: u32) -> Result<SerialPort> {
@@ -31,6 +27,20 @@ pub fn open_port(path: &Path, baud: u32) -> Result<SerialPort> {
         io::Result::Ok(port)
     };
     open().with_context(|| format!("cannot open {} at {baud} baud", path.display()))
+}
+
+/// Keeps other readers off a port for as long as the file is open. Two would each get some of its bytes.
+///
+/// Claim it before [`open_port`], which changes its speed. A program that only writes to it is not hindered.
+pub fn claim_port(path: &Path) -> Result<File> {
+    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK | libc::O_NOCTTY).open(path);
+    let file = file.with_context(|| format!("cannot open {}", path.display()))?;
+    ensure!(
+        !matches!(file.try_lock(), Err(TryLockError::WouldBlock)),
+        "{} is in use by another reader: stop that one first, or each would get only some of the bytes",
+        path.display()
+    );
+    Ok(file)
 }
 
 /// Reads what has come, which may be nothing. A port that has gone is an error.
@@ -69,71 +79,40 @@ pub(crate) struct Listener {
     baud: u32,
     /// `None` while it is unplugged.
     pub port: Option<SerialPort>,
+    claim: Option<File>,
 }
 
 impl Listener {
     pub fn open(path: &Path, baud: u32) -> Result<Self> {
-        let port = Some(open_port(path, baud)?);
+        let mut listener = Self { path: path.to_owned(), baud, port: None, claim: None };
+        listener.connect()?;
         log::info!("listening to {} at {baud} baud", path.display());
-        Ok(Self { path: path.to_owned(), baud, port })
+        Ok(listener)
+    }
+
+    fn connect(&mut self) -> Result<()> {
+        let claim = claim_port(&self.path)?;
+        (self.port, self.claim) = (Some(open_port(&self.path, self.baud)?), Some(claim));
+        Ok(())
     }
 
     /// Scans what comes within a moment.
     pub fn receive(&mut self, scanner: &mut Scanner, consumer: &mut dyn Consumer) -> Result<()> {
-        let name = self.path.display();
         let Some(port) = &self.port else {
             thread::sleep(REOPEN_AFTER);
-            self.port = open_port(&self.path, self.baud).ok().inspect(|_| log::info!("{name} is back"));
+            if self.connect().is_ok() {
+                log::info!("{} is back", self.path.display());
+            }
             return Ok(());
         };
         let mut buffer = [0; 4096];
         match read_port(port, &mut buffer) {
             Ok(length) => scanner.feed(&buffer[..length], consumer)?,
             Err(error) => {
-                log::warn!("lost {name}: {error}; waiting for it to return");
-                self.port = None;
+                log::warn!("lost {}: {error}; waiting for it to return", self.path.display());
+                (self.port, self.claim) = (None, None);
             }
         }
         Ok(())
-    }
-}
-
-/// Returns whether the request was written. A port that has gone shows at the next read.
-pub(crate) fn request(port: &SerialPort, boot: u32, seqs: RangeInclusive<u32>) -> bool {
-    port.write_all(Command::Resend { seqs, boot: Some(boot) }.checked_line().as_bytes()).is_ok()
-}
-
-/// Asks for missing records again and again, because a request and its answer cross the same bad line.
-pub struct ResendRequester {
-    asked: Instant,
-    pause: Duration,
-    missing: u64,
-}
-
-impl Default for ResendRequester {
-    fn default() -> Self {
-        Self { asked: Instant::now(), pause: FIRST_PAUSE, missing: 0 }
-    }
-}
-
-impl ResendRequester {
-    /// Call it after each read. `last_device` is the one that was last heard on this port.
-    pub fn ask(&mut self, port: &SerialPort, dedup: &Deduplicator, last_device: Option<DeviceId>) {
-        if self.asked.elapsed() < FIRST_PAUSE {
-            return;
-        }
-        let missing = dedup.missing();
-        let is_stuck = std::mem::replace(&mut self.missing, missing) == missing;
-        if missing == 0 || (is_stuck && self.asked.elapsed() < self.pause) {
-            return;
-        }
-        (self.asked, self.pause) =
-            (Instant::now(), if is_stuck { LONGEST_PAUSE.min(2 * self.pause) } else { FIRST_PAUSE });
-        let Some(device) = last_device else { return };
-        for (boot, seqs) in dedup.gaps(device, GAPS_PER_REQUEST) {
-            if !request(port, boot, seqs) {
-                return;
-            }
-        }
     }
 }

@@ -123,6 +123,10 @@ static void print_health(const struct lookcam_health *health) {
     if (health->has_config_version) {
         NUMBER(health, config_version);
     }
+    if (health->has_previous_boot) {
+        NUMBER(health, previous_boot);
+    }
+    NUMBER(health, previous_records);
 }
 
 static void print_look_start(const struct lookcam_look_start *start) {
@@ -202,6 +206,9 @@ static void print_record(const struct lookcam_record *record) {
     }
     if (record->has_wall_time) {
         NUMBER(record, boot_unix_ms);
+    }
+    if (record->origin != 0) {
+        NUMBER(record, origin);
     }
     switch (record->kind) {
     case LOOKCAM_LOOK: print_look(&record->body.look); break;

@@ -173,7 +173,7 @@ static void take_health(struct cursor *in, struct lookcam_health *health) {
     health->records_dropped = take_u64(in);
     take_text(in, health->firmware, sizeof health->firmware);
     take_optional_text(in, health->name, sizeof health->name);
-    in->padding = 4;
+    in->padding = 6;
     health->has_effort = take_flag(in);
     if (health->has_effort) {
         health->effort_percent = take_byte(in);
@@ -184,6 +184,11 @@ static void take_health(struct cursor *in, struct lookcam_health *health) {
     if (health->has_config_version) {
         health->config_version = take_u64(in);
     }
+    health->has_previous_boot = take_flag(in);
+    if (health->has_previous_boot) {
+        health->previous_boot = take_u32(in);
+    }
+    health->previous_records = take_u32(in);
 }
 
 static void take_look_start(struct cursor *in, struct lookcam_look_start *start) {
@@ -257,6 +262,11 @@ static void take_zone_totals(struct cursor *in, struct lookcam_zone_totals *tota
 /* Whatever follows the known fields was appended by newer firmware, and is ignored. */
 static bool take_record(struct cursor *in, struct lookcam_record *record) {
     memset(record, 0, sizeof *record);
+    /* A payload that is not a live camera's ends with these two bytes and its origin. */
+    if (in->left >= 3 && memcmp(in->next + in->left - 3, "\xff\0", 2) == 0 && in->next[in->left - 1] > 0) {
+        record->origin = in->next[in->left - 1];
+        in->left -= 3;
+    }
     uint8_t version = take_byte(in);
     record->kind = take_byte(in);
     bool is_numbered = record->kind != LOOKCAM_PRESENCE;

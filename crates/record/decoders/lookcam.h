@@ -90,6 +90,8 @@ struct lookcam_health {
     uint8_t mounting, config;
     bool has_config_version;
     uint64_t config_version;
+    bool has_previous_boot;
+    uint32_t previous_boot, previous_records;
 };
 
 struct lookcam_look_start {
@@ -156,6 +158,8 @@ struct lookcam_record {
     uint32_t boot, seq;
     bool has_wall_time;
     uint64_t boot_unix_ms;
+    /* 0 for a live camera, 1 for a replay and 2 for the simulator. */
+    uint8_t origin;
     union {
         struct lookcam_look look;
         struct lookcam_visit visit;

@@ -148,6 +148,8 @@ const KINDS = {
     mounting: code("unknown ok disagrees moved"),
     config: code("ok faulty on_trial reverted"),
     config_version: optional(unsigned),
+    previous_boot: optional(unsigned),
+    previous_records: unsigned,
   },
   look_start: { person: unsigned, at_ms: unsigned, target: text, creative },
   target_totals: { ...span, creative, target: text, looks: unsigned, attention_ms: unsigned },
@@ -179,10 +181,10 @@ const KINDS = {
  * How many fields at the end of a kind may be left out. Each then reads as one zero byte.
  * @type {{[kind: string]: number | undefined}}
  */
-const APPENDED_FIELDS = { look: 1, visit: 3, totals: 4, health: 4 };
+const APPENDED_FIELDS = { look: 1, visit: 3, totals: 4, health: 6 };
 
 /** @typedef {typeof KINDS} Kinds */
-/** @typedef {{device: string, boot: number, boot_unix_ms: number | null}} Envelope */
+/** @typedef {{device: string, boot: number, boot_unix_ms: number | null, origin?: string}} Envelope */
 /**
  * The record of one kind, such as `RecordOf<"visit">`.
  * @template {keyof Kinds} K
@@ -233,6 +235,10 @@ export function decode(stuffed) {
   const checked = unstuff(stuffed);
   const payload = new Payload(checked.subarray(0, -4));
   if (checksum(payload.rest) !== littleEndian(new Payload(checked.subarray(-4)))) throw new RangeError("the CRC is wrong");
+  // A payload that is not a live camera's ends with these two bytes and its origin.
+  const mark = payload.rest.subarray(-3);
+  const isMarked = mark[0] === 0xff && mark[1] === 0 && mark[2] > 0;
+  if (isMarked) payload.rest = payload.rest.subarray(0, -3);
   const version = byte(payload);
   // A kind from newer firmware still takes a seq. Fields that it appends are left unread.
   const [kind, fields] = Object.entries(KINDS)[byte(payload) - 1] ?? ["unknown", {}];
@@ -246,6 +252,7 @@ export function decode(stuffed) {
     ...(isNumbered && { seq: unsigned(payload) }),
     boot_unix_ms: optional(unsigned)(payload),
     ...Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, field(payload)])),
+    ...(isMarked && { origin: code("live replay simulated")(new Payload(mark.subarray(2))) }),
   });
 }
 

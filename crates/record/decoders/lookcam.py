@@ -22,6 +22,8 @@ VERSION = 1
 # The version and kind of presence, which is outside the numbering.
 UNNUMBERED = (2, 9)
 MAX_STUFFED_BYTES = 510
+# With an origin after it, this ends a payload that is not a live camera's.
+MARK = b"\xff\0"
 
 
 class Payload:
@@ -149,6 +151,8 @@ KINDS: dict[int, tuple[str, dict[str, Field]]] = {
             "mounting": code("unknown ok disagrees moved"),
             "config": code("ok faulty on_trial reverted"),
             "config_version": optional(Payload.unsigned),
+            "previous_boot": optional(Payload.unsigned),
+            "previous_records": Payload.unsigned,
         },
     ),
     6: ("look_start", numbers("person at_ms") | TARGET | CREATIVE),
@@ -183,7 +187,7 @@ KINDS: dict[int, tuple[str, dict[str, Field]]] = {
     ),
 }
 # How many fields at the end of a kind may be left out. Each then reads as one zero byte.
-APPENDED_FIELDS = {"look": 1, "visit": 3, "totals": 4, "health": 4}
+APPENDED_FIELDS = {"look": 1, "visit": 3, "totals": 4, "health": 6}
 
 
 def unstuff(stuffed: bytes) -> bytes:
@@ -204,7 +208,9 @@ def decode(stuffed: bytes) -> dict[str, Any]:
     data = unstuff(stuffed)
     if zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
         raise ValueError("the CRC is wrong")
-    payload = Payload(data[:-4])
+    is_marked = data[-7:-5] == MARK and data[-5] > 0
+    origin = {"origin": code("live replay simulated")(Payload(data[-5:]))} if is_marked else {}
+    payload = Payload(data[: -7 if is_marked else -4])
     version, number = payload.byte(), payload.byte()
     is_numbered = version == VERSION and number != UNNUMBERED[1]
     if not is_numbered and (version, number) != UNNUMBERED:
@@ -219,6 +225,7 @@ def decode(stuffed: bytes) -> dict[str, Any]:
         **({"seq": payload.unsigned()} if is_numbered else {}),
         "boot_unix_ms": optional(Payload.unsigned)(payload),
         **{name: field(payload) for name, field in fields.items()},
+        **origin,
     }
 
 

@@ -239,6 +239,11 @@ pub struct Health {
     pub config: ConfigState,
     /// The version of the signed config in force.
     pub config_version: Option<u64>,
+    /// The boot before this one, if the outbox knows of it.
+    pub previous_boot: Option<u32>,
+    /// That boot made at least this many records.
+    #[serde(default)]
+    pub previous_records: u32,
 }
 
 /// Someone has just begun to look. It is prompt, so a matching [`Look`] is not certain.

@@ -177,3 +177,22 @@ code! {
         REVERTED = 3, "reverted";
     }
 }
+
+code! {
+    /// What made a record. Any but a live camera's must stay out of the figures that people bill from.
+    Origin {
+        /// A camera, of what was in front of it.
+        LIVE = 0, "live";
+        /// The tracker, from a recording.
+        REPLAY = 1, "replay";
+        /// The simulator.
+        SIMULATED = 2, "simulated";
+    }
+}
+
+impl Origin {
+    /// Whether it is [`LIVE`](Self::LIVE).
+    pub fn is_live(&self) -> bool {
+        *self == Self::LIVE
+    }
+}

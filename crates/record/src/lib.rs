@@ -40,7 +40,7 @@ mod text;
 pub use body::{
     Action, Health, Hint, Look, LookStart, Occupancy, Play, Presence, TargetTotals, Totals, Visit, ZoneTotals,
 };
-pub use code::{ActionCode, Basis, ConfigState, LinkState, Mounting, State, Storage};
+pub use code::{ActionCode, Basis, ConfigState, LinkState, Mounting, Origin, State, Storage};
 pub use device::{DeviceId, DeviceIdError};
 pub use error::Error;
 pub use frame::{Deframer, Frame, checksum};

@@ -4,8 +4,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{
-    Action, DeviceId, Error, Health, Hint, Look, LookStart, MAX_FRAME_BYTES, Play, Presence, TargetTotals,
-    Totals, Visit, ZoneTotals,
+    Action, DeviceId, Error, Health, Hint, Look, LookStart, MAX_FRAME_BYTES, Origin, Play, Presence,
+    TargetTotals, Totals, Visit, ZoneTotals,
 };
 
 /// The first byte of every numbered record's payload. New kinds and appended fields do not change it.
@@ -13,6 +13,8 @@ pub const VERSION: u8 = 1;
 /// The first byte of a payload that has no `seq`. A reader of version 1 alone skips it, and so sees no gap or repeat.
 const UNNUMBERED_VERSION: u8 = 2;
 const PRESENCE_KIND: u8 = 9;
+/// With an [`Origin`] after it, this ends a payload that is not live. No field ends so, since it would be an overlong varint.
+const MARK: [u8; 2] = [0xff, 0];
 
 /// One report from one camera.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,6 +30,8 @@ pub struct Record {
     pub boot_unix_ms: Option<u64>,
     /// `boot_unix_ms` is a reader's estimate from when the record arrived. No frame holds such a time.
     pub dated_on_arrival: bool,
+    /// Whether it is live, replayed or simulated. It is the same throughout a boot.
+    pub origin: Origin,
     /// What it says.
     pub body: Body,
 }
@@ -129,7 +133,7 @@ fn appended_fields(kind: u8) -> usize {
         1 => 1,
         2 => 3,
         4 => 4,
-        5 => 4,
+        5 => 6,
         _ => 0,
     }
 }
@@ -140,7 +144,7 @@ fn unsent_zeros(kind: u8) -> usize {
     match kind {
         1 | 2 => 1,
         4 => 4,
-        5 => 3,
+        5 => 5,
         _ => 0,
     }
 }
@@ -148,7 +152,7 @@ fn unsent_zeros(kind: u8) -> usize {
 impl Record {
     /// A record without wall time.
     pub fn new(device: DeviceId, boot: u32, seq: u32, body: Body) -> Self {
-        Self { device, boot, seq, boot_unix_ms: None, dated_on_arrival: false, body }
+        Self { device, boot, seq, boot_unix_ms: None, dated_on_arrival: false, origin: Origin::LIVE, body }
     }
 
     /// The Unix time of its `start_ms` or `at_ms`, if the clock was known to be set.
@@ -178,19 +182,31 @@ impl Record {
         } else {
             postcard::to_slice(&(UNNUMBERED_VERSION, self.envelope(()), &self.body), buffer)?
         };
+        if !self.origin.is_live() {
+            // Every field is written, so that an older reader takes none of the mark for one.
+            let length = payload.len();
+            return Ok(length + postcard::to_slice(&(MARK, self.origin), &mut buffer[length..])?.len());
+        }
         let tail = payload.iter().rev().take(unsent_zeros(self.body.kind()));
         Ok(payload.len() - tail.take_while(|&&byte| byte == 0).count())
     }
 
     /// Reads a payload, ignoring whatever follows the fields that this version knows.
     pub(crate) fn read_payload(payload: &[u8]) -> Result<Self, Error> {
-        match *payload {
+        let (payload, origin) = match payload.split_last_chunk() {
+            Some((fields, &[first, second, origin @ 1..=255])) if [first, second] == MARK => {
+                (fields, Origin(origin))
+            }
+            _ => (payload, Origin::LIVE),
+        };
+        let record = match *payload {
             [] => Err(Error::Damaged),
             [VERSION, PRESENCE_KIND, ..] => Err(Error::Malformed),
             [VERSION, ..] => Self::read_fields(&payload[1..], |seq: u32| seq),
             [UNNUMBERED_VERSION, PRESENCE_KIND, ..] => Self::read_fields(&payload[1..], |()| 0),
             [version, ..] => Err(Error::Version(version)),
-        }
+        };
+        Ok(Self { origin, ..record? })
     }
 
     fn read_fields<Seq: DeserializeOwned>(bytes: &[u8], number: fn(Seq) -> u32) -> Result<Self, Error> {

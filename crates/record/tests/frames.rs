@@ -30,7 +30,7 @@ fn every_kind_is_written_as_its_frozen_bytes() {
         assert_eq!(*record.to_frame(), **frame);
         kinds.push(record.body.kind());
     }
-    assert_eq!(kinds, [1, 1, 2, 3, 3, 4, 5, 5, 6, 7, 8, 1, 5, 5, 2, 4, 9, 9, 10, 11]);
+    assert_eq!(kinds, [1, 1, 2, 3, 3, 4, 5, 5, 6, 7, 8, 1, 5, 5, 2, 4, 9, 9, 10, 11, 5, 1]);
 }
 
 #[test]
@@ -78,10 +78,11 @@ fn the_longest_record_leaves_room_to_grow() {
         (u64::MAX, u64::MAX, Some(i16::MIN));
     (health.frame_rate_mhz, health.camera_faults, health.link_faults) = (u32::MAX, u32::MAX, u32::MAX);
     (health.effort_percent, health.config_version) = (Some(u8::MAX), Some(u64::MAX));
+    (health.previous_boot, health.previous_records) = (Some(u32::MAX), u32::MAX);
     (health.records_queued, health.brightness) = (u32::MAX, Some(u8::MAX));
     (health.firmware, health.name) = ("x".repeat(24).parse().unwrap(), "é".repeat(12).parse().ok());
     let mut record = Record::new(DeviceId([0xff; 6]), u32::MAX, u32::MAX, Body::Health(health));
-    record.boot_unix_ms = Some(u64::MAX);
+    (record.boot_unix_ms, record.origin) = (Some(u64::MAX), lookcam_record::Origin::REPLAY);
     assert!(record.to_frame().len() <= MAX_FRAME_BYTES / 2);
     assert_eq!(read_all(&record.to_frame()), [record]);
 }

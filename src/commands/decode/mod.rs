@@ -7,9 +7,9 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, ensure};
-use lookcam_reader::input::{Input, InputArgs, Received};
+use lookcam_reader::input::{BrokerArgs, Input, InputArgs, Received};
 use lookcam_reader::{Arrival, Deduplicator, Format, Printer, Rejects};
-use lookcam_record::{Body, Record};
+use lookcam_record::{Body, Record, checksum};
 
 use crate::device::files;
 use crate::device::shutdown::Shutdown;
@@ -28,10 +28,10 @@ pub struct Args {
     /// Exit with an error if any record is missing.
     #[arg(long, conflicts_with = "share")]
     strict: bool,
-    /// Remember what was printed in this file, so that a restart repeats nothing.
+    /// Remember what was printed in this file, so that a restart repeats nothing, and ask the cameras for all the rest.
     #[arg(long, value_name = "FILE")]
     state: Option<PathBuf>,
-    /// Print repeats too, as when a replay is sent again.
+    /// Print repeats too, as when a record is sent again.
     #[arg(long)]
     keep_repeats: bool,
     #[command(flatten)]
@@ -46,8 +46,16 @@ pub fn command(args: &Args) -> Result<()> {
     // A signal must be able to interrupt the reading of a pipe.
     let is_endless = args.input.is_endless();
     let shutdown = if is_endless { Shutdown::on_signals(Duration::ZERO)? } else { Shutdown::default() };
-    let mut input = Input::open(&args.input)?.with_presence();
-    let mut reader = Reader::new(args)?;
+    let mut dedup = args.state.as_deref().map_or_else(|| Ok(Deduplicator::default()), Deduplicator::load)?;
+    let mut source = args.input.clone();
+    if args.state.is_some() && is_endless {
+        dedup.want_all();
+        if source.url().is_some() {
+            source.broker.client_id.get_or_insert_with(|| client_id(&dedup, &args.input.broker));
+        }
+    }
+    let mut input = Input::open(&source)?.with_presence().with_dates();
+    let mut reader = Reader::new(args, dedup)?;
     let outcome = match reader.read(&mut input, &shutdown) {
         Err(error) if files::is_broken_pipe(&error) => Err(error),
         outcome => outcome.and(reader.finish(&mut input)),
@@ -64,6 +72,12 @@ pub fn command(args: &Args) -> Result<()> {
     reader.conclude(input.rejects(), is_endless)
 }
 
+/// It differs with the topics, since a session keeps its subscriptions. It has the 23 letters and digits that every broker allows.
+fn client_id(dedup: &Deduplicator, broker: &BrokerArgs) -> String {
+    let topics = [&broker.prefix, &broker.share].map(|name| name.as_deref().unwrap_or_default());
+    format!("lookcam{:016x}", dedup.identity() ^ u64::from(checksum(topics.join("\n").as_bytes())))
+}
+
 /// Prints what is new, and keeps the score.
 struct Reader<'a> {
     args: &'a Args,
@@ -76,8 +90,7 @@ struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    fn new(args: &'a Args) -> Result<Self> {
-        let dedup = args.state.as_deref().map_or_else(|| Ok(Deduplicator::default()), Deduplicator::load)?;
+    fn new(args: &'a Args, dedup: Deduplicator) -> Result<Self> {
         // Better to find that it cannot be written before anything has been printed.
         args.state.iter().try_for_each(|path| dedup.save(path))?;
         let printer = Printer::new(args.format, io::stdout())?;
@@ -86,13 +99,21 @@ impl<'a> Reader<'a> {
 
     fn read(&mut self, input: &mut Input, shutdown: &Shutdown) -> Result<()> {
         let is_broker = self.args.input.url().is_some();
+        // Someone who only watches a broker should not set a fleet resending.
+        let asks = self.sees_gaps()
+            && (!is_broker
+                || self.args.input.resend
+                || self.args.state.is_some()
+                || self.args.input.broker.client_id.is_some());
         while !self.has_enough() && !shutdown.is_requested() {
             let wanted =
                 self.args.count.map_or(BATCH_RECORDS, |count| BATCH_RECORDS.min(count - self.printed));
             let Some(batch) = input.next_batch(wanted as usize)? else { break };
             batch.iter().try_for_each(|received| self.take(received))?;
             self.printer.flush()?;
-            input.request_missing(&self.dedup);
+            if asks {
+                input.request_missing(&mut self.dedup)?;
+            }
             let is_save_due = self.printed > self.saved.1 && self.saved.0.elapsed() >= SAVE_STATE_EVERY;
             // What is still in a pipe would die with its reader, so it does not yet count as delivered.
             if (is_broker || is_save_due) && pipe::drains()? {
@@ -150,7 +171,9 @@ impl<'a> Reader<'a> {
             );
         }
         if repeats > 0 && self.dedup.has_replays() && !self.args.keep_repeats {
-            log::info!("all replays number their records alike: to read several at once, use --keep-repeats");
+            log::info!(
+                "replays with boot 0 all number their records alike: replay them again, or use --keep-repeats"
+            );
         }
         ensure!(!self.args.strict || missing == 0, "{missing} records are missing");
         Ok(())

@@ -15,6 +15,7 @@ use std::time::{Duration, Instant};
 use std::{env, thread};
 
 use anyhow::{Context, Result};
+use lookcam_record::checksum;
 use sd_notify::NotifyState;
 
 use self::keeper::{Keeper, RETRY_FAULT};
@@ -99,8 +100,11 @@ impl Service {
     }
 
     fn run_first_that_starts(&self, path: &Path, mut next: Option<Config>) -> Result<(), String> {
-        let args = run::Args { config: Some(path.to_owned()), ..Default::default() };
+        let args = run::Args { config: Some(path.to_owned()), is_service: true, ..Default::default() };
         while let Some(config) = next {
+            let mut config = config.with_outbox(path);
+            let name = |dir: &PathBuf| format!("outbox-{:08x}", checksum(dir.as_os_str().as_encoded_bytes()));
+            config.outbox.spare = config.outbox.dir.as_ref().map(|dir| runtime_folder().join(name(dir)));
             board::announce(config.serial.port.as_deref());
             let Err(error) = run::run(&args, &config, &self.vitals, &self.end_run, Vec::new()) else {
                 return Ok(());

@@ -55,7 +55,14 @@ impl<'a> Camera<'a> {
             ClockTrust::Never => WallClock::Unknown,
             _ => WallClock::Fixed(boot_unix_ms),
         };
-        let origin = Origin { device, boot: new_boot(), clock, is_live: false, reports_host: true };
+        let origin = Origin {
+            device,
+            boot: new_boot(),
+            mark: lookcam_record::Origin::SIMULATED,
+            clock,
+            is_live: false,
+            reports_host: true,
+        };
         let vitals = SharedVitals::default();
         let (targets, zones) = (config.targets.len().try_into()?, config.zones.len().try_into()?);
         let seed = args.seed.wrapping_add(index << 32);

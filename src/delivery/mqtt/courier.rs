@@ -102,7 +102,7 @@ impl Courier<'_> {
     }
 
     fn note(&mut self, packet: Packet) {
-        let Packet::Publish { id, topic, payload } = packet else { return };
+        let Packet::Publish { id, topic, payload, .. } = packet else { return };
         id.into_iter().for_each(|id| self.connection.acknowledge(id));
         let device = topic.rsplit('/').nth(1).and_then(|level| level.parse().ok());
         let answer =

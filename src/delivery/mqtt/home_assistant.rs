@@ -55,6 +55,8 @@ pub struct Summary {
     health: Health,
     /// Records are sent again after a lost connection, and must not count twice.
     next: Position,
+    /// The last totals that added anything, until they are delivered.
+    pub last_count: Option<Position>,
 }
 
 impl Summary {
@@ -64,6 +66,9 @@ impl Summary {
         self.next = self.next.max(position.next());
         match body {
             Body::Totals(totals) if is_new => {
+                if totals.passers > 0 || totals.attention_ms > 0 {
+                    self.last_count = Some(position);
+                }
                 self.passers += u64::from(totals.passers);
                 self.watchers += u64::from(totals.watchers);
                 self.looks += u64::from(totals.looks);

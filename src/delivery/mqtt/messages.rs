@@ -1,9 +1,10 @@
 //! What a camera sends to its broker, and under which client id.
 
 use anyhow::Result;
+use lookcam_reader::mqtt::topic::{self, RECORDS};
 use lookcam_reader::mqtt::{ANSWER_TIME, Broker, Dialer, Failure};
 use lookcam_reader::to_json;
-use lookcam_record::{DeviceId, Record};
+use lookcam_record::{Body, DeviceId, Record};
 
 use super::home_assistant::{self, Summary};
 use super::topics::{Topics, fleet_config};
@@ -14,6 +15,12 @@ use crate::delivery::outbox::Position;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Class {
     Record,
+    /// One that was made under another id, as before the card was moved to this board.
+    Inherited,
+    /// The retained copy of the latest health record.
+    Latest,
+    /// The subscription to readers' requests for records.
+    Resend,
     /// To the creative's name.
     Subscription,
     /// Subscriptions to signed configs.
@@ -29,7 +36,7 @@ pub enum Class {
 
 impl Class {
     pub fn is_subscription(self) -> bool {
-        matches!(self, Self::Subscription | Self::OwnConfig | Self::FleetConfig)
+        matches!(self, Self::Subscription | Self::Resend | Self::OwnConfig | Self::FleetConfig)
     }
 }
 
@@ -48,13 +55,13 @@ impl Message {
     }
 
     pub fn is_retained(&self) -> bool {
-        matches!(self.class, Class::Status | Class::Discovery | Class::Summary)
+        matches!(self.class, Class::Status | Class::Latest | Class::Discovery | Class::Summary)
     }
 
     /// As it is called in the log.
     pub fn name(&self) -> String {
         let what = match self.class {
-            Class::Record => "a record on",
+            Class::Record | Class::Inherited => "a record on",
             class if class.is_subscription() => "the subscription to",
             _ => "a message on",
         };
@@ -72,17 +79,19 @@ pub fn dialer(broker: Broker, client_id: String, topics: &Topics) -> Dialer {
 }
 
 pub struct Messages {
-    topics: Topics,
+    device: DeviceId,
+    prefix: String,
+    pub topics: Topics,
     sends_json: bool,
     summary: Option<Summary>,
-    /// What each connection begins with.
-    pub greeting: Vec<Message>,
+    greeting: Vec<Message>,
 }
 
 impl Messages {
     pub fn new(config: &Config, device: DeviceId, topics: Topics, takes_configs: bool) -> Self {
         let mut greeting = vec![
             Message::new(Class::Subscription, &topics.creative, ""),
+            Message::new(Class::Resend, &topics.resend, ""),
             Message::new(Class::Status, &topics.status, "online"),
         ];
         if takes_configs && config.remote.key.is_some() {
@@ -97,35 +106,59 @@ impl Messages {
             );
         }
         let summary = config.mqtt.home_assistant.then(Summary::default);
-        Self { topics, sends_json: config.mqtt.json, summary, greeting }
+        let prefix = config.mqtt.prefix.clone();
+        Self { device, prefix, topics, sends_json: config.mqtt.json, summary, greeting }
+    }
+
+    /// What each connection begins with. The first has a summary of zero, which shows Home Assistant the restart.
+    pub fn greeting(&self) -> impl Iterator<Item = Message> {
+        self.greeting.iter().cloned().chain(self.summary())
+    }
+
+    fn summary(&self) -> Option<Message> {
+        Some(Message::new(Class::Summary, &self.topics.summary, self.summary.as_ref()?.to_json().to_string()))
+    }
+
+    /// Whether Home Assistant has just been told of people, whom it would count again after a repeat.
+    pub fn has_summed(&mut self, delivered: Position) -> bool {
+        self.summary
+            .as_mut()
+            .is_some_and(|summary| summary.last_count.take_if(|at| *at <= delivered).is_some())
+    }
+
+    fn of_frame(&self, record: &Record, frame: &[u8]) -> Message {
+        let class = if record.device == self.device { Class::Record } else { Class::Inherited };
+        Message::new(class, &topic::of(&self.prefix, record.device, RECORDS), frame)
+    }
+
+    /// A reader that asked for them takes frames, so they bring no JSON.
+    pub fn of_requested(&self, batch: Vec<(Position, Vec<u8>)>) -> Result<Vec<Message>> {
+        batch.iter().map(|(_, frame)| Ok(self.of_frame(&Record::from_frame(frame)?, frame))).collect()
     }
 
     pub fn answer(&self, json: Vec<u8>) -> Message {
         Message::new(Class::Answer, &self.topics.answer, json)
     }
 
-    pub fn of_records(&mut self, batch: Vec<(Position, Vec<u8>)>) -> Result<Vec<Message>> {
-        let (mut messages, mut has_summary_changed) = (Vec::new(), false);
+    /// `retains` is whether the broker keeps retained messages.
+    pub fn of_records(&mut self, batch: Vec<(Position, Vec<u8>)>, retains: bool) -> Result<Vec<Message>> {
+        let (mut messages, mut has_summary_changed, mut latest) = (Vec::new(), false, None);
         let last = batch.last().map(|&(position, _)| position);
         for (position, frame) in batch {
             let record = Record::from_frame(&frame)?;
-            let mut message = Message::new(Class::Record, &self.topics.records, frame);
+            messages.push(self.of_frame(&record, &frame));
             has_summary_changed |=
                 self.summary.as_mut().is_some_and(|summary| summary.note(position, &record.body));
             if self.sends_json {
                 let json = serde_json::to_vec(&to_json(&record))?;
-                messages.push(message);
-                message = Message::new(Class::Json, &self.topics.json(&record.body), json);
+                messages.push(Message::new(Class::Json, &self.topics.json(&record.body), json));
             }
-            messages.push(message);
-            if let Some(summary) =
-                self.summary.as_ref().filter(|_| has_summary_changed && Some(position) == last)
-            {
-                messages.push(Message::new(
-                    Class::Summary,
-                    &self.topics.summary,
-                    summary.to_json().to_string(),
-                ));
+            if retains && record.device == self.device && matches!(record.body, Body::Health(_)) {
+                latest = Some(Message::new(Class::Latest, &self.topics.latest, frame));
+            }
+            if Some(position) == last {
+                messages.extend(latest.take());
+                messages.extend(self.summary().filter(|_| has_summary_changed));
             }
             if let Some(message) = messages.last_mut() {
                 message.completes = Some(position);

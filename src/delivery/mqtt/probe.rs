@@ -89,7 +89,10 @@ async fn examine(connection: &mut Connection, topic: &str) -> Result<Proof, Fail
             !connection.grants.retains,
             "; it retains no messages, so only a listening client learns the status",
         ),
-        (reason == Reason::NO_SUBSCRIBERS, "; no reader has subscribed yet, so it discards them"),
+        (
+            reason == Reason::NO_SUBSCRIBERS,
+            "; no reader has subscribed yet, so the camera keeps them until one asks",
+        ),
     ];
     let notes: String = notes.into_iter().filter_map(|(holds, note)| holds.then_some(note)).collect();
     Ok(Proof::Accepted(format!("accepts the login and records on {topic}, in {version}{notes}")))

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 
 use anyhow::Result;
-use lookcam_reader::command::parse_creative;
+use lookcam_reader::command::{Command, Lines, parse_creative};
 use lookcam_reader::mqtt::{
     Backoff, Broker, Connection, Dialer, Failure, MAX_IN_FLIGHT, Packet, Reason, Version, runtime,
 };
@@ -29,6 +29,9 @@ use crate::config::{Config, MAX_SIGNED_BYTES};
 use crate::delivery::monitor::Monitor;
 use crate::delivery::outbox::{Link, Outbox, Position};
 use crate::device::vitals::{LinkFault, SharedVitals};
+
+/// Few, so that a new record never waits long behind them.
+const RESENDS_AT_ONCE: usize = 8;
 
 pub fn spawn(
     broker: Broker,
@@ -136,8 +139,8 @@ impl Publisher {
     async fn serve(&mut self, connection: Connection) -> Failure {
         self.note_limits(&connection);
         let (window, waiting) =
-            (Window::new(connection.grants.receive_maximum), self.messages.greeting.clone());
-        let mut session = Session { connection, window, waiting: waiting.into(), next: None };
+            (Window::new(connection.grants.receive_maximum), self.messages.greeting().collect());
+        let mut session = Session { connection, window, waiting, next: None };
         let Err(failure) = self.converse(&mut session).await;
         let Some(suspect) = session.window.trial() else { return failure };
         if !self.suspicion.blame(suspect.class) {
@@ -171,7 +174,7 @@ impl Publisher {
     fn send(&mut self, session: &mut Session) -> Result<Option<Instant>, Failure> {
         let Session { connection, window, waiting, next } = session;
         for class in self.suspicion.pardon() {
-            waiting.extend(self.messages.greeting.iter().filter(|message| message.class == class).cloned());
+            waiting.extend(self.messages.greeting().filter(|message| message.class == class));
         }
         loop {
             // Taken only when there is room, so that a flood of answers stays in the bounded mailbox.
@@ -182,6 +185,9 @@ impl Publisher {
             if let Some(position) = window.retire() {
                 self.vitals.update(|vitals| vitals.has_mqtt_delivered = true);
                 self.outbox.acknowledge(Link::Mqtt, position);
+                if self.messages.has_summed(position) {
+                    self.outbox.save_cursors_now();
+                }
                 self.backoff = Backoff::default();
                 self.monitor.up();
             }
@@ -194,7 +200,12 @@ impl Publisher {
                 *next = batch.last().map(|(last, _)| last.next()).or(*next);
                 let unreadable =
                     |error| Failure::passing(format!("the outbox holds {error}"), "restart lookcam");
-                waiting.extend(self.messages.of_records(batch).map_err(unreadable)?);
+                let messages = if batch.is_empty() {
+                    self.messages.of_requested(self.outbox.take_requested(Link::Mqtt, RESENDS_AT_ONCE))
+                } else {
+                    self.messages.of_records(batch, connection.grants.retains)
+                };
+                waiting.extend(messages.map_err(unreadable)?);
             }
             let Some(class) = waiting.front().map(|message| message.class) else {
                 if window.is_empty() {
@@ -231,9 +242,21 @@ impl Publisher {
                     self.refused(message, reason)?;
                 } else if matches!(message.class, Class::OwnConfig | Class::FleetConfig) {
                     self.vitals.update(|vitals| vitals.hears_configs = true);
+                } else if message.class == Class::Record {
+                    self.vitals.update(|vitals| vitals.has_mqtt_reader = reason != Reason::NO_SUBSCRIBERS);
                 }
             }
-            Packet::Publish { id, payload, topic } if topic.ends_with("/config") => {
+            Packet::Publish { id, payload, topic, .. } if topic == self.messages.topics.resend => {
+                id.into_iter().for_each(|id| session.connection.acknowledge(id));
+                let mut lines = Lines::default();
+                for command in payload.iter().flatten().chain(b"\n").filter_map(|&byte| lines.push(byte)) {
+                    // A reader cannot know which boots are still here, so asking in vain is routine.
+                    if let Ok(Command::Resend { seqs, boot }) = command {
+                        _ = self.outbox.request(Link::Mqtt, boot, seqs);
+                    }
+                }
+            }
+            Packet::Publish { id, payload, topic, .. } if topic.ends_with("/config") => {
                 id.into_iter().for_each(|id| session.connection.acknowledge(id));
                 // An empty message only clears the retained one. One that was too large to read is refused as such.
                 let message = payload.unwrap_or_else(|| vec![0; MAX_SIGNED_BYTES + 1]);

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use lookcam_reader::mqtt::topic::{self, LATEST, RECORDS, RESEND};
 use lookcam_record::{Body, DeviceId};
 
 /// The last level of the topic on which a camera answers a signed config.
@@ -14,6 +15,8 @@ pub fn fleet_config(prefix: &str, fleet: &str) -> String {
 
 pub struct Topics {
     pub records: String,
+    pub latest: String,
+    pub resend: String,
     pub status: String,
     pub creative: String,
     pub summary: String,
@@ -24,10 +27,18 @@ pub struct Topics {
 
 impl Topics {
     pub fn new(prefix: &str, device: DeviceId) -> Self {
-        let [records, status, creative, summary, config, answer, json] =
-            ["records", "status", "creative", "summary", "config", ANSWER, "json"]
-                .map(|leaf| format!("{prefix}/{device}/{leaf}"));
-        Self { records, status, creative, summary, config, answer, json }
+        let of = |leaf| topic::of(prefix, device, leaf);
+        Self {
+            records: of(RECORDS),
+            latest: of(LATEST),
+            resend: of(RESEND),
+            status: of("status"),
+            creative: of("creative"),
+            summary: of("summary"),
+            config: of("config"),
+            answer: of(ANSWER),
+            json: of("json"),
+        }
     }
 
     /// The kind and, where there is one, the target: so a kiosk can subscribe to just its own looks.

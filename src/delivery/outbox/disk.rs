@@ -13,6 +13,7 @@ use anyhow::{Result, bail};
 use lookcam_record::{Deframer, Record, checksum};
 
 use super::queue::{Cursors, MAX_SEGMENT_BYTES, Position, Queue};
+use crate::device::files;
 
 const CURSORS_FILE: &str = "delivered";
 const CURSORS_VERSION: &str = "lookcam-outbox 1";
@@ -51,8 +52,13 @@ pub struct Disk {
 
 impl Disk {
     /// Reads what the folder holds. Only a second firmware on it is an error: any other fault
-    /// shows when writing fails.
-    pub fn open(dir: &Path, max_bytes: usize, mut cursors: Cursors) -> Result<(Self, Queue)> {
+    /// shows when writing fails. What the last run left in `spare` outranks the folder's own.
+    pub fn open(
+        dir: &Path,
+        spare: Option<&Path>,
+        max_bytes: usize,
+        mut cursors: Cursors,
+    ) -> Result<(Self, Queue)> {
         let mut disk = Self {
             dir: dir.to_owned(),
             handle: None,
@@ -64,32 +70,43 @@ impl Disk {
         if disk.claim().is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock) {
             bail!("the outbox {} is in use by another lookcam", dir.display());
         }
-        if let Some(saved) =
-            read_at_most(&dir.join(CURSORS_FILE), 256).ok().and_then(|text| parse_cursors(&text))
-        {
-            disk.cursors = saved;
-            cursors = [0, 1].map(|link| cursors[link].map(|unsent| saved[link].unwrap_or(unsent)));
-        }
+        let saved_in = |dir: &Path| parse_cursors(&read_at_most(&dir.join(CURSORS_FILE), 256).ok()?);
+        disk.cursors = saved_in(dir).unwrap_or_default();
+        let saved = spare.and_then(saved_in).unwrap_or(disk.cursors);
+        cursors = [0, 1].map(|link| cursors[link].map(|unsent| saved[link].unwrap_or(unsent)));
         let mut queue = Queue::new(max_bytes, cursors);
-        let names = fs::read_dir(dir).into_iter().flatten().flatten();
-        let mut starts: Vec<_> = names.filter_map(|entry| parse_name(entry.file_name().to_str()?)).collect();
-        starts.sort();
-        for start in starts {
-            match read_at_most(&disk.path(start), 4 * MAX_SEGMENT_BYTES) {
+        let (own, spared) = (segment_files(dir), spare.map(segment_files).unwrap_or_default());
+        for (start, path) in own.iter().chain(&spared).collect::<BTreeMap<_, _>>() {
+            let start = *start;
+            match read_at_most(path, 4 * MAX_SEGMENT_BYTES) {
+                Ok(bytes) if spared.contains_key(&start) => {
+                    queue.restore(start, &salvage(&bytes, path));
+                    disk.files.extend(own.contains_key(&start).then_some((start, None)));
+                }
                 Ok(bytes) => {
-                    queue.restore(start, &salvage(&bytes, &disk.path(start)));
+                    queue.restore(start, &salvage(&bytes, path));
                     let restored =
                         queue.segments().last().filter(|last| last.start == start && !last.is_thinned);
                     let stored = restored.map(|last| Stored { is_thinned: false, bytes: last.bytes.len() });
                     disk.files.insert(start, stored);
                 }
                 Err(error) => {
-                    log::warn!("cannot read {}, so it is left alone: {error}", disk.path(start).display());
+                    log::warn!("cannot read {}, so it is left alone: {error}", path.display());
                     queue.restore(start, []);
                 }
             }
         }
         Ok((disk, queue))
+    }
+
+    /// Leaves a copy of the whole queue in `spare`, for the next start.
+    pub fn hand_over(spare: &Path, queue: &Queue) -> io::Result<()> {
+        _ = fs::remove_dir_all(spare);
+        files::create_private_folder(spare)?;
+        for segment in queue.segments() {
+            fs::write(spare.join(file_name(segment.start)), &segment.bytes)?;
+        }
+        fs::write(spare.join(CURSORS_FILE), format_cursors(queue.cursors()))
     }
 
     pub fn dir(&self) -> &Path {
@@ -99,7 +116,7 @@ impl Disk {
     /// Creates and locks the folder, unless that has been done.
     pub fn claim(&mut self) -> io::Result<()> {
         if self.handle.is_none() {
-            fs::create_dir_all(&self.dir)?;
+            files::create_private_folder(&self.dir)?;
             let handle = File::open(&self.dir)?;
             match handle.try_lock() {
                 Err(TryLockError::WouldBlock) => return Err(io::ErrorKind::WouldBlock.into()),
@@ -149,7 +166,8 @@ impl Disk {
             Action::Append(bytes, stored) => {
                 let mut file = match self.unsynced.take() {
                     Some((_, file)) => file,
-                    None => File::options().append(true).create(!was_known).open(path)?,
+                    None if was_known => File::options().append(true).open(path)?,
+                    None => files::create_private(&path)?,
                 };
                 self.has_unsynced_names |= !was_known;
                 file.write_all(&bytes)?;
@@ -182,6 +200,8 @@ impl Disk {
 
     /// Stale cursors only cause repeats, which readers drop, so this may be done rarely.
     pub fn save_cursors(&mut self, cursors: Cursors) -> io::Result<()> {
+        // A link that is out of use for now will go on from where it was.
+        let cursors = [0, 1].map(|link| cursors[link].or(self.cursors[link]));
         if cursors != self.cursors {
             self.replace(&self.dir.join(CURSORS_FILE), format_cursors(cursors).as_bytes())?;
             self.cursors = cursors;
@@ -199,7 +219,7 @@ impl Disk {
 
     fn replace(&mut self, path: &Path, bytes: &[u8]) -> io::Result<()> {
         self.has_unsynced_names = true;
-        crate::device::files::replace(path, &self.dir.join(SCRATCH_FILE), bytes)
+        files::replace_private(path, &self.dir.join(SCRATCH_FILE), bytes)
     }
 
     fn path(&self, start: Position) -> PathBuf {
@@ -216,6 +236,11 @@ impl Drop for Disk {
 
 fn file_name(start: Position) -> String {
     format!("{:010}-{:010}.records", start.run, start.seq)
+}
+
+fn segment_files(dir: &Path) -> BTreeMap<Position, PathBuf> {
+    let entries = fs::read_dir(dir).into_iter().flatten().flatten();
+    entries.filter_map(|entry| Some((parse_name(entry.file_name().to_str()?)?, entry.path()))).collect()
 }
 
 fn parse_name(name: &str) -> Option<Position> {

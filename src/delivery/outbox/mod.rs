@@ -1,27 +1,31 @@
-//! Holds each record until every link has delivered it.
+//! Holds each record for its links, and afterward for as long as there is room, since a reader may ask again.
 //!
 //! The [`Queue`] in memory is the truth, and links read only from it. A thread of its own copies it
 //! to disk, so a slow, full or read-only card delays nothing.
 
 mod disk;
 mod queue;
+mod requests;
 #[cfg(test)]
 mod tests;
 
 use std::io;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use lookcam_record::{Record, Storage};
+use anyhow::{Context, Result, ensure};
+use lookcam_record::{DeviceId, Origin, Record, Storage};
 
 use crate::config::OutboxConfig;
 use crate::device::vitals::{SharedVitals, lock};
 use disk::Disk;
 use queue::Queue;
 pub use queue::{Link, Position};
+use requests::Requests;
 
 /// Cursors are saved with every so many syncs, to spare the card.
 const SYNCS_PER_CURSOR_SAVE: u32 = 12;
@@ -30,8 +34,12 @@ type Waker = Box<dyn Fn() + Send>;
 
 pub struct Outbox {
     queue: Mutex<Queue>,
+    /// For each [`Link`]. It is locked before the queue.
+    requests: Mutex<[Requests; 2]>,
     wakers: Mutex<Vec<Waker>>,
     is_closed: AtomicBool,
+    are_cursors_urgent: AtomicBool,
+    is_handed_over: AtomicBool,
 }
 
 impl Outbox {
@@ -44,11 +52,18 @@ impl Outbox {
         let cursors = [Link::Serial, Link::Mqtt].map(|link| links.contains(&link).then(Position::default));
         let max_bytes = config.max_kib as usize * 1024;
         let around = |queue| {
-            Arc::new(Self { queue: Mutex::new(queue), wakers: Mutex::default(), is_closed: false.into() })
+            Arc::new(Self {
+                queue: Mutex::new(queue),
+                requests: Mutex::default(),
+                wakers: Mutex::default(),
+                is_closed: false.into(),
+                are_cursors_urgent: false.into(),
+                is_handed_over: false.into(),
+            })
         };
         let Some(dir) = &config.dir else { return Ok((around(Queue::new(max_bytes, cursors)), None)) };
 
-        let (disk, queue) = Disk::open(dir, max_bytes, cursors)?;
+        let (disk, queue) = Disk::open(dir, config.spare.as_deref(), max_bytes, cursors)?;
         if queue.queued() > 0 {
             log::info!("the outbox holds {} records from before", queue.queued());
         }
@@ -57,6 +72,7 @@ impl Outbox {
         let disk_writer = DiskWriter {
             outbox: Arc::clone(&outbox),
             disk,
+            spare: config.spare.clone(),
             vitals: vitals.clone(),
             sync_every: Duration::from_secs(config.sync_s.into()),
         };
@@ -103,9 +119,34 @@ impl Outbox {
         lock(&self.queue).acknowledge(link, position);
     }
 
-    /// The [`Position::run`] of a boot that still has records here, or of the current one.
-    pub fn run_of(&self, boot: Option<u32>) -> Option<u64> {
-        lock(&self.queue).run_of(boot)
+    /// For a link whose repeats would do harm, so that they are not left to the next periodic save.
+    pub fn save_cursors_now(&self) {
+        self.are_cursors_urgent.store(true, Ordering::SeqCst);
+        self.wake();
+    }
+
+    /// A reader on `link` wants these records again. Without a boot, the current one is meant.
+    pub fn request(&self, link: Link, boot: Option<u32>, seqs: RangeInclusive<u32>) -> Result<()> {
+        let run = lock(&self.queue).run_of(boot).context("the outbox holds nothing of that boot")?;
+        let [first, last] = [seqs.start(), seqs.end()].map(|&seq| Position { run, seq: seq.into() });
+        ensure!(lock(&self.requests)[link as usize].add(first..=last), "too many resends are waiting");
+        Ok(())
+    }
+
+    /// Copies of up to `most` frames that were asked for on `link`. They then count as answered.
+    pub fn take_requested(&self, link: Link, most: usize) -> Vec<(Position, Vec<u8>)> {
+        let (mut requests, queue) = (lock(&self.requests), lock(&self.queue));
+        requests[link as usize].take(&queue, queue.cursors()[link as usize].unwrap_or_default(), most)
+    }
+
+    /// The last boot of this camera and origin that left records here, and how many it made.
+    pub fn previous_boot(&self, device: DeviceId, origin: Origin) -> Option<(u32, u32)> {
+        lock(&self.queue).previous_boot(device, origin)
+    }
+
+    /// Whether the next start will find the records, although the disk refused them.
+    pub fn is_handed_over(&self) -> bool {
+        self.is_handed_over.load(Ordering::SeqCst)
     }
 
     /// How many records some link has yet to deliver.
@@ -120,7 +161,6 @@ impl Outbox {
 
     /// Tells the links to stop and the disk to catch up for the last time.
     pub fn close(&self) {
-        lock(&self.queue).seal();
         self.is_closed.store(true, Ordering::SeqCst);
         self.wake();
     }
@@ -134,6 +174,8 @@ impl Outbox {
 struct DiskWriter {
     outbox: Arc<Outbox>,
     disk: Disk,
+    /// Where records outlast a restart while the disk refuses them.
+    spare: Option<PathBuf>,
     vitals: SharedVitals,
     sync_every: Duration,
 }
@@ -151,17 +193,26 @@ impl DiskWriter {
             }
             // A disk that has failed is tried again only at the pace of the syncs.
             if is_due || !is_degraded {
-                let outcome =
-                    self.catch_up(is_due, is_last || (is_due && syncs % SYNCS_PER_CURSOR_SAVE == 0));
+                let is_urgent = self.outbox.are_cursors_urgent.swap(false, Ordering::SeqCst);
+                let saves_cursors = is_last || is_urgent || (is_due && syncs % SYNCS_PER_CURSOR_SAVE == 0);
+                let outcome = self.catch_up(is_due, saves_cursors);
                 if outcome.is_err() != is_degraded {
                     is_degraded = outcome.is_err();
                     self.report(&outcome);
                 }
-                if is_degraded {
-                    self.free_space();
+                match outcome {
+                    Err(error) => self.free_space(&error),
+                    Ok(()) if is_due => {
+                        self.spare.iter().for_each(|spare| _ = std::fs::remove_dir_all(spare))
+                    }
+                    Ok(()) => {}
                 }
             }
             if is_last {
+                if let Some(spare) = self.spare.as_ref().filter(|_| is_degraded) {
+                    let outcome = Disk::hand_over(spare, &lock(&self.outbox.queue));
+                    self.outbox.is_handed_over.store(outcome.is_ok(), Ordering::SeqCst);
+                }
                 return;
             }
             thread::park_timeout(sync_due.saturating_duration_since(Instant::now()));
@@ -184,7 +235,10 @@ impl DiskWriter {
     }
 
     /// On a full disk, the files that have been delivered are the room that the next write needs.
-    fn free_space(&mut self) {
+    fn free_space(&mut self, error: &io::Error) {
+        if error.kind() == io::ErrorKind::StorageFull {
+            lock(&self.outbox.queue).shed_history();
+        }
         self.disk.distrust();
         loop {
             let Some(removal) = self.disk.next_removal(&lock(&self.outbox.queue)) else { return };
@@ -199,7 +253,7 @@ impl DiskWriter {
         match outcome {
             Ok(()) => log::info!("the outbox {dir} can be written again"),
             Err(error) => log::warn!(
-                "cannot write the outbox {dir}: {error}; records wait in memory, and a restart would lose them"
+                "cannot write the outbox {dir}: {error}; records wait in memory, and a kill or a power cut would lose them"
             ),
         }
         let storage = if outcome.is_ok() { Storage::DISK } else { Storage::DEGRADED };

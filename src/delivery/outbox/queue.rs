@@ -1,11 +1,12 @@
-//! The records that wait for their links, in memory, within a fixed number of bytes.
+//! The records that wait for their links, and those that a reader may yet ask for, within a fixed number of bytes.
 //!
-//! Room is made in this order: records that every link has delivered, then the oldest detail,
-//! and only then the oldest totals.
+//! No link can tell that a record has been stored, so nothing goes until its room is needed. Room is made from
+//! what every link has sent, whose totals may keep half of it, then from the oldest detail, and only then from
+//! the oldest totals.
 
 use std::collections::VecDeque;
 
-use lookcam_record::{Body, Record};
+use lookcam_record::{Body, DeviceId, Origin, Record};
 
 /// What a file costs on most file systems, however short it is.
 const BLOCK_BYTES: usize = 4096;
@@ -55,7 +56,7 @@ impl Segment {
     fn push(&mut self, record: &Record, frame: &[u8]) {
         self.bytes.extend_from_slice(frame);
         self.ends.push((record.seq, self.bytes.len() as u32));
-        self.has_detail |= !is_totals(record);
+        self.has_detail |= is_detail(record);
     }
 
     /// Just after its last record.
@@ -83,12 +84,17 @@ impl Segment {
         let records = self
             .frames_from(self.start)
             .filter_map(|(_, frame)| Some((Record::from_frame(frame).ok()?, frame)));
-        records.filter(|(record, _)| is_totals(record))
+        records.filter(|(record, _)| !is_detail(record))
     }
 
     fn cost(&self) -> usize {
         self.bytes.len().next_multiple_of(BLOCK_BYTES)
     }
+}
+
+/// A boot's first record is none, because it names the boot before.
+fn is_detail(record: &Record) -> bool {
+    !is_totals(record) && record.seq > 0
 }
 
 fn is_totals(record: &Record) -> bool {
@@ -161,14 +167,12 @@ impl Queue {
         }
     }
 
-    /// Ends the last segment, so that it can be deleted once it is delivered.
-    pub fn seal(&mut self) {
+    fn seal(&mut self) {
         self.is_open = false;
         if let Some(last) = self.segments.back_mut() {
             last.bytes.shrink_to_fit();
             last.ends.shrink_to_fit();
         }
-        self.delete_delivered();
     }
 
     pub fn frames_from(&self, from: Position) -> impl Iterator<Item = (Position, &[u8])> {
@@ -182,11 +186,21 @@ impl Queue {
         self.segments.iter().rfind(|segment| segment.boot == boot).map(|segment| segment.start.run)
     }
 
+    /// The latest boot of this camera and origin from before this start, and how many records it made.
+    pub fn previous_boot(&self, device: DeviceId, origin: Origin) -> Option<(u32, u32)> {
+        let earlier = self.segments.iter().rev().filter(|segment| segment.start.run < self.run);
+        let mut last_records = earlier.filter_map(|segment| {
+            let (_, frame) = segment.frames_from(segment.start).last()?;
+            Record::from_frame(frame).ok()
+        });
+        let last = last_records.find(|record| (record.device, record.origin) == (device, origin))?;
+        Some((last.boot, last.seq.saturating_add(1)))
+    }
+
     /// `link` has delivered everything up to and including `position`.
     pub fn acknowledge(&mut self, link: Link, position: Position) {
         let cursor = &mut self.cursors[link as usize];
         *cursor = cursor.map(|cursor| cursor.max(position.next()));
-        self.delete_delivered();
     }
 
     pub fn cursors(&self) -> Cursors {
@@ -217,18 +231,25 @@ impl Queue {
         self.segments.len() > usize::from(self.is_open) && self.segments[0].end() <= self.delivered()
     }
 
-    /// A serial line acknowledges nothing, so with one the history stays, to be sent again on request.
-    fn delete_delivered(&mut self) {
-        while self.cursors[Link::Serial as usize].is_none() && self.is_oldest_delivered() {
+    /// For a disk that has less room than the outbox may take, while records are waiting.
+    pub fn shed_history(&mut self) {
+        if self.queued() > 0 && self.is_oldest_delivered() {
             self.segments.pop_front();
         }
+    }
+
+    /// Whether to thin this segment, the first with detail, rather than drop the oldest.
+    fn thins(&self, index: usize) -> bool {
+        let totals_bytes: usize = self.segments.range(..index).map(Segment::cost).sum();
+        let is_history = self.segments[index].end() <= self.delivered();
+        !self.is_oldest_delivered() || (is_history && totals_bytes < self.max_bytes / 2)
     }
 
     fn make_room(&mut self, wanted: usize) {
         while self.segments.iter().map(Segment::cost).sum::<usize>() + wanted > self.max_bytes {
             let queued = self.queued();
             match self.segments.iter().position(|segment| segment.has_detail) {
-                Some(index) if !self.is_oldest_delivered() => self.thin(index),
+                Some(index) if self.thins(index) => self.thin(index),
                 _ => drop(self.segments.pop_front()),
             }
             self.dropped += (queued - self.queued()) as u64;

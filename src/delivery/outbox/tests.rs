@@ -49,7 +49,7 @@ fn after_a_cut(dir: &Path) -> Vec<Record> {
     for path in segment_files(dir) {
         fs::copy(&path, copy.path().join(path.file_name().unwrap())).unwrap();
     }
-    all(&Disk::open(copy.path(), 2 * SMALL, MQTT_ONLY).unwrap().1)
+    all(&Disk::open(copy.path(), None, 2 * SMALL, MQTT_ONLY).unwrap().1)
 }
 
 #[test]
@@ -72,26 +72,50 @@ fn when_full_totals_outlive_detail_and_the_loss_is_counted() {
 }
 
 #[test]
-fn acknowledged_records_are_deleted_unless_a_serial_reader_may_ask_again() {
-    for (cursors, is_kept) in [(MQTT_ONLY, false), (BOTH, true)] {
-        let mut queue = Queue::new(SMALL, cursors);
-        fill(&mut queue, 7, 0..1000);
-        let last = Position { run: 1, seq: 999 };
-        queue.acknowledge(Link::Mqtt, last);
-        assert_eq!(queue.queued(), if is_kept { 1000 } else { 0 });
-        queue.acknowledge(Link::Serial, last);
-        queue.seal();
-        assert_eq!((all(&queue).len(), queue.queued()), (if is_kept { 1000 } else { 0 }, 0));
+fn what_was_sent_stays_until_its_room_is_needed_and_its_totals_stay_longest() {
+    let mut queue = Queue::new(SMALL, MQTT_ONLY);
+    let send = |queue: &mut Queue, seqs: std::ops::Range<u32>| {
+        for seq in seqs {
+            fill(queue, 7, seq..seq + 1);
+            queue.acknowledge(Link::Mqtt, Position { run: 1, seq: seq.into() });
+        }
+        all(queue).iter().map(|record| record.seq).collect::<Vec<_>>()
+    };
+    assert_eq!(send(&mut queue, 0..1000), Vec::from_iter(0..1000));
+    let kept = send(&mut queue, 1000..6000);
+    assert!((0..6000).step_by(10).chain(5500..6000).all(|seq| kept.contains(&seq)) && !kept.contains(&1));
+    let kept = send(&mut queue, 6000..60_000);
+    assert!(
+        kept[0] > 0 && (59_500..60_000).all(|seq| kept.contains(&seq)),
+        "old totals leave room for fresh detail"
+    );
 
-        fill(&mut queue, 7, 1000..2800);
-        assert_eq!((queue.queued(), queue.dropped()), (1800, 0), "history must make way for news");
+    fill(&mut queue, 7, 60_000..61_800);
+    assert_eq!((queue.queued(), queue.dropped()), (1800, 0), "history must make way for news");
+}
+
+#[test]
+fn a_request_that_is_repeated_is_answered_once_and_never_runs_ahead_of_the_link() {
+    let config = OutboxConfig::default();
+    let (outbox, _) = Outbox::open(&config, &[Link::Mqtt], &SharedVitals::default()).unwrap();
+    fill(&mut lock(&outbox.queue), 7, 0..30);
+    outbox.acknowledge(Link::Mqtt, Position { run: 1, seq: 21 });
+    for seqs in [2..=4, 20..=u32::MAX, 3..=6, 2..=4] {
+        outbox.request(Link::Mqtt, Some(7), seqs).unwrap();
     }
+    assert!(
+        outbox.request(Link::Mqtt, Some(8), 0..=1).is_err()
+            && outbox.take_requested(Link::Serial, 9).is_empty()
+    );
+    let take =
+        || Vec::from_iter(outbox.take_requested(Link::Mqtt, 4).iter().map(|(position, _)| position.seq));
+    assert_eq!([take(), take(), take()], [&[20, 21, 2, 3][..], &[4, 5, 6], &[]]);
 }
 
 #[test]
 fn a_write_cut_at_any_byte_keeps_all_earlier_records() {
     let dir = tempfile::tempdir().unwrap();
-    let (mut disk, mut queue) = Disk::open(dir.path(), SMALL, MQTT_ONLY).unwrap();
+    let (mut disk, mut queue) = Disk::open(dir.path(), None, SMALL, MQTT_ONLY).unwrap();
     fill(&mut queue, 7, 0..200);
     store(&mut disk, &queue);
     drop(disk);
@@ -105,7 +129,7 @@ fn a_write_cut_at_any_byte_keeps_all_earlier_records() {
         // A card may also leave the rest of the block as zeros, or as erased flash.
         for tail in [&[][..], &[0; 40], &[0xff; 40]] {
             fs::write(&last_file, [&whole[..cut], tail].concat()).unwrap();
-            let (_, mut queue) = Disk::open(dir.path(), SMALL, MQTT_ONLY).unwrap();
+            let (_, mut queue) = Disk::open(dir.path(), None, SMALL, MQTT_ONLY).unwrap();
             let complete = in_other_files + whole[..cut].iter().filter(|&&byte| byte == 0).count() / 2;
             let found = all(&queue);
             assert!(found.len() >= complete && found == written[..found.len()], "cut at {cut}");
@@ -118,7 +142,7 @@ fn a_write_cut_at_any_byte_keeps_all_earlier_records() {
 #[test]
 fn a_cut_at_any_step_of_thinning_loses_no_totals_and_repeats_nothing() {
     let dir = tempfile::tempdir().unwrap();
-    let (mut disk, mut queue) = Disk::open(dir.path(), SMALL, MQTT_ONLY).unwrap();
+    let (mut disk, mut queue) = Disk::open(dir.path(), None, SMALL, MQTT_ONLY).unwrap();
     for stored in (0..4500).step_by(500) {
         fill(&mut queue, 7, stored..stored + 500);
         while let Some(change) = disk.next_change(&queue) {
@@ -135,7 +159,7 @@ fn a_cut_at_any_step_of_thinning_loses_no_totals_and_repeats_nothing() {
 #[test]
 fn a_flipped_bit_costs_one_record() {
     let dir = tempfile::tempdir().unwrap();
-    let (mut disk, mut queue) = Disk::open(dir.path(), SMALL, MQTT_ONLY).unwrap();
+    let (mut disk, mut queue) = Disk::open(dir.path(), None, SMALL, MQTT_ONLY).unwrap();
     fill(&mut queue, 7, 0..50);
     store(&mut disk, &queue);
     let file = &segment_files(dir.path())[0];
@@ -153,7 +177,7 @@ fn the_frozen_folder_resumes_where_each_link_stopped_or_else_from_the_start() {
         let frames = [0, 1, 2].map(|seq| record(7, seq).to_frame().to_vec()).concat();
         fs::write(dir.path().join("0000000003-0000000000.records"), frames).unwrap();
         fs::write(dir.path().join("delivered"), &CURSORS[..cut]).unwrap();
-        let (_, mut queue) = Disk::open(dir.path(), SMALL, BOTH).unwrap();
+        let (_, mut queue) = Disk::open(dir.path(), None, SMALL, BOTH).unwrap();
         fill(&mut queue, 5, 0..1);
         let unsent = queue.cursors().map(|cursor| held(&queue, cursor.unwrap()).len());
         assert_eq!(unsent, if cut == CURSORS.len() { [2, 3] } else { [4, 4] });
@@ -163,8 +187,8 @@ fn the_frozen_folder_resumes_where_each_link_stopped_or_else_from_the_start() {
 #[test]
 fn a_second_firmware_is_refused() {
     let dir = tempfile::tempdir().unwrap();
-    let _first = Disk::open(dir.path(), SMALL, BOTH).unwrap();
-    let refusal = Disk::open(dir.path(), SMALL, BOTH).err().unwrap();
+    let _first = Disk::open(dir.path(), None, SMALL, BOTH).unwrap();
+    let refusal = Disk::open(dir.path(), None, SMALL, BOTH).err().unwrap();
     assert!(refusal.to_string().contains("in use by another lookcam"));
 }
 

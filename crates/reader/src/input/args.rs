@@ -17,15 +17,15 @@ pub struct InputArgs {
     /// A file of records, a tty, mqtt://HOST:PORT, mqtts://HOST:PORT, or `-`.
     #[arg(default_value = "-")]
     pub input: PathBuf,
-    /// Date the records of a camera that has no clock by when they arrive, and mark them so.
+    /// Date the records of a camera that has no clock by when they arrive, even from a pipe. A tty or a broker needs no option.
     #[arg(long)]
     pub date_on_arrival: bool,
+    /// Ask a broker's cameras for missing records, even if nothing is kept. A tty needs no option.
+    #[arg(long)]
+    pub resend: bool,
     /// The speed of the serial line, in bits a second.
     #[arg(long, default_value_t = 115_200, value_parser = clap::value_parser!(u32).range(BAUD_RATES), help_heading = "Serial")]
     pub baud: u32,
-    /// Ask the camera to send missing records again.
-    #[arg(long, help_heading = "Serial")]
-    pub resend: bool,
     #[command(flatten)]
     pub broker: BrokerArgs,
 }
@@ -35,7 +35,7 @@ pub struct InputArgs {
 #[command(next_help_heading = "MQTT")]
 #[non_exhaustive]
 pub struct BrokerArgs {
-    /// Name this reader, so that the broker keeps its records while it is away, for up to a week.
+    /// The name under which the broker keeps this reader's records while it is away. A reader that keeps state makes its own.
     #[arg(long, value_name = "NAME")]
     pub client_id: Option<String>,
     /// Split the fleet's records among the readers of this group.
@@ -82,7 +82,7 @@ impl InputArgs {
     }
 
     pub(super) fn check(&self) -> Result<()> {
-        ensure!(is_tty(&self.input) || !self.resend, "--resend needs a tty");
+        ensure!(self.is_endless() || !self.resend, "--resend needs a tty or a broker");
         ensure!(
             self.url().is_some() || self.broker == BrokerArgs::default(),
             "the MQTT options need an mqtt:// input"

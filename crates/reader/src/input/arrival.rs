@@ -1,11 +1,11 @@
 //! Dates the records of a camera that has no clock.
 //!
 //! No record arrives before it was made, so the quickest of each boot says best when that boot began.
-//! A backlog is dated too late until something fresh has come.
+//! A record that is known to be late says nothing of that, and stays undated until something fresh has come.
 
 use std::collections::HashMap;
 
-use lookcam_record::{Body, Record};
+use lookcam_record::{Body, LinkState, Origin, Record};
 
 use super::Received;
 use crate::{Boot, MAX_BOOTS};
@@ -21,30 +21,71 @@ struct Estimate {
     boot_unix_ms: u64,
 }
 
+/// How a batch came.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Way {
+    Pipe,
+    Serial,
+    Broker,
+    /// It was kept for a reader that was away.
+    BrokersQueue,
+}
+
 #[derive(Default)]
-pub struct ArrivalClock(HashMap<Boot, Estimate>);
+struct Timing {
+    estimate: Option<Estimate>,
+    /// By the camera's clock, once that has been set.
+    stated_ms: Option<u64>,
+    /// Its latest health record was made while the link was down.
+    has_waited: bool,
+    /// A later boot has been heard.
+    is_over: bool,
+}
+
+#[derive(Default)]
+pub struct ArrivalClock {
+    boots: HashMap<Boot, Timing>,
+    /// A replay's time runs at no particular speed, so it is dated only on request.
+    dates_replays: bool,
+}
 
 impl ArrivalClock {
-    pub fn date(&mut self, batch: &mut [Received], now_ms: u64) {
-        if self.0.len() >= MAX_BOOTS {
-            self.0.clear();
+    pub fn for_all() -> Self {
+        Self { dates_replays: true, ..Self::default() }
+    }
+
+    pub fn date(&mut self, batch: &mut [Received], way: Way, now_ms: u64) {
+        if self.boots.len() >= MAX_BOOTS {
+            self.boots.clear();
         }
-        batch.iter().for_each(|received| self.note(&received.record, now_ms));
-        for Received { record, .. } in
-            batch.iter_mut().filter(|received| received.record.boot_unix_ms.is_none())
-        {
-            let estimate = self.0.get(&(record.device, record.boot));
-            record.boot_unix_ms = Some(estimate.map_or(now_ms, |estimate| estimate.boot_unix_ms));
-            record.dated_on_arrival = true;
+        batch.iter().for_each(|received| self.note(&received.record, way, now_ms));
+        for Received { record, .. } in batch {
+            let timing = &self.boots[&(record.device, record.boot)];
+            if record.boot_unix_ms.is_none() && (self.dates_replays || record.origin != Origin::REPLAY) {
+                let estimate = timing.estimate.as_ref().map(|estimate| estimate.boot_unix_ms);
+                record.boot_unix_ms =
+                    timing.stated_ms.or(estimate).or(timing.is_fresh(way).then_some(now_ms));
+                record.dated_on_arrival = record.boot_unix_ms.is_some();
+            }
         }
     }
 
-    fn note(&mut self, record: &Record, now_ms: u64) {
+    fn note(&mut self, record: &Record, way: Way, now_ms: u64) {
+        let health = if let Body::Health(health) = &record.body { Some(health) } else { None };
+        if let Some(previous) = health.and_then(|health| health.previous_boot) {
+            self.boots.entry((record.device, previous)).or_default().is_over = true;
+        }
+        let timing = self.boots.entry((record.device, record.boot)).or_default();
+        timing.stated_ms = record.boot_unix_ms.or(timing.stated_ms);
+        if let Some(health) = health.filter(|_| way != Way::Pipe) {
+            let link = if way == Way::Serial { health.serial } else { health.mqtt };
+            timing.has_waited = [LinkState::DOWN, LinkState::REFUSED].contains(&link);
+        }
         // A camera's time stands at 0 until its first frame, however long that takes.
-        let Some(made_ms) = made_ms(&record.body).filter(|&made_ms| made_ms > 0) else { return };
-        let began_ms = now_ms.saturating_sub(made_ms);
+        let made_ms = made_ms(&record.body).filter(|&made_ms| made_ms > 0 && timing.is_fresh(way));
+        let Some(began_ms) = made_ms.map(|made_ms| now_ms.saturating_sub(made_ms)) else { return };
         let first = Estimate { quickest_ms: (began_ms, now_ms), boot_unix_ms: began_ms };
-        let estimate = self.0.entry((record.device, record.boot)).or_insert(first);
+        let estimate = timing.estimate.get_or_insert(first);
         let (best_ms, came_ms) = estimate.quickest_ms;
         if began_ms <= best_ms + now_ms.saturating_sub(came_ms) / DRIFT_DIVISOR {
             estimate.quickest_ms = (began_ms, now_ms);
@@ -52,6 +93,12 @@ impl ArrivalClock {
                 estimate.boot_unix_ms = began_ms;
             }
         }
+    }
+}
+
+impl Timing {
+    fn is_fresh(&self, way: Way) -> bool {
+        !self.has_waited && !self.is_over && way != Way::BrokersQueue
     }
 }
 
@@ -79,7 +126,7 @@ mod tests {
         let date = |&(at_ms, now_ms): &(u64, u64)| {
             let record = Record::new(DeviceId::default(), 7, 0, Body::Health(filled!(Health { at_ms })));
             let mut batch = [Received { record, frame: Vec::new() }];
-            clock.date(&mut batch, now_ms);
+            clock.date(&mut batch, Way::Serial, now_ms);
             batch[0].record.boot_unix_ms.unwrap()
         };
         heartbeats.iter().map(date).collect()
@@ -90,6 +137,22 @@ mod tests {
         let heartbeats =
             [(0, 50_000), (1000, 109_000), (9000, 109_020), (10_000, 110_000), (11_000, 500_000)];
         assert_eq!(beginnings(&heartbeats), [50_000, 108_000, 100_020, 100_020, 100_020]);
+    }
+
+    #[test]
+    fn what_is_known_to_be_late_gets_no_date_from_its_arrival() {
+        let mut clock = ArrivalClock::default();
+        let mut date = |boot: u32, at_ms, mqtt, way| {
+            let health = filled!(Health { at_ms, mqtt, previous_boot: Some(boot - 1) });
+            let mut batch = [Record::new(DeviceId::default(), boot, 0, Body::Health(health)).into()];
+            clock.date(&mut batch, way, 100_000);
+            batch[0].record.boot_unix_ms
+        };
+        assert_eq!(date(7, 1000, LinkState::UP, Way::BrokersQueue), None);
+        assert_eq!(date(7, 2000, LinkState::DOWN, Way::Broker), None);
+        assert_eq!(date(7, 9000, LinkState::UP, Way::Broker), Some(91_000));
+        assert_eq!(date(7, 2000, LinkState::DOWN, Way::Broker), Some(91_000));
+        assert_eq!(date(6, 5000, LinkState::UP, Way::Broker), None, "an earlier boot, sent again");
     }
 
     #[test]

@@ -15,21 +15,27 @@
 
 mod args;
 mod arrival;
+mod asker;
 
 use std::fs::File;
 use std::io::{self, BufRead, Read};
-use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use lookcam_record::{DeviceId, Record};
+use lookcam_record::{Body, DeviceId, Health, Record};
 
+use crate::command::Command;
 use crate::files::is_tty;
 use crate::mqtt::{LOOK_AROUND_EVERY, Subscriber};
-use crate::serial::{self, Listener, ResendRequester};
-use crate::{Consumer, Deduplicator, Rejects, Scanner};
+use crate::serial::Listener;
+use crate::{Consumer, Ledger, Rejects, Scanner};
 pub use args::{BrokerArgs, InputArgs};
-use arrival::ArrivalClock;
+use arrival::{ArrivalClock, Way};
+use asker::Asker;
+
+/// How seldom a camera is asked for records that it does not send. A broker may have thousands of such cameras.
+const LONGEST_PAUSE_ON_TTY: Duration = Duration::from_secs(60);
+const LONGEST_PAUSE_ON_BROKER: Duration = Duration::from_secs(3600);
 
 /// A record as it came.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,8 +57,7 @@ pub struct Input {
     source: Source,
     scanner: Scanner,
     clock: Option<ArrivalClock>,
-    /// Only with `--resend`.
-    requester: Option<ResendRequester>,
+    asker: Asker,
     last_device: Option<DeviceId>,
     gives_presence: bool,
 }
@@ -87,8 +92,12 @@ impl Input {
         Ok(Self {
             source,
             scanner: Scanner::default(),
-            clock: args.date_on_arrival.then(ArrivalClock::default),
-            requester: args.resend.then(ResendRequester::default),
+            clock: args.date_on_arrival.then(ArrivalClock::for_all),
+            asker: Asker::new(if args.url().is_some() {
+                LONGEST_PAUSE_ON_BROKER
+            } else {
+                LONGEST_PAUSE_ON_TTY
+            }),
             last_device: None,
             gives_presence: false,
         })
@@ -97,6 +106,14 @@ impl Input {
     /// Gives presence too, which has no `seq`.
     pub fn with_presence(self) -> Self {
         Self { gives_presence: true, ..self }
+    }
+
+    /// Dates the records of a camera that has no clock, if they come from a tty or a broker.
+    pub fn with_dates(mut self) -> Self {
+        if matches!(self.source, Source::Tty(_) | Source::Broker(_)) {
+            self.clock.get_or_insert_default();
+        }
+        self
     }
 
     /// What has come, with its repeats, or `None` at the end of a file or a pipe.
@@ -133,8 +150,15 @@ impl Input {
         let Batch(mut batch) = batch;
         batch.retain(|received| self.gives_presence || received.record.is_numbered());
         self.last_device = batch.last().map(|last| last.record.device).or(self.last_device);
+        batch.iter().for_each(|received| self.asker.hear(&received.record));
         if let Some(clock) = &mut self.clock {
-            clock.date(&mut batch, jiff::Timestamp::now().as_millisecond().unsigned_abs());
+            let way = match &self.source {
+                Source::Tty(_) => Way::Serial,
+                Source::Broker(subscriber) if subscriber.has_backlog() => Way::BrokersQueue,
+                Source::Broker(_) => Way::Broker,
+                _ => Way::Pipe,
+            };
+            clock.date(&mut batch, way, jiff::Timestamp::now().as_millisecond().unsigned_abs());
         }
         Ok(Some(batch))
     }
@@ -147,23 +171,38 @@ impl Input {
         }
     }
 
-    /// With `--resend`, asks the camera for what `seen` lacks. Call it after each batch: it paces itself.
-    pub fn request_missing(&mut self, seen: &Deduplicator) {
-        if let (Some(requester), Source::Tty(Listener { port: Some(port), .. })) =
-            (&mut self.requester, &self.source)
-        {
-            requester.ask(port, seen, self.last_device);
+    /// Asks the cameras on a tty or a broker for what `ledger` lacks. Call it after each batch: it paces itself.
+    pub fn request_missing(&mut self, ledger: &mut dyn Ledger) -> Result<()> {
+        let lines = |gaps: Vec<_>| -> Vec<String> {
+            gaps.into_iter()
+                .map(|(boot, seqs)| Command::Resend { seqs, boot: Some(boot) }.checked_line())
+                .collect()
+        };
+        match &mut self.source {
+            Source::Tty(Listener { port: Some(port), .. }) if self.last_device.is_some() => {
+                for (_, gaps) in self.asker.requests(ledger, self.last_device, Instant::now())? {
+                    // A port that has gone shows at the next read.
+                    _ = port.write_all(lines(gaps).concat().as_bytes());
+                }
+            }
+            Source::Broker(subscriber) => {
+                subscriber.want_latest();
+                for Record { device, boot, seq, body, .. } in subscriber.take_latest() {
+                    ledger.note_made((device, boot), seq.saturating_add(1))?;
+                    if let Body::Health(Health { previous_boot: Some(previous), previous_records, .. }) = body
+                    {
+                        ledger.note_made((device, previous), previous_records)?;
+                    }
+                }
+                if subscriber.can_request() {
+                    for (device, gaps) in self.asker.requests(ledger, None, Instant::now())? {
+                        subscriber.request(device, &lines(gaps));
+                    }
+                }
+            }
+            _ => {}
         }
-    }
-
-    /// Asks the camera on a tty, once, to send these records again. Returns whether the request was written.
-    pub fn request(&self, boot: u32, seqs: RangeInclusive<u32>) -> bool {
-        matches!(&self.source, Source::Tty(Listener { port: Some(port), .. }) if serial::request(port, boot, seqs))
-    }
-
-    /// The camera that was heard last, which on a tty is the one that gets the requests.
-    pub fn last_device(&self) -> Option<DeviceId> {
-        self.last_device
+        Ok(())
     }
 
     pub fn rejects(&self) -> Rejects {

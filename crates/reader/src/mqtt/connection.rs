@@ -78,7 +78,13 @@ impl Connection {
     /// At QoS 1. Returns the same as [`publish`](Self::publish).
     pub fn subscribe(&mut self, filter: &str) -> Option<u16> {
         let id = self.next_id();
-        self.offer(&packet::subscribe(self.version, id, filter)).then_some(id)
+        self.offer(&packet::subscribe(self.version, id, filter, 1)).then_some(id)
+    }
+
+    /// At QoS 0, so that the broker queues none of it.
+    pub fn subscribe_unqueued(&mut self, filter: &str) -> Option<u16> {
+        let id = self.next_id();
+        self.offer(&packet::subscribe(self.version, id, filter, 0)).then_some(id)
     }
 
     pub fn acknowledge(&mut self, id: u16) {

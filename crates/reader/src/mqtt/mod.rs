@@ -9,6 +9,7 @@ mod packet;
 mod rumqtt;
 mod settings;
 mod subscriber;
+pub mod topic;
 
 use std::hash::{BuildHasher, RandomState};
 

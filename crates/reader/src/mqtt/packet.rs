@@ -118,6 +118,8 @@ pub enum Packet {
         id: Option<u16>,
         topic: String,
         payload: Option<Vec<u8>>,
+        /// The broker had it from before the subscription.
+        is_retained: bool,
     },
     /// The answer to a publish or a subscription.
     Ack {
@@ -177,9 +179,8 @@ pub fn publish(version: Version, id: u16, topic: &str, payload: &[u8], retain: b
     body.into_packet(PUBLISH | QOS_1 | u8::from(retain))
 }
 
-pub fn subscribe(version: Version, id: u16, filter: &str) -> Vec<u8> {
-    const QOS_1: u8 = 0x01;
-    Writer::default().number(id).properties(version, &[]).text(filter).bytes(&[QOS_1]).into_packet(SUBSCRIBE)
+pub fn subscribe(version: Version, id: u16, filter: &str, qos: u8) -> Vec<u8> {
+    Writer::default().number(id).properties(version, &[]).text(filter).bytes(&[qos]).into_packet(SUBSCRIBE)
 }
 
 pub fn acknowledge(id: u16) -> Vec<u8> {
@@ -283,7 +284,7 @@ impl<'a> Reader<'a> {
                 let topic = String::from_utf8_lossy(self.text()?).into_owned();
                 let id = if header & 0x02 == 0 { None } else { Some(self.number(2)? as u16) };
                 let payload = if is_whole { self.properties(version).map(|_| self.0.to_vec()) } else { None };
-                Packet::Publish { id, topic, payload }
+                Packet::Publish { id, topic, payload, is_retained: header & 1 == 1 }
             }
             _ => return None,
         })
@@ -402,6 +403,7 @@ mod tests {
             let sizes = [0, 200, 3 * MAX_PACKET_BYTES, 5];
             let stream = sizes.map(|size| publish(version, 7, "a/b", &vec![1; size], false)).concat();
             let expected = sizes.map(|size| Packet::Publish {
+                is_retained: false,
                 id: Some(7),
                 topic: "a/b".into(),
                 payload: (size < MAX_PACKET_BYTES).then(|| vec![1; size]),

@@ -16,7 +16,7 @@ use crate::store::intake::{self, Arrival};
 use crate::store::retention::Retention;
 use crate::store::{cameras, settings};
 use patient::Patient;
-use resend::Resender;
+use resend::Stored;
 
 /// A commit costs a wait for the disk, and one write for each camera in it. This bounds the memory too.
 const RECORDS_PER_COMMIT: usize = 20_000;
@@ -64,7 +64,7 @@ pub fn command(mut args: Args) -> Result<()> {
     }
     let mut score = Score::default();
     let outcome = collect(&args, &mut input, &mut db, &shutdown, &mut score);
-    let Rejects { damaged, too_new } = input.rejects();
+    let Rejects { damaged, too_new, .. } = input.rejects();
     log::info!("stored {} new records; {} repeated, {damaged} damaged or noise", score.stored, score.repeats);
     if too_new > 0 {
         log::warn!("{too_new} records were not stored, because they need a newer lookcam-hub to be read");
@@ -91,7 +91,6 @@ fn collect(
     score: &mut Score,
 ) -> Result<()> {
     let (is_live, is_file) = (args.source.is_endless(), args.source.is_file());
-    let mut resender = (is_live && args.source.url().is_none()).then(Resender::default);
     let (mut prune_due, mut logged, mut has_more) = (Instant::now(), Instant::now(), Ok(true));
     while matches!(has_more, Ok(true))
         && !shutdown.is_requested()
@@ -107,8 +106,8 @@ fn collect(
             score.repeats += batch.len() as u64 - stored;
         }
         input.acknowledge();
-        if let Some(resender) = &mut resender {
-            db.insist(|db| resender.ask(db, input));
+        if is_live {
+            db.insist(|db| input.request_missing(&mut Stored(db)));
         }
         // A little at a time, between the batches.
         if !args.retention.keeps_all() && Instant::now() >= prune_due && delete_some(args, db) == 0 {
