@@ -3,6 +3,7 @@
 pub mod cells;
 pub mod edges;
 pub mod foreground;
+mod noise;
 pub mod patch;
 pub mod preprocessor;
 pub mod pyramid;
@@ -10,7 +11,7 @@ pub mod view_shift;
 
 use crate::capacity::MAX_WORKING_SIDE;
 use crate::state::area::Area;
-use crate::{Fx, Rect};
+use crate::{Fx, Plane, Rect};
 
 /// The sizes at which frames are worked on.
 #[derive(Clone, Copy)]
@@ -49,6 +50,11 @@ impl Layout {
 
     pub fn cells(&self) -> usize {
         self.stride * self.rows
+    }
+
+    /// One of the cells' planes, as a picture.
+    fn plane_of<'a>(&self, cells: &'a [u8]) -> Plane<'a> {
+        Plane { data: cells, width: self.columns, height: self.rows, stride: self.stride }
     }
 
     /// The index of the cell that holds a point.

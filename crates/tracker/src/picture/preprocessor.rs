@@ -2,24 +2,30 @@
 
 use super::Layout;
 use super::cells::Cells;
+use super::noise::Denoiser;
 use super::pyramid::{Pyramid, halve};
 use crate::math::kernels::halve::halve_row;
 use crate::math::workspace::{Workspace, words};
 use crate::{Error, Frame, Plane};
 
 const NEUTRAL: u8 = 128;
+/// The mean errors, in 16ths of a level, above which the luma's pixels or a chroma's cells are smoothed
+/// once more. Colour changes slowly over a person, so it can bear more smoothing.
+const LUMA_NOISE: &[i16] = &[7 << 4, 16 << 4];
+const CHROMA_NOISE: &[i16] = &[24, 44, 76];
 
 pub struct Preprocessor<'a> {
     layout: Layout,
-    /// The halved source; before that, chroma on its way down.
-    halved: &'a mut [u8],
+    /// The source, if it is halved or smoothed; before that, chroma on its way down.
+    working: &'a mut [u8],
     pyramid: &'a mut [u8],
     cells: &'a mut [u8],
+    luma_denoiser: Denoiser,
+    chroma_denoisers: [Denoiser; 2],
 }
 
 fn sizes(layout: Layout) -> [usize; 3] {
-    let halved = layout.width * layout.height * layout.halvings as usize;
-    [halved, Pyramid::bytes(layout.width, layout.height), 3 * layout.cells()]
+    [layout.width * layout.height, Pyramid::bytes(layout.width, layout.height), 3 * layout.cells()]
 }
 
 impl<'a> Preprocessor<'a> {
@@ -28,8 +34,15 @@ impl<'a> Preprocessor<'a> {
     }
 
     pub fn new(layout: Layout, workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        let [halved, pyramid, cells] = sizes(layout).map(|size| workspace.take(size));
-        Ok(Self { layout, halved: halved?, pyramid: pyramid?, cells: cells? })
+        let [working, pyramid, cells] = sizes(layout).map(|size| workspace.take(size));
+        Ok(Self {
+            layout,
+            working: working?,
+            pyramid: pyramid?,
+            cells: cells?,
+            luma_denoiser: Denoiser::new(LUMA_NOISE),
+            chroma_denoisers: [CHROMA_NOISE; 2].map(Denoiser::new),
+        })
     }
 
     pub fn take<'f>(&'f mut self, frame: &Frame<'f>) -> (Pyramid<'f>, Cells<'f>) {
@@ -39,18 +52,36 @@ impl<'a> Preprocessor<'a> {
         match frame.chroma {
             None => chroma.fill(NEUTRAL),
             Some(planes) => {
-                for (plane, out) in planes.into_iter().zip(chroma.chunks_exact_mut(layout.cells())) {
+                let outputs = chroma.chunks_exact_mut(layout.cells()).zip(&mut self.chroma_denoisers);
+                for (plane, (out, denoiser)) in planes.into_iter().zip(outputs) {
                     let plane = Plane { width: layout.source.0 / 2, height: layout.source.1 / 2, ..plane };
-                    let plane = if layout.halvings > 0 { halve(plane, self.halved) } else { plane };
+                    let plane = if layout.halvings > 0 { halve(plane, self.working) } else { plane };
                     fill_cells(plane, layout.cell_bits > 1, layout, out);
+                    denoiser.observe(layout.plane_of(out));
+                    denoiser.smooth(out, layout.columns, layout.stride);
                     let tinted =
                         |row: &[u8]| row[..layout.columns].iter().any(|value| value.abs_diff(NEUTRAL) > 3);
                     coloured = coloured || out.chunks_exact(layout.stride).step_by(4).any(tinted);
                 }
             }
         }
-        let base = if layout.halvings > 0 { halve(frame.luma, self.halved) } else { frame.luma };
-        let source = (layout.halvings > 0).then_some(frame.luma);
+        let Layout { width, height, .. } = layout;
+        let is_halved = layout.halvings > 0;
+        let is_noisy =
+            self.luma_denoiser.observe(if is_halved { halve(frame.luma, self.working) } else { frame.luma });
+        if is_noisy && !is_halved {
+            self.working
+                .chunks_exact_mut(width)
+                .enumerate()
+                .for_each(|(y, row)| row.copy_from_slice(&frame.luma.row(y)[..width]));
+        }
+        self.luma_denoiser.smooth(self.working, width, width);
+        let base = if is_halved || is_noisy {
+            Plane { data: self.working, width, height, stride: width }
+        } else {
+            frame.luma
+        };
+        let source = is_halved.then_some(frame.luma);
         let pyramid = Pyramid { source, ..Pyramid::build(base, self.pyramid) };
         fill_cells(pyramid.levels[layout.cell_bits as usize], false, layout, luma);
         let (blue, red) = chroma.split_at(layout.cells());

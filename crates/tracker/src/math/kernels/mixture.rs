@@ -22,9 +22,20 @@ pub mod class {
 }
 
 const LEAST_REACH: i16 = 3 << 4;
-const FIRST_SPREAD: i16 = 3 << 4;
-const MOST_SPREAD: i16 = 12 << 4;
-const SHADOW_TINT: i16 = 3 << 4;
+
+/// How far a cell may be from a mode, which follows the picture's noise.
+#[derive(Clone, Copy)]
+pub struct Tolerance {
+    pub first_spread: i16,
+    pub most_spread: i16,
+    /// By how much a shadow may change the colour.
+    pub shadow_tint: i16,
+}
+
+impl Tolerance {
+    /// For a picture with little noise.
+    pub const CLEAN: Self = Self { first_spread: 3 << 4, most_spread: 12 << 4, shadow_tint: 3 << 4 };
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
@@ -41,6 +52,7 @@ pub struct Rates {
     pub gain: i16,
     pub weight: i16,
     pub colour: i16,
+    pub tolerance: Tolerance,
 }
 
 #[inline(always)]
@@ -70,6 +82,7 @@ pub fn is_unchanged(modes: &[Mode; MODES], cells: [&[u8]; 3], gain: i16) -> bool
 /// Classifies eight cells, and learns from those whose `covered` is zero.
 #[inline]
 pub fn step(modes: &mut [Mode; MODES], cells: [&[u8]; 3], covered: &[u8], rates: Rates) -> [u8; 8] {
+    let Tolerance { first_spread, most_spread, shadow_tint } = rates.tolerance;
     let seen = exposed(cells, rates.gain);
     let learning = widen(covered).simd_eq(all(0));
     let (heaviest, usual) = (i16x8::from_array(modes[0].weight), modes[0].colour.map(i16x8::from_array));
@@ -89,13 +102,13 @@ pub fn step(modes: &mut [Mode; MODES], cells: [&[u8]; 3], covered: &[u8], rates:
         unmatched &= !fits;
         let follow = |value: i16x8, error: i16x8| value + (error.mul_scale_round_n(rates.colour) & matched);
         mode.colour = [0, 1, 2].map(|channel| follow(colour[channel], error[channel]).to_array());
-        mode.spread = follow(spread, distance - spread).min(all(MOST_SPREAD)).to_array();
+        mode.spread = follow(spread, distance - spread).min(all(most_spread)).to_array();
         let goal = matched & all(i16::MAX);
         mode.weight = (weight + ((goal - weight).mul_scale_round_n(rates.weight) & learning)).to_array();
     }
 
     let fresh =
-        Mode { colour: seen.map(i16x8::to_array), spread: [FIRST_SPREAD; 8], weight: [rates.weight; 8] };
+        Mode { colour: seen.map(i16x8::to_array), spread: [first_spread; 8], weight: [rates.weight; 8] };
     modes[MODES - 1] = choose(unmatched & learning, &fresh, &modes[MODES - 1]);
     for upper in (0..MODES - 1).rev() {
         let rises =
@@ -111,7 +124,7 @@ pub fn step(modes: &mut [Mode; MODES], cells: [&[u8]; 3], covered: &[u8], rates:
     };
     let shadow = seen[0].simd_lt(usual[0])
         & seen[0].simd_gt((usual[0] >> 1_i32) + (usual[0] >> 4_i32))
-        & tint_change(1).max(tint_change(2)).simd_lt(all(SHADOW_TINT));
+        & tint_change(1).max(tint_change(2)).simd_lt(all(shadow_tint));
     let changed = shadow.select(all(class::SHADOW.into()), all(class::FOREGROUND.into()));
     let known = background.select(all(class::BACKGROUND.into()), changed);
     narrow(heaviest.simd_gt(all(0)).select(known, all(class::UNKNOWN.into())))
@@ -144,6 +157,7 @@ mod tests {
         let scale = |value: i32, rate: i16| (value * i32::from(rate) + (1 << 14)) >> 15;
         let centred = [i32::from(cell[0]), i32::from(cell[1]) - 128, i32::from(cell[2]) - 128];
         let seen = centred.map(|value| (((value << 7) * i32::from(rates.gain)) >> 16 << 1).min(8191));
+        let Tolerance { first_spread, most_spread, shadow_tint } = rates.tolerance;
         let usual = modes[0];
         let (mut unmatched, mut background) = (true, false);
         for mode in modes.iter_mut() {
@@ -156,7 +170,7 @@ mod tests {
                 mode.colour =
                     [0, 1, 2].map(|channel| mode.colour[channel] + scale(error[channel], rates.colour));
                 mode.spread =
-                    (mode.spread + scale(distance - mode.spread, rates.colour)).min(MOST_SPREAD.into());
+                    (mode.spread + scale(distance - mode.spread, rates.colour)).min(most_spread.into());
                 mode.weight += scale(32767 - mode.weight, rates.weight);
             } else if learning {
                 mode.weight += scale(-mode.weight, rates.weight);
@@ -165,7 +179,7 @@ mod tests {
         }
         if learning && unmatched {
             modes[MODES - 1] =
-                ScalarMode { colour: seen, spread: FIRST_SPREAD.into(), weight: rates.weight.into() };
+                ScalarMode { colour: seen, spread: first_spread.into(), weight: rates.weight.into() };
         }
         for upper in (0..MODES - 1).rev() {
             if modes[upper + 1].weight > modes[upper].weight {
@@ -175,7 +189,7 @@ mod tests {
         let [luma, ..] = usual.colour;
         let same_tint = (1..3).all(|channel| {
             let tint = usual.colour[channel];
-            (seen[channel] - tint + (tint >> 2)).abs() - (tint.abs() >> 2) < i32::from(SHADOW_TINT)
+            (seen[channel] - tint + (tint >> 2)).abs() - (tint.abs() >> 2) < i32::from(shadow_tint)
         });
         match () {
             () if usual.weight == 0 => class::UNKNOWN,
@@ -193,8 +207,12 @@ mod tests {
         for frame in 0..30_000 {
             let gain =
                 if frame % 50 == 0 { 1024 + random.below(15_000) } else { 4000 + random.below(200) } as i16;
-            let rates =
-                Rates { gain, weight: 1 + random.below(900) as i16, colour: random.below(4000) as i16 };
+            let rates = Rates {
+                gain,
+                weight: 1 + random.below(900) as i16,
+                colour: random.below(4000) as i16,
+                tolerance: Tolerance::CLEAN,
+            };
             let cells: [[u8; 3]; 8] = core::array::from_fn(|_| match random.below(8) {
                 0 => [(); 3].map(|()| random.below(256) as u8),
                 1 => [90, 122, 134],

@@ -5,11 +5,12 @@ use core::ops::Range;
 use bytemuck::Zeroable;
 use heapless::Vec;
 
-use crate::math::kernels::mixture::{MODES, Mode, Rates, class, is_unchanged, step};
+use crate::math::kernels::mixture::{MODES, Mode, Rates, Tolerance, class, is_unchanged, step};
 use crate::math::ratio;
 use crate::math::workspace::{Workspace, words};
 use crate::picture::Layout;
 use crate::picture::cells::Cells;
+use crate::picture::noise::NoiseMeter;
 use crate::state::area::Area;
 use crate::tuning::Tuning;
 use crate::{Error, Fx};
@@ -17,6 +18,8 @@ use crate::{Error, Fx};
 /// Unchanged cells take turns to learn, one frame in this many and that much faster.
 const TURNS: usize = 8;
 const UNIT_GAIN: i32 = 1 << 12;
+/// The most noise that is allowed for, in 16ths of a level.
+const MOST_NOISE: i16 = 40 << 4;
 
 pub struct Background<'a> {
     tuning: &'a Tuning,
@@ -28,6 +31,7 @@ pub struct Background<'a> {
     age_s: Fx,
     scene_change_s: Fx,
     turn: usize,
+    noise: [NoiseMeter; 3],
     pub resets: u64,
     /// Frames in which some rows were too bright and others too dark.
     pub banded_frames: u64,
@@ -49,6 +53,7 @@ impl<'a> Background<'a> {
             age_s: Fx::ZERO,
             scene_change_s: Fx::ZERO,
             turn: 0,
+            noise: [NoiseMeter::NEW; 3],
             resets: 0,
             banded_frames: 0,
             is_banded: false,
@@ -113,6 +118,7 @@ impl<'a> Background<'a> {
             gain: self.match_exposure(cells),
             weight: rate(self.tuning.background_memory_s),
             colour: rate(self.tuning.background_colour_memory_s),
+            tolerance: self.measure_tolerance(cells),
         };
         let seldom = Rates {
             weight: rate(self.tuning.background_memory_s / TURNS as i32),
@@ -157,6 +163,19 @@ impl<'a> Background<'a> {
         let scene_change = free as usize > self.layout.cells() / 5
             && ratio(changed.into(), free.into()) > self.tuning.scene_change_share;
         self.scene_change_s = if scene_change { self.scene_change_s + elapsed_s } else { Fx::ZERO };
+    }
+
+    /// Allows for the noise that smoothing has left in the cells.
+    fn measure_tolerance(&mut self, cells: &Cells<'_>) -> Tolerance {
+        let [luma, blue, red] =
+            [0, 1, 2].map(|plane| self.noise[plane].observe(self.layout.plane_of(cells.planes[plane])));
+        // The mixture's own measure of distance.
+        let (noise, clean) = ((luma + 2 * (blue + red)).min(MOST_NOISE), Tolerance::CLEAN);
+        Tolerance {
+            first_spread: clean.first_spread.max(noise),
+            most_spread: clean.most_spread.max(2 * noise),
+            shadow_tint: clean.shadow_tint.max(blue + red),
+        }
     }
 
     /// The gain that would make a block's first cell match the model, if that cell is free and can tell.
