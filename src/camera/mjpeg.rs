@@ -1,15 +1,22 @@
-//! A file or pipe of JPEG frames, one after another. It states no frame rate.
+//! A file or pipe of JPEG frames, one after another or as the parts of an HTTP stream. It states no frame rate.
 
 use std::io::{BufRead, Read};
 
 use anyhow::{Context, Result, ensure};
 
 use super::jpeg::{self, Jpeg};
-use super::timing::{Rate, USUAL_FPS};
+use super::timing::Rate;
 use super::{Picture, Reader, Step};
 
+/// How a multipart stream begins: with a boundary, a part's header or the response's own head.
+const MULTIPART_OPENINGS: [&[u8]; 3] = [b"--", b"Content-", b"HTTP/"];
 /// Recorded webcams pad their frames, up to the size of a raw one.
 const MAX_PADDING_BYTES: u64 = 8 << 20;
+
+pub fn begins(opening: &[u8]) -> bool {
+    opening.starts_with(&jpeg::START)
+        || MULTIPART_OPENINGS.iter().any(|it| opening.trim_ascii_start().starts_with(it))
+}
 
 pub struct Mjpeg<R> {
     input: R,
@@ -21,7 +28,7 @@ pub struct Mjpeg<R> {
 
 impl<R: BufRead> Mjpeg<R> {
     pub fn new(input: R, fps: Option<f64>) -> Self {
-        Self { input, jpeg: Jpeg::default(), rate: Rate::new(fps, USUAL_FPS), frames_read: 0, size: None }
+        Self { input, jpeg: Jpeg::default(), rate: Rate(fps), frames_read: 0, size: None }
     }
 
     /// Reads past the next start marker, if there is one.
@@ -56,10 +63,11 @@ impl<R: BufRead> Reader for Mjpeg<R> {
     fn advance(&mut self) -> Result<Step> {
         let index = self.frames_read;
         if !self.read_frame().with_context(|| format!("frame {index}"))? {
+            ensure!(index > 0, "there is no JPEG picture in it");
             return Ok(Step::End);
         }
         self.frames_read += 1;
-        Ok(Step::Frame { time_ms: self.rate.time_ms(index) })
+        Ok(Step::Frame { time_ms: self.rate.time_ms(index)? })
     }
 
     fn picture(&self) -> Picture<'_> {
@@ -67,7 +75,7 @@ impl<R: BufRead> Reader for Mjpeg<R> {
     }
 
     fn fps(&self) -> f64 {
-        self.rate.fps
+        self.rate.nominal_fps()
     }
 
     fn pixel_aspect(&self) -> f64 {
@@ -155,6 +163,17 @@ mod tests {
             3,
             3,
         );
+    }
+
+    #[test]
+    fn an_http_cameras_stream_is_read_with_or_without_the_responses_head() {
+        let part =
+            [b"--part\r\nContent-Type: image/jpeg\r\n\r\n", &encode(SamplingFactor::R_4_2_0)[..], b"\r\n"];
+        for head in ["", "\r\n", "HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n"] {
+            assert_shows_ramps([head.as_bytes(), &part.concat().repeat(2)].concat(), 2, 3);
+        }
+        let message = format!("{:#}", read_all(b"HTTP/1.1 401 Unauthorized".into()).unwrap_err());
+        assert!(message.contains("no JPEG picture"), "{message}");
     }
 
     #[test]

@@ -4,10 +4,10 @@
 //! judges whether they are usable.
 
 mod arguments;
-mod condition;
 pub mod demo;
 mod ffmpeg;
 mod jpeg;
+mod judge;
 mod live;
 pub mod lock;
 mod mailbox;
@@ -36,10 +36,8 @@ use std::rc::Rc;
 use anyhow::{Context, Result, bail};
 
 use crate::config::{Address, CameraConfig, Config, SourceName};
-pub use condition::PictureFault;
-#[cfg(test)]
-pub use picture::Plane;
-pub use picture::{Picture, PictureBuffer};
+pub use judge::{PictureFault, Verdict};
+pub use picture::{Picture, PictureBuffer, Plane};
 pub use request::Request;
 
 /// The width and height of the latest frame when upright, but before it was stretched or reduced.
@@ -64,8 +62,8 @@ pub struct CapturedFrame<'a> {
     pub time_ms: u64,
     /// Mean luma.
     pub brightness: u8,
-    /// Why nobody can be seen in it, once that has lasted some seconds.
-    pub fault: Option<PictureFault>,
+    /// Whether it can be counted from.
+    pub verdict: Verdict,
 }
 
 /// Running counts of a live camera's mishaps. A file has none.
@@ -119,7 +117,7 @@ pub struct Source {
     size: SourceSize,
     reshaper: reshape::Reshaper,
     orienter: orient::Orienter,
-    detector: condition::FaultDetector,
+    judge: judge::Judge,
 }
 
 impl Source {
@@ -162,7 +160,7 @@ impl Source {
     }
 
     fn new(name: String, reader: Box<dyn Reader>, camera: &CameraConfig) -> Self {
-        let detector = condition::FaultDetector::new(reader.is_live());
+        let judge = judge::Judge::new(reader.is_live());
         Self {
             name,
             reader,
@@ -170,7 +168,7 @@ impl Source {
             size: SourceSize::default(),
             reshaper: reshape::Reshaper::default(),
             orienter: orient::Orienter::new(camera),
-            detector,
+            judge,
         }
     }
 
@@ -185,8 +183,8 @@ impl Source {
                 let aspect = self.pixel_aspect.unwrap_or_else(|| self.reader.pixel_aspect());
                 let square = self.reshaper.reshape(stored, aspect).with_context(|| self.name.clone())?;
                 let picture = self.orienter.upright(square);
-                let (brightness, fault) = self.detector.assess(&picture, time_ms);
-                Capture::Frame(CapturedFrame { picture, time_ms, brightness, fault })
+                let (brightness, verdict) = self.judge.assess(&picture.luma, time_ms);
+                Capture::Frame(CapturedFrame { picture, time_ms, brightness, verdict })
             }
             Step::NoCamera { time_ms } => Capture::NoCamera { time_ms },
             Step::End => Capture::End,
@@ -239,7 +237,7 @@ fn recognise(mut stream: impl Read + 'static, camera: &CameraConfig) -> Result<O
     if opening.is_empty() {
         bail!("the video is empty");
     }
-    let (is_y4m, is_mjpeg) = (y4m::MAGIC.starts_with(&opening), opening.starts_with(&jpeg::START));
+    let (is_y4m, is_mjpeg) = (y4m::MAGIC.starts_with(&opening), mjpeg::begins(&opening));
     let input: Box<dyn BufRead> = Box::new(BufReader::new(Cursor::new(opening).chain(stream)));
     Ok(match (is_y4m, is_mjpeg) {
         (true, _) => Some(Box::new(y4m::Y4m::open(input, camera.fps)?)),

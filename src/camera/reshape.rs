@@ -1,6 +1,6 @@
 //! Gives the tracker square pixels, and no more of them than it takes. Other pictures pass untouched.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use lookcam_tracker::capacity::MAX_FRAME_SIDE;
 use lookcam_tracker::{MIN_FRAME_SIDE, check_frame_size};
 
@@ -64,9 +64,13 @@ fn tracked_size([width, height]: [usize; 2], pixel_aspect: f64) -> Result<[usize
     let square = [width as f64 * aspect.max(1.0), height as f64 / aspect.min(1.0)];
     let square = square.map(|side| side.round() as usize);
     let factor = square[0].max(square[1]).div_ceil(MAX_FRAME_SIDE);
-    let size @ [to_width, to_height] = square.map(|side| side / factor);
-    check_frame_size(to_width, to_height)
-        .with_context(|| format!("a frame of {width}x{height} is too narrow to be reduced"))?;
+    let size @ [to_width, to_height] = square.map(|side| (side / factor).max(MIN_FRAME_SIDE));
+    check_frame_size(to_width, to_height)?;
+    if square.iter().any(|side| side / factor < MIN_FRAME_SIDE) {
+        log::warn!(
+            "a frame of {width}x{height} is too narrow to be reduced evenly, so people in it are distorted"
+        );
+    }
     if size != [width, height] {
         log::info!(
             "frames of {width}x{height} with a pixel aspect of {aspect:.2} are tracked at {to_width}x{to_height}"
@@ -146,7 +150,7 @@ mod tests {
         ] {
             assert_eq!(tracked_size(from, aspect).unwrap(), to);
         }
-        assert!(tracked_size([4096, 64], 1.0).is_err());
+        assert_eq!(tracked_size([4096, 64], 1.0).unwrap(), [1365, 64]);
     }
 
     #[test]

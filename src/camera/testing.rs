@@ -32,7 +32,7 @@ pub fn planes_of(picture: &Picture<'_>) -> Vec<Vec<u8>> {
 }
 
 pub fn read_all(bytes: Vec<u8>) -> Result<Vec<ReadFrame>> {
-    let mut source = Source::from_stream("clip", Cursor::new(bytes), &Config::default())?;
+    let mut source = Source::from_stream("clip", Cursor::new(bytes), &Config::parse("camera.fps = 25")?)?;
     let mut frames = Vec::new();
     while let Capture::Frame(captured) = source.capture()? {
         frames.push(ReadFrame { time_ms: captured.time_ms, planes: planes_of(&captured.picture) });

@@ -1,37 +1,35 @@
-//! The times of a recording's frames. Whatever has to be guessed is warned of, once.
+//! The times of a recording's frames.
 
 use std::mem;
 use std::ops::RangeInclusive;
 
+use anyhow::{Result, ensure};
+
 pub const FPS: RangeInclusive<f64> = 1.0..=240.0;
 pub const MAX_GAP_MS: u64 = 24 * 3600 * 1000;
-/// For a video that states no frame rate, when the config states none either.
+/// What ffmpeg makes up for a video that states no frame rate.
 pub const USUAL_FPS: f64 = 25.0;
 /// Stamps that are further behind than this have started again, as in two files joined together.
 const RESTART_US: i64 = 1_000_000;
 
-/// The pace of frames that have no times of their own.
+/// The pace of frames that have no times of their own, if it is known.
 #[derive(Clone, Copy)]
-pub struct Rate {
-    pub fps: f64,
-    is_guess: bool,
-}
+pub struct Rate(pub Option<f64>);
 
 impl Rate {
-    pub fn new(known_fps: Option<f64>, guessed_fps: f64) -> Self {
-        Self { fps: known_fps.unwrap_or(guessed_fps), is_guess: known_fps.is_none() }
+    /// No figure rests on this.
+    pub fn nominal_fps(self) -> f64 {
+        self.0.unwrap_or(USUAL_FPS)
     }
 
     /// When frame `index` is due. IEEE division gives the same on every CPU.
-    pub fn time_ms(&mut self, index: u64) -> u64 {
-        if index > 0 && mem::take(&mut self.is_guess) {
-            log::warn!(
-                "the video's frames have no times, so {} frames a second is assumed. \
-                 If that is wrong, so is every duration: set fps under [camera]",
-                self.fps
-            );
-        }
-        (index as f64 * 1000.0 / self.fps).round() as u64
+    pub fn time_ms(self, index: u64) -> Result<u64> {
+        ensure!(
+            index == 0 || self.0.is_some(),
+            "its frames have no times, and every duration depends on them: \
+             give its frame rate as fps under [camera]"
+        );
+        Ok((index as f64 * 1000.0 / self.nominal_fps()).round() as u64)
     }
 }
 

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::picture::{Picture, Plane, PlaneBuffer};
 use super::reshape::check_source_size;
-use super::timing::{FPS, MAX_GAP_MS, Rate, USUAL_FPS};
+use super::timing::{FPS, MAX_GAP_MS, Rate};
 use super::{Reader, Step};
 
 pub const MAGIC: &[u8] = b"YUV4MPEG2 ";
@@ -104,7 +104,7 @@ impl<R: BufRead> Y4m<R> {
     /// `configured_fps` is for a header that states no rate.
     pub fn open(input: R, configured_fps: Option<f64>) -> Result<Self> {
         let video = Self::open_untimed(input)?;
-        Ok(Self { rate: Rate::new(video.header.fps()?.or(configured_fps), USUAL_FPS), ..video })
+        Ok(Self { rate: Rate(video.header.fps()?.or(configured_fps)), ..video })
     }
 
     /// For a caller that has the frames' times from elsewhere, so that any rate in the header will do.
@@ -113,7 +113,7 @@ impl<R: BufRead> Y4m<R> {
         input.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line)?;
         ensure!(line.starts_with(MAGIC) && line.ends_with(b"\n"), "the Y4M header is cut short or too long");
         let header = Header::parse(String::from_utf8_lossy(&line).trim_end())?;
-        let rate = Rate::new(header.fps().ok().flatten().or(Some(USUAL_FPS)), USUAL_FPS);
+        let rate = Rate(Some(Rate(header.fps().ok().flatten()).nominal_fps()));
         let (chroma_width, chroma_height) = header.chroma_size();
         let frame = vec![0; header.width * header.height + 2 * chroma_width * chroma_height];
         let halved_chroma = Default::default();
@@ -136,7 +136,7 @@ impl<R: BufRead> Y4m<R> {
         let stated =
             self.line.split(u8::is_ascii_whitespace).find_map(|field| field.strip_prefix(b"Xtime_ms="));
         let time_ms = match stated.map(|digits| str::from_utf8(digits).ok()?.parse::<u64>().ok()) {
-            None => self.rate.time_ms(index),
+            None => self.rate.time_ms(index)?,
             Some(None) => bail!("frame {index} has an unreadable Xtime_ms"),
             Some(Some(stated_ms)) => {
                 if index == 0 {
@@ -201,7 +201,7 @@ impl<R: BufRead> Reader for Y4m<R> {
     }
 
     fn fps(&self) -> f64 {
-        self.rate.fps
+        self.rate.nominal_fps()
     }
 
     fn pixel_aspect(&self) -> f64 {

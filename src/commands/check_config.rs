@@ -25,6 +25,7 @@ pub fn command(args: &Args) -> Result<()> {
 }
 
 pub(super) fn check_named_files(config: &Config) -> Result<Settings> {
+    config.check_countable()?;
     config.tracker.load_tables()?;
     check_secrets(config)?;
     config.settings()

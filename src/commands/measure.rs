@@ -42,7 +42,7 @@ pub fn command(args: &Args) -> Result<()> {
                 settled.iter().for_each(|(_, person)| survey.see(person, size, captured.time_ms));
                 survey.advance(captured.time_ms);
                 progress.set_message(format!("{} have passed", survey.people()));
-                (has_had_frame, trouble) = (true, captured.fault.map(|fault| fault.to_string()));
+                (has_had_frame, trouble) = (true, captured.verdict.fault().map(|fault| fault.to_string()));
                 survey.estimate().is_some_and(|estimate| estimate.is_sure())
             }
             Update::NoCamera { why } => {

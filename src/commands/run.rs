@@ -66,6 +66,7 @@ pub fn run(
     mut observers: Vec<Box<dyn Observer>>,
 ) -> Result<()> {
     check_paths(args, config)?;
+    config.check_countable()?;
     let mut settings = config.settings()?;
     settings.seed = args.seed.unwrap_or(settings.seed);
     let tables = config.tracker.load_tables()?;

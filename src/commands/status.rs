@@ -198,6 +198,12 @@ fn next_step(phase: &Phase, signal: Signal, vitals: &Vitals) -> Option<String> {
         Signal::NoCamera => "check the camera's cable; sudo lookcam doctor gives the exact cause",
         Signal::PictureBlocked if vitals.state == State::FROZEN => "unplug the camera and plug it in again",
         Signal::PictureBlocked => "uncover the lens, light the aisle, and see that the camera faces it",
+        Signal::PoorPicture => match vitals.state {
+            State::NOISY => "add light, or turn the camera's gain down",
+            State::FLICKERING => "set the camera's anti-flicker control to the mains frequency",
+            State::BLURRED => "clean the lens and the glass before it, and then focus the lens",
+            _ => "clean and dry the lens and the glass before it",
+        },
         Signal::Moved => "turn the camera back, or set it up again with sudo lookcam aim",
         Signal::LinkDown if vitals.serial == LinkState::DOWN => {
             return mend(

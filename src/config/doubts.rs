@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use anyhow::{Result, bail};
+
 use super::regions::RegionRole;
 use super::{CameraConfig, Config, RegionConfig, TargetConfig, ZoneConfig};
 
@@ -32,6 +34,19 @@ impl fmt::Display for Doubt {
 struct Doubts(Vec<Doubt>);
 
 impl Config {
+    /// Refuses to count by a guess. The commands that measure the mounting run without it.
+    pub fn check_countable(&self) -> Result<()> {
+        let placed = self.targets.iter().find(|target| target.centre_m.is_some());
+        if let Some(target) = placed.filter(|_| !self.camera.is_mounting_stated()) {
+            bail!(
+                "the centre_m of {:?} is measured from the floor, so [camera] needs both height_m and \
+                 pitch_down_deg: `lookcam measure` finds them. For a display right at the camera, remove centre_m",
+                target.name
+            );
+        }
+        Ok(())
+    }
+
     /// What is possible but implausible. It reads no file.
     pub fn doubts(&self) -> Vec<Doubt> {
         let mut doubts = Doubts::default();

@@ -5,6 +5,7 @@ use std::time::Instant;
 use anyhow::Result;
 use lookcam_tracker::{Event, Settings, Tables, Tracker};
 
+use super::doubt::Doubt;
 use super::governor::Governor;
 use super::health::HealthMonitor;
 use super::hints::PeerHints;
@@ -46,6 +47,7 @@ pub trait Observer {
 
 pub struct Pipeline<'a> {
     pub reporter: Reporter,
+    doubt: Doubt,
     health: HealthMonitor,
     mounting: MountingMonitor,
     hints: PeerHints,
@@ -56,7 +58,7 @@ pub struct Pipeline<'a> {
     observers: Vec<&'a mut dyn Observer>,
     /// `None` in a replay, which reads no clock.
     started: Option<Instant>,
-    /// How many frames earlier trackers took.
+    /// How many frames this tracker has not had: those of earlier trackers, and those that were unusable.
     earlier_frames: u64,
     /// The first failure. The run still closes its visits and sends its records.
     outcome: Result<()>,
@@ -82,6 +84,7 @@ impl<'a> Pipeline<'a> {
             governor: is_live.then(|| Governor::new(source.fps())),
             reporter: Reporter::open(config, origin, output, vitals)?,
             health: HealthMonitor::new(vitals.clone(), is_live, source.fps()),
+            doubt: Doubt::new(),
             mounting,
             screens: config.outbox.dir.as_deref().filter(|_| is_live).map(ScreenMemory::open),
             observers,
@@ -141,6 +144,7 @@ impl<'a> Pipeline<'a> {
                 capture = if self.must_stop(shutdown) { Ok(Capture::End) } else { source.capture() };
             }
             tracker.finish(&mut |event| self.event(event));
+            self.doubt.dismiss(&mut |event| self.reporter.event(event));
             settings.first_person = tracker.next_person();
             settings.screens = tracker.screens().collect();
             self.screens.iter_mut().for_each(|memory| memory.close(&settings.screens));
@@ -156,11 +160,14 @@ impl<'a> Pipeline<'a> {
         let began = self.started.map(|_| Instant::now());
         self.reporter.identify_input(captured.picture.luma.data);
         self.tell(|observer| observer.captured(captured));
-        let was_observed = self.health.frame(captured);
-        self.advance(captured.time_ms, Sight::clear_if(was_observed));
+        let sight = self.health.frame(captured).max(self.mounting.sight());
+        self.advance(captured.time_ms, sight, Some(tracker));
         self.hints.deliver(captured.time_ms, &mut |hint| tracker.receive_hint(hint));
         let frame = captured.picture.frame();
-        if let Err(error) =
+        if captured.verdict.fault().is_some() || self.mounting.sight() == Sight::Blind {
+            tracker.finish(&mut |event| self.event(event));
+            self.earlier_frames += 1;
+        } else if let Err(error) =
             frame.and_then(|frame| tracker.process(&frame, captured.time_ms, &mut |event| self.event(event)))
         {
             self.fail(error.into());
@@ -177,15 +184,22 @@ impl<'a> Pipeline<'a> {
         }
     }
 
-    fn no_camera(&mut self, time_ms: u64, tracker: Option<&mut Tracker<'_>>) {
+    fn no_camera(&mut self, time_ms: u64, mut tracker: Option<&mut Tracker<'_>>) {
         let blind_ms = self.health.no_camera(time_ms);
-        if let Some(tracker) = tracker.filter(|_| blind_ms >= ABANDON_AFTER_MS) {
+        if let Some(tracker) = tracker.as_mut().filter(|_| blind_ms >= ABANDON_AFTER_MS) {
             tracker.finish(&mut |event| self.event(event));
         }
-        self.advance(time_ms, Sight::Blind);
+        self.advance(time_ms, Sight::Blind, tracker);
     }
 
-    fn advance(&mut self, time_ms: u64, sight: Sight) {
+    fn advance(&mut self, time_ms: u64, sight: Sight, tracker: Option<&mut Tracker<'_>>) {
+        let sight = self.doubt.advance(time_ms, sight);
+        if sight == Sight::Clear {
+            self.doubt.dismiss(&mut |event| self.reporter.event(event));
+        } else if sight == Sight::Blind && self.doubt.is_open() {
+            tracker.into_iter().for_each(|tracker| tracker.finish(&mut |event| self.event(event)));
+            self.doubt.confirm(&mut |event| self.reporter.event(event));
+        }
         let uptime_ms = self.started.map_or(time_ms, |started| started.elapsed().as_millis() as u64);
         self.health.read_temperature(uptime_ms);
         self.reporter.advance(time_ms, sight, uptime_ms);
@@ -195,7 +209,7 @@ impl<'a> Pipeline<'a> {
         if let Event::Row { frame, .. } = &mut event {
             *frame += self.earlier_frames;
         }
-        self.reporter.event(&event);
+        self.doubt.take(event, &mut |event| self.reporter.event(event));
         self.mounting.event(&event);
         self.tell(|observer| observer.event(&event));
     }

@@ -3,14 +3,13 @@
 use std::time::Instant;
 
 use lookcam_record::State;
-use lookcam_tracker::{Counters, Tracker};
+use lookcam_tracker::Tracker;
 
-use crate::camera::{CaptureCounters, CapturedFrame, PictureFault};
+use super::sight::Sight;
+use crate::camera::{CaptureCounters, CapturedFrame, Verdict};
 use crate::device::temperature::{COOL_C, HOT_C, temperature_c};
 use crate::device::vitals::SharedVitals;
 
-/// So many banded frames, if they are also a fifth of all, are no accident.
-const FLICKER_FRAMES: u64 = 20;
 /// Someone could cross the view unseen in a longer gap between frames.
 const MAX_OBSERVED_GAP_MS: u64 = 2000;
 const RATE_WINDOW_MS: u64 = 5000;
@@ -31,7 +30,6 @@ pub struct HealthMonitor {
     temperature_due_ms: u64,
     /// Counted by trackers that have been replaced.
     earlier_crowded: u64,
-    has_warned_of_flicker: bool,
 }
 
 impl HealthMonitor {
@@ -47,12 +45,11 @@ impl HealthMonitor {
             is_hot: false,
             temperature_due_ms: 0,
             earlier_crowded: 0,
-            has_warned_of_flicker: false,
         }
     }
 
-    /// Returns whether the time since the last frame was observed.
-    pub fn frame(&mut self, captured: &CapturedFrame<'_>) -> bool {
+    /// Returns what the camera saw since the last frame.
+    pub fn frame(&mut self, captured: &CapturedFrame<'_>) -> Sight {
         let follows_on = self.frames > 0 && self.state != State::NO_CAMERA;
         let gap_ms = captured.time_ms.saturating_sub(self.last_frame_ms);
         (self.frames, self.last_frame_ms) = (self.frames + 1, captured.time_ms);
@@ -63,10 +60,12 @@ impl HealthMonitor {
         if !follows_on || window_ms >= RATE_WINDOW_MS {
             self.window = (captured.time_ms, self.frames);
         }
-        self.enter(match captured.fault {
-            Some(PictureFault::Dark) => State::DARK,
-            Some(PictureFault::Covered) => State::COVERED,
-            Some(PictureFault::Frozen) => State::FROZEN,
+        let fault = captured.verdict.fault();
+        if let Some(fault) = fault.filter(|fault| fault.state() != self.state) {
+            log::warn!("{fault}, so nobody is counted. {}", fault.remedy());
+        }
+        self.enter(match fault {
+            Some(fault) => fault.state(),
             None if self.is_hot => State::HOT,
             None if self.frame_rate_mhz < SLOW_MHZ => State::SLOW,
             None => State::OK,
@@ -75,7 +74,12 @@ impl HealthMonitor {
             (vitals.frames, vitals.frame_rate_mhz) = (self.frames, self.frame_rate_mhz);
             (vitals.last_frame, vitals.brightness) = (vitals.last_turn, Some(captured.brightness));
         });
-        follows_on && captured.fault.is_none() && gap_ms <= MAX_OBSERVED_GAP_MS
+        match captured.verdict {
+            _ if !follows_on || gap_ms > MAX_OBSERVED_GAP_MS => Sight::Blind,
+            Verdict::Clear => Sight::Clear,
+            Verdict::Doubted => Sight::Doubted,
+            Verdict::Faulty(_) => Sight::Blind,
+        }
     }
 
     /// Returns how long it has been since the last frame.
@@ -86,15 +90,6 @@ impl HealthMonitor {
     }
 
     pub fn tracked(&mut self, tracker: &Tracker<'_>) {
-        let Counters { frames, banded_frames, .. } = tracker.counters();
-        if banded_frames > FLICKER_FRAMES.max(frames / 5)
-            && !std::mem::replace(&mut self.has_warned_of_flicker, true)
-        {
-            log::warn!(
-                "the lamps flicker: bands roll through the picture, and looks may be missed. \
-                 Set the camera's anti-flicker control to the mains frequency"
-            );
-        }
         let (people, is_looking) = tracker
             .people()
             .fold((0, false), |(people, any), person| (people + 1, any || person.target.is_some()));
@@ -135,9 +130,7 @@ impl HealthMonitor {
     }
 
     fn enter(&mut self, state: State) {
-        let is_blind =
-            |state| matches!(state, State::NO_CAMERA | State::DARK | State::COVERED | State::FROZEN);
-        let is_new_fault = is_blind(state) && !is_blind(self.state);
+        let is_new_fault = state.is_blind() && !self.state.is_blind();
         if self.is_live && state != self.state {
             log::info!("the camera's state is now {state}");
         }

@@ -1,7 +1,7 @@
 //! Frames in, records out.
 //!
 //! ```text
-//! camera -> frame_loop -> tracker -> reporter -> recorder -> delivery
+//! camera -> frame_loop -> tracker -> doubt -> reporter -> recorder -> delivery
 //!            |   ^
 //!            |   '- hints from other cameras, and the governor's effort
 //!            '-> health, the check of the mounting, and observers such as overlay and tracks
@@ -11,6 +11,7 @@
 
 #[cfg(test)]
 mod allocations;
+mod doubt;
 mod frame_loop;
 mod governor;
 mod health;

@@ -3,8 +3,8 @@
 /// What the camera could see since the last frame.
 ///
 /// A fault of the picture is sure only some time after it began. That time is doubted, and it gets the
-/// verdict of whatever follows it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// verdict of whatever follows it. The greater of two sights is the worse.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sight {
     Clear,
     Doubted,

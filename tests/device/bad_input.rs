@@ -84,7 +84,8 @@ fn the_frames_before_a_cut_are_still_reported() {
     let clip = fs::read(DEMO).unwrap();
     let seventh = (0..clip.len()).filter(|&at| clip[at..].starts_with(&[0xff, 0xd8, 0xff])).nth(6).unwrap();
     site.write("cut.mjpeg", &clip[..seventh + 3000]);
-    site.lookcam("run --source cut.mjpeg --out records")
+    site.write("a.toml", "camera.fps = 12.5");
+    site.lookcam("run --config a.toml --source cut.mjpeg --out records")
         .expect(false, &["cut.mjpeg: frame 6: it is cut short"]);
     site.lookcam("decode records --format jsonl").expect(true, &["\"frames\":6"]);
 }

@@ -6,5 +6,6 @@ mod network;
 mod page;
 mod service;
 mod setup;
+mod sight;
 mod site;
 mod video;

@@ -33,7 +33,8 @@ fn measure_refuses_an_empty_scene_and_a_missing_camera() {
     let site = Site::new();
     site.write(
         "empty.y4m",
-        [b"YUV4MPEG2 W64 H64 Cmono\n".to_vec(), [&b"FRAME\n"[..], &[99; 4096]].concat().repeat(9)].concat(),
+        [b"YUV4MPEG2 W64 H64 F25:1 Cmono\n".to_vec(), [&b"FRAME\n"[..], &[99; 4096]].concat().repeat(9)]
+            .concat(),
     );
     let said = site.lookcam("measure --source empty.y4m");
     said.expect(false, &["too few people passed to measure by: 0"]);

@@ -94,7 +94,7 @@ fn doctor_gives_a_remedy_for_each_failure() {
 #[test]
 fn doctor_passes_a_good_picture() {
     let site = Site::new();
-    site.write("a.toml", "");
+    site.write("a.toml", "camera.fps = 25");
     site.lookcam("doctor --config a.toml --source DEMO")
         .expect(true, &["ok frame rate 25.0", "ok light", "nowhere to go"]);
 }
@@ -192,7 +192,8 @@ fn calibrate_says_what_it_lacks_and_keeps_the_last_result() {
     site.write("kept.toml", earlier);
     site.write(
         "nobody.y4m",
-        [b"YUV4MPEG2 W64 H64 Cmono\n".to_vec(), [&b"FRAME\n"[..], &[99; 4096]].concat().repeat(9)].concat(),
+        [b"YUV4MPEG2 W64 H64 F25:1 Cmono\n".to_vec(), [&b"FRAME\n"[..], &[99; 4096]].concat().repeat(9)]
+            .concat(),
     );
     for (config, cause) in [
         ("", "add calibration ="),

@@ -37,7 +37,7 @@ fn a_files_own_times_are_used_whatever_its_nominal_rate_or_the_config() {
 }
 
 #[test]
-fn a_stream_without_times_takes_the_configs_rate_or_warns() {
+fn a_stream_without_times_takes_the_configs_rate_or_is_refused() {
     let site = Site::new();
     site.write("a.toml", "camera.fps = 5");
     site.write(
@@ -49,10 +49,12 @@ fn a_stream_without_times_takes_the_configs_rate_or_warns() {
             ffmpeg(&site, &format!("-f lavfi -i testsrc=s=64x64 -frames:v 11 -f {format} {format}"));
         }
         let (length_ms, log) = replay(&site, &format!("--config a.toml --source {format}"));
-        assert!(length_ms == 2000 && !log.contains("assumed"), "{format}: {length_ms} ms, {log}");
-        let (length_ms, log) = replay(&site, &format!("--source {format}"));
-        assert!(length_ms == 400 && log.contains("25 frames a second is assumed"), "{format}: {log}");
+        assert!(length_ms == 2000 && !log.contains("fps"), "{format}: {length_ms} ms, {log}");
+        site.lookcam(&format!("run --source {format} --out records"))
+            .expect(false, &["no times", "fps under"]);
     }
+    ffmpeg(&site, "-f lavfi -i testsrc=s=64x64:r=10 -frames:v 11 -f h264 stated");
+    assert_eq!(replay(&site, "--source stated").0, 1000);
 }
 
 #[test]

@@ -73,9 +73,10 @@ fn the_demo_finds_the_looks_of_its_clip_and_leaves_a_picture() {
 fn each_overlay_format_reads_back_with_every_frame() {
     let desk = Desk::new();
     desk.write("still.y4m", still_video(40));
+    desk.write("rate.toml", "camera.fps = 1");
     for overlay in ["overlay.y4m", "overlay.mjpeg", "-a:b.mkv"] {
         desk.run(&format!("run --source still.y4m --overlay={overlay}"));
-        let text = desk.run(&format!("run --source ./{overlay}")).text();
+        let text = desk.run(&format!("run --config rate.toml --source ./{overlay}")).text();
         assert!(text.lines().last().unwrap().contains(" frames=40 "), "{overlay}: {text}");
     }
 }
@@ -94,8 +95,8 @@ fn a_covered_lens_reaches_health_and_is_not_observed() {
         }
     }
     assert_eq!(states, [(State::SLOW, 0), (State::COVERED, 1), (State::SLOW, 1), (State::STOPPED, 1)]);
-    // The first two covered frames could still be a coat passing the lens.
-    assert_eq!(times, Some((39_000, 21_000)));
+    // The covered frames count as unobserved from the first, though the fault is sure only at the third.
+    assert_eq!(times, Some((39_000, 19_000)));
 }
 
 #[test]

@@ -11,7 +11,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::super::process::Producer;
-use super::super::timing::{Rate, Timeline};
+use super::super::timing::{Rate, Timeline, USUAL_FPS};
 use super::super::y4m::Y4m;
 use super::super::{Picture, Reader, Step};
 use super::{Outputs, Stamps};
@@ -65,7 +65,9 @@ impl Recording {
         }
         let (frames, format) = (Y4m::open_untimed(output)?, stamps.input()?.format);
         let is_untimed = format.ends_with("_pipe") || UNTIMED_FORMATS.split(' ').any(|name| name == format);
-        let rate = is_untimed.then(|| Rate::new(configured_fps, frames.fps()));
+        // Some such streams state a rate, but 25 may as well be ffmpeg's own guess.
+        let stated_fps = Some(frames.fps()).filter(|&fps| fps != USUAL_FPS);
+        let rate = is_untimed.then(|| Rate(configured_fps.or(stated_fps)));
         Ok(Self { frames, stamps, ffmpeg, timeline: Timeline::default(), rate, frames_read: 0 })
     }
 }
@@ -84,8 +86,8 @@ impl Reader for Recording {
             return Ok(Step::End);
         }
         let stamp_us = self.stamps.next_us()?;
-        let time_ms = match &mut self.rate {
-            Some(rate) => rate.time_ms(self.frames_read),
+        let time_ms = match self.rate {
+            Some(rate) => rate.time_ms(self.frames_read)?,
             None => self.timeline.place(stamp_us, self.frames.fps()),
         };
         self.frames_read += 1;
@@ -97,7 +99,7 @@ impl Reader for Recording {
     }
 
     fn fps(&self) -> f64 {
-        self.rate.map_or(self.frames.fps(), |rate| rate.fps)
+        self.rate.map_or(self.frames.fps(), Rate::nominal_fps)
     }
 
     fn pixel_aspect(&self) -> f64 {

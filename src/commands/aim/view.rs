@@ -94,7 +94,7 @@ pub fn frame(captured: &CapturedFrame<'_>, tracker: &Tracker<'_>, settings: &Set
         ("head_range_m", range_m(LEAST_HEAD_FOR_LOOKS_PX)),
         ("eye_range_m", if settings.eyes { range_m(LEAST_HEAD_FOR_EYES_PX) } else { Value::Null }),
         ("brightness", captured.brightness.into()),
-        ("fault", captured.fault.map(|fault| fault.to_string()).into()),
+        ("fault", captured.verdict.fault().map(|fault| fault.to_string()).into()),
         ("screens", screens.collect()),
         ("people", tracker.people().map(|seen| person(&seen, settings, size)).collect()),
     ])

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use anyhow::{Result, bail};
 
 use super::{Finding, fail, ok, warn};
-use crate::camera::{PictureFault, Source};
+use crate::camera::{PictureFault, Source, Verdict};
 use crate::commands::site::Site;
 use crate::config::Config;
 use crate::device::board::Board;
@@ -13,6 +13,8 @@ use crate::pipeline::preview::{Update, follow};
 
 /// Long enough for the exposure to settle and for a dark or covered picture to be called so.
 const WATCH_MS: u64 = 4000;
+/// A picture that is still in doubt then is watched for long enough to be called poor.
+const DOUBTED_WATCH_MS: u64 = 8000;
 /// Below the first a walker is followed badly, and below the second short looks are missed.
 const LEAST_FPS: f64 = 5.0;
 const GOOD_FPS: f64 = 10.0;
@@ -73,8 +75,9 @@ fn watch(site: &Site, config: &Config) -> Result<Seen> {
                     seen.first_ms = captured.time_ms;
                 }
                 (seen.frames, seen.last_ms) = (seen.frames + 1, captured.time_ms);
-                (seen.brightness, seen.fault) = (captured.brightness, captured.fault);
-                seen.last_ms - seen.first_ms >= WATCH_MS
+                (seen.brightness, seen.fault) = (captured.brightness, captured.verdict.fault());
+                let is_doubted = captured.verdict == Verdict::Doubted;
+                seen.last_ms - seen.first_ms >= if is_doubted { DOUBTED_WATCH_MS } else { WATCH_MS }
             }
             Update::NoCamera { why } => {
                 trouble = Some(why.to_owned());
@@ -122,10 +125,7 @@ fn frame_rate(seen: &Seen) -> Finding {
 fn light(seen: &Seen) -> Finding {
     let text = format!("brightness {} of 255", seen.brightness);
     match (seen.fault, seen.brightness) {
-        (Some(fault), _) => fail(
-            format!("{fault} ({text})"),
-            "Take any cap, film or sticker off the lens, and light the aisle.",
-        ),
+        (Some(fault), _) => fail(format!("{fault} ({text})"), fault.remedy()),
         (None, ..DIM_LUMA) => warn(format!("dim ({text})"), "Light people's faces from the front."),
         (None, GLARING_LUMA..) => {
             warn(format!("glaring ({text})"), "Turn the camera away from windows and lamps.")

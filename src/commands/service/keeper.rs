@@ -292,6 +292,7 @@ impl Keeper {
 /// Finds what it can of the faults that a start would meet. Tables are left out, since they are never freed.
 fn check_fitness(config: &Config) -> Result<()> {
     check_secrets(config)?;
+    config.check_countable()?;
     config.settings()?;
     let source = &config.camera.source;
     if Source::is_camera(None, config) || &**source == "-" || Path::new(source).exists() {

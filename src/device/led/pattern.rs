@@ -22,6 +22,7 @@ pub enum Signal {
     LookSeen,
     NoCamera,
     PictureBlocked,
+    PoorPicture,
     LinkDown,
     BadConfig,
     HotOrSlow,
@@ -47,6 +48,7 @@ impl Signal {
             _ if vitals.config_fault.is_some() => Self::BadConfig,
             State::NO_CAMERA => Self::NoCamera,
             State::COVERED | State::DARK | State::FROZEN => Self::PictureBlocked,
+            state if state.is_poor_picture() => Self::PoorPicture,
             _ if vitals.mounting == Mounting::MOVED => Self::Moved,
             _ if links.contains(&LinkState::REFUSED) => Self::Refused,
             _ if links.contains(&LinkState::DOWN) => Self::LinkDown,
@@ -66,6 +68,7 @@ impl Signal {
             Self::LookSeen => ("look seen", "two short flashes a second"),
             Self::NoCamera => ("no camera", "2 blinks"),
             Self::PictureBlocked => ("picture blocked", "3 blinks"),
+            Self::PoorPicture => ("poor picture", "10 blinks"),
             Self::LinkDown => ("link down", "4 blinks"),
             Self::BadConfig => ("bad config", "5 blinks"),
             Self::HotOrSlow => ("too hot or slow", "6 blinks"),
@@ -95,6 +98,7 @@ impl Signal {
             Self::Refused => code(7),
             Self::CannotStore => code(8),
             Self::Moved => code(9),
+            Self::PoorPicture => code(10),
             Self::Hung => false,
         }
     }
@@ -108,13 +112,23 @@ mod tests {
     #[test]
     fn the_card_describes_every_signal_and_the_blinks_can_be_counted() {
         let card = include_str!("../../../docs/led-card.md").to_lowercase();
-        let faults = [NoCamera, PictureBlocked, LinkDown, BadConfig, HotOrSlow, Refused, CannotStore, Moved];
+        let faults = [
+            NoCamera,
+            PictureBlocked,
+            LinkDown,
+            BadConfig,
+            HotOrSlow,
+            Refused,
+            CannotStore,
+            Moved,
+            PoorPicture,
+        ];
         for signal in [Starting, Healthy, LookSeen, Hung].into_iter().chain(faults) {
             let (name, pattern) = signal.words();
             assert!(card.lines().any(|row| row.contains(name) && row.contains(pattern)), "{name}");
-            let shown: String = (0..200).map(|tick| if signal.is_lit(tick) { '#' } else { '.' }).collect();
+            let shown: String = (0..220).map(|tick| if signal.is_lit(tick) { '#' } else { '.' }).collect();
             assert!(
-                !shown.contains("#####") && shown.matches('#').count() <= 100,
+                !shown.contains("#####") && shown.matches('#').count() <= 110,
                 "{name} looks steadily lit"
             );
             assert!(signal == Hung || !shown.contains(&".".repeat(21)), "{name} looks dark");
@@ -145,6 +159,8 @@ mod tests {
         assert_eq!(after(&vitals, 0), Refused);
         vitals.mounting = Mounting::MOVED;
         assert_eq!(after(&vitals, 0), Moved);
+        vitals.state = State::BLURRED;
+        assert_eq!(after(&vitals, 0), PoorPicture);
         vitals.state = State::DARK;
         assert_eq!(after(&vitals, 0), PictureBlocked);
         vitals.state = State::NO_CAMERA;

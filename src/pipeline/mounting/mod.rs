@@ -13,6 +13,7 @@ mod tests;
 use lookcam_record::Mounting;
 use lookcam_tracker::{Event, Rect};
 
+use super::sight::Sight;
 use crate::camera::CapturedFrame;
 use crate::config::{CameraConfig, Config};
 use crate::device::vitals::SharedVitals;
@@ -80,6 +81,15 @@ impl MountingMonitor {
             if survey.people() >= PEOPLE_PER_SURVEY {
                 survey.start_again();
             }
+        }
+    }
+
+    /// A camera that has been moved sees another place than the one that its figures are for.
+    pub fn sight(&self) -> Sight {
+        match () {
+            () if self.movement.has_moved() => Sight::Blind,
+            () if self.movement.is_strange() => Sight::Doubted,
+            () => Sight::Clear,
         }
     }
 

@@ -27,6 +27,8 @@ pub struct MovementWatch {
     home: Signature,
     learned_glimpses: u8,
     strange_glimpses: u8,
+    /// Whether the latest glimpse was one of them.
+    is_strange: bool,
     has_moved: bool,
 }
 
@@ -43,6 +45,7 @@ impl MovementWatch {
             home,
             learned_glimpses,
             strange_glimpses: if has_moved { GLIMPSES_TO_ALARM } else { 0 },
+            is_strange: false,
             has_moved,
         }
     }
@@ -56,6 +59,11 @@ impl MovementWatch {
         self.has_moved
     }
 
+    /// Whether the view is another, though it may yet come back.
+    pub fn is_strange(&self) -> bool {
+        self.is_strange
+    }
+
     pub fn frame(&mut self, captured: &CapturedFrame<'_>, people: &mut dyn Iterator<Item = Rect>) {
         if captured.time_ms >= self.glimpse_due_ms {
             self.glimpse_due_ms = captured.time_ms + GLIMPSE_MS;
@@ -64,7 +72,7 @@ impl MovementWatch {
             self.previous.learn(&self.glimpse);
             self.glimpse.clear();
         }
-        let is_clear = captured.fault.is_none() && captured.brightness >= LEAST_BRIGHTNESS;
+        let is_clear = captured.verdict.fault().is_none() && captured.brightness >= LEAST_BRIGHTNESS;
         if is_clear && captured.time_ms >= self.frame_due_ms {
             self.frame_due_ms = captured.time_ms + FRAME_EVERY_MS;
             self.glimpse.add(&captured.picture, people);
@@ -73,6 +81,7 @@ impl MovementWatch {
 
     fn judge(&mut self) {
         let likeness = self.home.likeness(&self.glimpse);
+        self.is_strange = false;
         if likeness >= Some(SAME) {
             self.home.learn(&self.glimpse);
             self.learned_glimpses = (self.learned_glimpses + 1).min(GLIMPSES_TO_LEARN);
@@ -83,6 +92,7 @@ impl MovementWatch {
         } else if likeness >= Some(OTHER) {
             self.strange_glimpses = self.strange_glimpses.saturating_sub(1);
         } else if likeness.is_some() && self.is_steady() {
+            self.is_strange = true;
             self.strange_glimpses = (self.strange_glimpses + 1).min(GLIMPSES_TO_ALARM);
         }
         self.has_moved = self.strange_glimpses >= if self.has_moved { 1 } else { GLIMPSES_TO_ALARM };

@@ -6,7 +6,7 @@ use rand_core::Rng;
 use rand_pcg::Pcg32;
 
 use super::*;
-use crate::camera::{Capture, Picture, Plane};
+use crate::camera::{Capture, Picture, Plane, Verdict};
 
 const SIZE: [usize; 2] = [640, 360];
 /// Of a lens of 66 degrees.
@@ -120,7 +120,8 @@ impl Kiosk {
             (data.iter().step_by(97).map(|&luma| usize::from(luma)).sum::<usize>() * 97 / data.len()) as u8;
         let picture = Picture { luma: Plane { data, width: 640, height: 360, stride: 640 }, chroma: None };
         for _ in 0..seconds / 5 {
-            let captured = CapturedFrame { picture, time_ms: self.time_ms, brightness, fault: None };
+            let captured =
+                CapturedFrame { picture, time_ms: self.time_ms, brightness, verdict: Verdict::Clear };
             self.monitor.frame(&captured, &mut body.into_iter());
             self.monitor.publish();
             self.time_ms += 5000;

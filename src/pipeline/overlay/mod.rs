@@ -138,7 +138,7 @@ mod tests {
     use lookcam_record::filled;
 
     use super::*;
-    use crate::camera::{Picture, Plane};
+    use crate::camera::{Picture, Plane, Verdict};
 
     /// For each picture: its own grey, the luma on the box's edge, and who is in it.
     impl Screen for &mut Vec<(u8, u8, Vec<u32>)> {
@@ -163,7 +163,12 @@ mod tests {
             let luma = Plane { data: &[frame; 64 * 64], width: 64, height: 64, stride: 64 };
             let picture = Picture { luma, chroma: None };
             overlay
-                .captured(&CapturedFrame { picture, time_ms: frame.into(), brightness: 0, fault: None })
+                .captured(&CapturedFrame {
+                    picture,
+                    time_ms: frame.into(),
+                    brightness: 0,
+                    verdict: Verdict::Clear,
+                })
                 .unwrap();
             let late = u64::from(frame).wrapping_sub(MAX_DELAY_FRAMES as u64);
             if late == first || late == second {

@@ -22,7 +22,7 @@ export const inWords = (estimate) => `${length(estimate.height_m, 2)} and ${esti
 export function verdict({ site: { camera }, frame, fault, trouble, fps, estimate, doubts, is_measuring }) {
   if (fault || trouble) return [false, `${fault ?? trouble}`];
   if (!frame) return [null, "Waiting for the camera…"];
-  if (frame.fault) return [false, `Nobody can be seen: ${frame.fault}.`];
+  if (frame.fault) return [false, `Nobody can be counted: ${frame.fault}.`];
   if (fps < 5) return [false, "The frame rate is too low. Choose a smaller frame, or run lookcam doctor."];
   if (is_measuring) return [null, "Measuring. Let people walk past, near and far."];
   if (estimate?.agrees === false) {
