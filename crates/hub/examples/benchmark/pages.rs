@@ -10,7 +10,7 @@ use lookcam_hub::now_ms;
 use lookcam_hub::simulation::{self, SimulatedCamera};
 use lookcam_hub::store::changes::Changes;
 use lookcam_hub::store::sites;
-use lookcam_reader::report::OpenStays;
+use lookcam_reader::report::Crossing;
 use lookcam_reader::report::count::{Setting, count};
 use lookcam_reader::report::sums::{Series, Subject};
 use lookcam_reader::report::units::{DAY_MS, HOUR_MS};
@@ -87,7 +87,7 @@ fn fill(db: &mut Connection) {
             "[[site]]\nname = 'Site {number}'\ntimezone = '{zone}'\nhours = 'Mon-Sat 9-20'\ncameras = {ids:?}"
         );
     }
-    sites::replace(db, &file).unwrap();
+    sites::load(db, &file, sites::Options::default(), now_ms()).unwrap();
     let (week, first_ms) = (week(), now_ms() / HOUR_MS * HOUR_MS - DAYS * DAY_MS);
     for day in (0..DAYS).step_by(4) {
         let mut changes = Changes::default();
@@ -111,16 +111,11 @@ fn fill(db: &mut Connection) {
 }
 
 fn week() -> Week {
-    let (mut camera, mut stays, mut week) =
-        (SimulatedCamera::new(0, "", 0), OpenStays::default(), Week::new());
+    let (mut camera, mut week) = (SimulatedCamera::new(0, "", 0), Week::new());
     for record in (0..168).flat_map(|_| camera.interval(HOUR_MS as u32)) {
         let time_ms = record.unix_ms().map(|ms| ms as i64);
-        let setting = Setting {
-            time_ms,
-            zone: &TimeZone::UTC,
-            is_after_last_totals: false,
-            stay_ms: stays.note(&record),
-        };
+        let stay_ms = Crossing::of(&record).filter(|crossing| !crossing.is_entry).map(|_| 5000);
+        let setting = Setting { time_ms, zone: &TimeZone::UTC, stay_ms };
         count(&record, &setting, &mut |series, hour_ms, numbers| {
             let hours = week.entry((series.subject, series.creative.into(), series.name.into())).or_default();
             let sums = hours.entry(hour_ms.unwrap() / HOUR_MS).or_insert(vec![0; numbers.len()]);

@@ -8,7 +8,7 @@ use super::Shutdown;
 use super::serve::Serving;
 use crate::database::Address;
 use crate::simulation::{self, DemoFleet};
-use crate::store::{cameras, settings, sites};
+use crate::store::{copy, sites};
 use crate::{now_ms, store};
 
 const ADVANCE_EVERY: Duration = Duration::from_secs(10);
@@ -28,11 +28,11 @@ pub fn command(args: &Args) -> Result<()> {
         args.db.as_deref().map_or(Ok(Address::Sqlite(folder.path().join("demo.sqlite"))), str::parse)?;
     let mut db = store::open(&address)?;
     ensure!(
-        cameras::all(&mut db)?.is_empty() && settings::get(&mut db, settings::SITES)?.is_none(),
+        copy::is_empty(&mut db)?,
         "{address} is in use already, and made-up records must not mix with real ones"
     );
     log::info!("simulating two weeks of a small fleet");
-    sites::replace(&mut db, &DemoFleet::sites_file())?;
+    sites::load(&mut db, &DemoFleet::sites_file(), sites::Options::default(), now_ms())?;
     let (mut fleet, mut ready) = (DemoFleet::new(now_ms()), Some(ready));
     loop {
         for records in fleet.advance(now_ms()).filter(|records| !records.is_empty()) {

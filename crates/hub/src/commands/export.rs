@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use anyhow::Result;
 use lookcam_reader::report::sums::Subject;
 use lookcam_reader::report::table::Table;
-use lookcam_reader::report::{Figures, Filter};
+use lookcam_reader::report::{Figures, Filter, Hours};
 
 use super::DatabaseArg;
 use crate::pages::download::Format;
@@ -63,13 +63,18 @@ pub fn command(args: &Args) -> Result<()> {
         By::Direction => (&[Subject::Visits], Figures::by_direction),
         By::Distance => (&[Subject::Visits], Figures::by_distance),
     };
-    let figures = args.database.open_existing()?.read(|db| {
+    let (figures, warnings) = args.database.open_existing()?.read(|db| {
         let fleet = Fleet::load(db, args.timezone.as_deref())?;
         let mut figures = fleet.figures(&args.filter)?;
         figures.max_names = MAX_NAMES;
-        fleet.zone_mismatch(&figures).inspect(|warning| log::warn!("{warning}"));
-        fill(db, &fleet, &mut figures, subjects).map(|()| figures)
+        fill(db, &fleet, &mut figures, subjects)?;
+        let warnings = [fleet.warnings(&figures), figures.shortfalls(&fleet.losses(&figures))].concat();
+        Ok((figures, warnings))
     })?;
+    warnings.iter().for_each(|warning| log::warn!("{warning}"));
+    if let Some(Hours::Given(hours)) = &args.filter.hours {
+        log::info!("the hours are {}", hours.as_understood());
+    }
     let mut out = BufWriter::new(io::stdout());
     args.format.write(&table(&figures), &mut out)?;
     Ok(out.flush()?)

@@ -42,9 +42,12 @@ pub enum Cli {
     /// Delete old records now, and keep their sums
     #[command(after_help = "Example:\n  lookcam-hub prune --keep-visits 30")]
     Prune(upkeep::PruneArgs),
-    /// Write the stored records as frames, for `lookcam decode`, `lookcam report` or another hub
+    /// Write the frames of the records that are still kept, for `lookcam decode` or `lookcam report`
     #[command(after_help = "Example:\n  lookcam-hub frames --db lookcam.sqlite")]
-    Frames(DatabaseArg),
+    Frames(upkeep::FramesArgs),
+    /// Copy the whole database while it is in use: to back it up, to restore it or to move it
+    #[command(after_help = "Example:\n  lookcam-hub copy --db lookcam.sqlite --to backup.sqlite")]
+    Copy(upkeep::CopyArgs),
 }
 
 impl Cli {
@@ -56,7 +59,8 @@ impl Cli {
             Self::Demo(args) => demo::command(&args),
             Self::Sites(args) => upkeep::sites(&args),
             Self::Prune(args) => upkeep::prune(&args),
-            Self::Frames(database) => upkeep::frames(&database),
+            Self::Frames(args) => upkeep::frames(&args),
+            Self::Copy(args) => upkeep::copy(&args),
         }
     }
 }
@@ -71,12 +75,16 @@ pub struct DatabaseArg {
 
 impl DatabaseArg {
     fn address(&self) -> Result<Address> {
-        self.db.clone().or_else(|| variable(DATABASE_VARIABLE)).as_deref().unwrap_or(DEFAULT_DATABASE).parse()
+        self.named().as_deref().unwrap_or(DEFAULT_DATABASE).parse()
+    }
+
+    fn named(&self) -> Option<String> {
+        self.db.clone().or_else(|| variable(DATABASE_VARIABLE))
     }
 
     fn open_existing(&self) -> Result<Connection> {
         let address = self.address()?;
-        address.ensure_exists().and_then(|()| store::open(&address))
+        address.ensure_exists().and_then(|()| store::open_existing(&address))
     }
 }
 

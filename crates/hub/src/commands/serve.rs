@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::thread;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use lookcam_reader::files::read_password;
 use lookcam_reader::report::calendar::zone_named;
 
@@ -78,6 +78,10 @@ impl Serving {
     pub fn prepare(&self) -> Result<Ready> {
         let listen = self.socket_address()?;
         let password = self.username.as_ref().map(|_| self.password()).transpose()?;
+        ensure!(
+            self.username.is_some() || variable(PASSWORD_VARIABLE).is_none(),
+            "{PASSWORD_VARIABLE} is set, but a login needs a name too: add --username NAME"
+        );
         let gate = Gate::new(listen, self.username.as_deref().zip(password.as_deref()))?;
         self.timezone.as_deref().map(zone_named).transpose()?;
         let webhook = self.webhook.clone().or_else(|| variable(WEBHOOK_VARIABLE));

@@ -1,12 +1,12 @@
 //! Where a database is.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use anyhow::{Error, Result, bail, ensure};
 
-use super::postgresql::Server;
+use super::server::Server;
 
 /// It prints without its password.
 #[derive(Clone)]
@@ -33,7 +33,13 @@ impl FromStr for Address {
 
     fn from_str(text: &str) -> Result<Self> {
         match text.split_once("://") {
-            Some(("postgres" | "postgresql", _)) => Ok(Self::PostgreSql(Box::new(Server::parse(text)?))),
+            Some(("postgres" | "postgresql", _)) => {
+                let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
+                Ok(Self::PostgreSql(Box::new(Server::parse(text, &variable)?)))
+            }
+            None if is_like_a_server(text) && !Path::new(text).exists() => bail!(
+                "that looks like a server and not like a file: write it as postgres://USER@HOST/NAME, or put ./ before a file's name"
+            ),
             // SQLite takes these for a database that is gone when the program ends.
             None if !["", ":memory:"].contains(&text) && !text.starts_with("file:") => {
                 Ok(Self::Sqlite(text.into()))
@@ -41,6 +47,13 @@ impl FromStr for Address {
             _ => bail!("a database is the name of an SQLite file, or postgres://USER@HOST/NAME"),
         }
     }
+}
+
+/// Other programs take `host=... password=...`, `Host=...;` or `user:password@host`. As a file's name,
+/// that would put the records in the wrong place and the password in view.
+fn is_like_a_server(text: &str) -> bool {
+    let first = text.split('/').next().unwrap_or_default();
+    first.contains(['=', '@', ':'])
 }
 
 impl fmt::Display for Address {
@@ -71,6 +84,10 @@ mod tests {
             "postgres://ann:hush@db:port/x",
             "postgres://ann:a@hush@db/x",
             "postgres://ann:hush@db/x?sslmode=maybe",
+            "host=db user=ann password=hush dbname=x",
+            "Host=db;Password=hush",
+            "ann:hush@db/x",
+            "postgres:/ann:hush@db/x",
             ":memory:",
         ] {
             assert!(wrong.parse::<Address>().is_err() && !said(wrong).contains("hush"), "{}", said(wrong));

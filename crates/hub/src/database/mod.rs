@@ -4,6 +4,7 @@
 
 mod address;
 mod postgresql;
+mod server;
 mod sqlite;
 pub mod tls;
 mod value;
@@ -11,6 +12,7 @@ mod value;
 use anyhow::Result;
 
 pub use address::Address;
+use sqlite::Sqlite;
 pub use value::{Row, Value, storable};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +31,7 @@ type EachRow<'a> = &'a mut dyn FnMut(&Row<'_>) -> Result<()>;
 
 trait Driver: Send {
     fn begin(&mut self, access: Access) -> Result<()>;
+    fn commit(&mut self) -> Result<()>;
     fn script(&mut self, sql: &str) -> Result<()>;
     /// Returns how many rows it changed.
     fn run(&mut self, sql: &str, parameters: &[Value], each: EachRow<'_>) -> Result<u64>;
@@ -44,12 +47,24 @@ pub struct Connection {
 impl Connection {
     /// Makes an SQLite file that does not exist.
     pub fn open(address: &Address) -> Result<Self> {
+        if let Address::Sqlite(path) = address {
+            sqlite::create(path)?;
+        }
+        Self::open_existing(address)
+    }
+
+    pub fn open_existing(address: &Address) -> Result<Self> {
         Ok(match address {
-            Address::Sqlite(path) => Self { driver: Box::new(sqlite::open(path)?), dialect: Dialect::Sqlite },
+            Address::Sqlite(path) => Self { driver: Box::new(Sqlite::open(path)?), dialect: Dialect::Sqlite },
             Address::PostgreSql(server) => {
                 Self { driver: Box::new(server.connect()?), dialect: Dialect::PostgreSql }
             }
         })
+    }
+
+    /// An empty SQLite database that ends with its connection.
+    pub fn in_memory() -> Result<Self> {
+        Ok(Self { driver: Box::new(Sqlite::in_memory()?), dialect: Dialect::Sqlite })
     }
 
     /// `work` sees the database as it was at one moment.
@@ -64,7 +79,7 @@ impl Connection {
 
     fn transaction<T>(&mut self, access: Access, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let outcome = self.driver.begin(access).and_then(|()| work(self));
-        let outcome = outcome.and_then(|result| self.script("COMMIT").map(|()| result));
+        let outcome = outcome.and_then(|result| self.driver.commit().map(|()| result));
         // This fails only where the database has ended the transaction itself.
         outcome.inspect_err(|_| _ = self.script("ROLLBACK"))
     }
@@ -115,6 +130,13 @@ impl Connection {
         self.given(columns, rows, &format!("INSERT INTO {table} ({columns}) SELECT * FROM given"), |_| Ok(()))
     }
 
+    /// Each row has the columns of `key`.
+    pub fn delete(&mut self, table: &str, key: &str, rows: &[Vec<Value>]) -> Result<()> {
+        self.given(key, rows, &format!("DELETE FROM {table} WHERE ({key}) IN (SELECT * FROM given)"), |_| {
+            Ok(())
+        })
+    }
+
     /// Each row has the columns of `key` and then `others`, and no two have the same key.
     pub fn upsert(&mut self, table: &str, key: &str, others: &str, rows: &[Vec<Value>]) -> Result<()> {
         let columns = format!("{key}, {others}");
@@ -131,6 +153,7 @@ impl Connection {
 
 /// Whether the database is down, busy or full. Anything else needs a setting to be changed.
 pub fn is_outage(error: &anyhow::Error) -> bool {
-    error.downcast_ref().is_some_and(sqlite::is_outage)
+    error.is::<sqlite::Replaced>()
+        || error.downcast_ref().is_some_and(sqlite::is_outage)
         || error.downcast_ref().is_some_and(postgresql::is_outage)
 }

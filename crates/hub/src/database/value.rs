@@ -72,6 +72,15 @@ impl<'a> Row<'a> {
         }
     }
 
+    /// The field as a value of the same type as `like`.
+    pub fn value(&self, index: usize, like: &Value) -> Result<Value> {
+        Ok(match like {
+            Value::Integer(_) => Value::Integer(self.get(index)?),
+            Value::Text(_) => Value::Text(self.get(index)?),
+            Value::Bytes(_) => Value::Bytes(self.get::<Option<&[u8]>>(index)?.map(Vec::from)),
+        })
+    }
+
     pub fn device(&self, index: usize) -> Result<DeviceId> {
         self.get::<&str>(index)?.parse().context("the database holds a wrong device id")
     }

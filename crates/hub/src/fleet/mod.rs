@@ -41,7 +41,7 @@ impl Status<'_> {
     }
 }
 
-/// Every camera that is not retired, the worst first.
+/// Every camera that is not retired or replaced, the worst first.
 pub fn assess<'a>(
     db: &mut Connection,
     fleet: &'a Fleet,
@@ -75,8 +75,10 @@ pub fn assess<'a>(
         is_open: true,
         problems: vec![Problem::never_heard()],
     });
-    let mut statuses: Vec<_> =
-        heard.chain(unheard).filter(|status| !fleet.sites.is_retired(status.device)).collect();
+    let mut statuses: Vec<_> = heard
+        .chain(unheard)
+        .filter(|it| !fleet.sites.is_gone(it.device, it.camera.and_then(Camera::health_ms)))
+        .collect();
     statuses.sort_by_key(|status| {
         let site = fleet.sites.site_of(status.device).map(|site| &site.name);
         (status.rank(), site, status.camera.and_then(Camera::name))

@@ -9,6 +9,7 @@ use crate::store::cameras::Camera;
 pub const SILENT: &str = "silent";
 const FAULT: &str = "fault";
 const MOVED: &str = "moved";
+const CLOCK: &str = "clock";
 pub const LOW_COUNT: &str = "low_count";
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,7 +44,7 @@ impl Problem {
 
     /// Lower is worse.
     pub fn rank(&self) -> i64 {
-        let alerts = [SILENT, MOVED, LOW_COUNT, FAULT];
+        let alerts = [SILENT, MOVED, LOW_COUNT, FAULT, CLOCK];
         let place = alerts.iter().position(|&kind| self.alert == Some(kind)).unwrap_or(alerts.len());
         10 * self.severity as i64 + place as i64
     }
@@ -84,9 +85,20 @@ pub(super) fn of(camera: &Camera, is_open: bool) -> Vec<Problem> {
         problems.extend(of_state(health.state, is_open));
         problems.extend(of_set_up(health));
     }
-    if camera.missing > 0 {
-        let detail = format!("Records that never arrived: {}.", count(camera.missing));
-        let advice = if camera.dropped > 0 {
+    if let Some(error_ms) = camera.clock_error_ms {
+        let detail = format!(
+            "Its clock is {} {}.",
+            ago(error_ms.abs()),
+            if error_ms > 0 { "ahead" } else { "behind" }
+        );
+        let advice = "The hub corrects the dates where it can. Give it a time server, or replace its clock's battery. \
+                      If every camera is out alike, set the hub's own clock.";
+        problems.push(Problem::new(Severity::Warning, Some(CLOCK), "Wrong clock", &detail, advice));
+    }
+    let losses = camera.losses();
+    if losses.missing > 0 {
+        let detail = format!("Records that never arrived: {}.", count(losses.missing));
+        let advice = if losses.dropped > 0 {
             "Its outbox was full. Give it more room, or mend its link sooner."
         } else {
             "If more go missing, check the serial cable, or the broker's persistence and queue."

@@ -39,7 +39,7 @@ pub fn judge(db: &mut Connection, fleet: &Fleet, now_ms: i64) -> Result<BTreeMap
     };
     let start_ms = |device, days_before: i64| {
         let time_ms = unix_ms(fleet.sites.zone_of(device), last_hour(device) - days_before * DAY_MS);
-        hour_start(&fleet.cameras[&device].hour_zone(), time_ms)
+        hour_start(&fleet.cameras[&device].offsets.zone_at(time_ms), time_ms)
     };
     let all_days = || DAYS_BEFORE.iter().flat_map(|(days, _)| *days).chain(&[0]);
     let starts = fleet.cameras.keys().flat_map(|&device| all_days().map(move |&days| start_ms(device, days)));
@@ -49,7 +49,12 @@ pub fn judge(db: &mut Connection, fleet: &Fleet, now_ms: i64) -> Result<BTreeMap
         if opening_hours.is_some_and(|hours| !hours.contains(last_hour(device))) {
             return None;
         }
-        let hour = |days_before| hours.get(&(device, start_ms(device, days_before))).copied();
+        // What was usual at another site says nothing of this one.
+        let site = |time_ms| fleet.sites.site_at(device, time_ms).map(|site| &site.name);
+        let hour = |days_before| {
+            let start_ms = start_ms(device, days_before);
+            hours.get(&(device, start_ms)).copied().filter(|_| site(start_ms) == site(now_ms))
+        };
         Some((device, verdict(&hour, last_hour(device))?))
     });
     Ok(verdicts.collect())

@@ -17,7 +17,7 @@ use crate::{now_ms, store};
 pub fn run(address: &Address, rules: &Rules, webhook: Option<&Webhook>, every: Duration) -> ! {
     let mut last_complaint = None;
     loop {
-        let outcome = store::open(address).and_then(|mut db| {
+        let outcome = store::open_existing(address).and_then(|mut db| {
             let fleet = update(&mut db, rules)?;
             webhook.map_or(Ok(()), |webhook| webhook.deliver(&mut db, &fleet))
         });

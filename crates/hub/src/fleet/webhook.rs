@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use lookcam_reader::report::calendar::timestamp;
-use lookcam_reader::report::units::DAY_MS;
+use lookcam_reader::report::units::{DAY_MS, printable};
 use serde_json::{Value, json};
 use ureq::Agent;
 use ureq::http::Uri;
@@ -95,5 +95,5 @@ fn event(alert: &Alert, is_raising: bool, fleet: &Fleet) -> (String, Value) {
 /// Chats take these for links and mentions, and a name must not call everyone in the room.
 fn as_chat_text(text: &str) -> String {
     let escaped = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-    escaped.replace('@', "@\u{200b}").replace(char::is_control, " ")
+    printable(&escaped.replace('@', "@\u{200b}")).into_owned()
 }

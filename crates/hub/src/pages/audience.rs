@@ -51,7 +51,7 @@ pub fn render(
     Ok(html! {
         header { h1 { (page.title()) } (sections::scope(&figures)) }
         (form::form(fields))
-        @if let Some(warning) = fleet.zone_mismatch(&figures) { p.notice { (with_commands(&warning)) } }
+        @for warning in fleet.warnings(&figures) { p.notice { (with_commands(&warning)) } }
         @if has_audience {
             (sections::headline(&figures))
             (sections::caveats(&figures, &fleet.losses(&figures)))

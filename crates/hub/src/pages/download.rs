@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use lookcam_reader::csv_text;
 use lookcam_reader::report::table::{Cell, Table};
+use lookcam_reader::report::units::printable;
 use serde_json::{Map, Value};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -31,7 +32,7 @@ impl Format {
         }
         let field = |cell: &Cell| match &cell.value {
             Value::Null => String::new(),
-            Value::String(text) => csv_text(text),
+            Value::String(text) => csv_text(&printable(text)),
             other => other.to_string(),
         };
         writeln!(out, "{}", keys().collect::<Vec<_>>().join(","))?;

@@ -24,7 +24,10 @@ pub fn render(
     tables: &mut Tables<'_>,
 ) -> Result<Markup> {
     let now_ms = now_ms();
-    let is_chosen = |device| query.filter.admits_camera(&fleet.sites, device, name(fleet, device));
+    let is_chosen = |device| {
+        query.filter.admits_site(fleet.sites.site_of(device))
+            && query.filter.admits_camera(device, name(fleet, device))
+    };
     let mut statuses = assess(db, fleet, rules, now_ms)?;
     let last_contact_ms = fleet.cameras.values().map(|camera| camera.contact_ms).max();
     let is_all_silent = statuses.len() > 1
@@ -64,7 +67,8 @@ fn name(fleet: &Fleet, device: DeviceId) -> Option<&str> {
 fn headline(statuses: &[Status<'_>]) -> Markup {
     let with = |severity| statuses.iter().filter(|status| worst(status) == Some(severity)).count() as u64;
     let (down, warned) = (with(Severity::Down), with(Severity::Warning));
-    let missing = statuses.iter().filter_map(|status| status.camera).map(|camera| camera.missing).sum();
+    let missing =
+        statuses.iter().filter_map(|status| status.camera).map(|camera| camera.losses().missing).sum();
     let cards = [
         ("Not counting", down, "silent or blind", "down"),
         ("To check", warned, "counts may be wrong", "warning"),
@@ -95,7 +99,7 @@ fn cameras(statuses: &[Status<'_>], fleet: &Fleet, now_ms: i64) -> Table {
             Cell::new(state, html! { span class={ "state is-" (class) } { (state) } }).ranked(status.rank()),
             moment(status.camera.map(|camera| camera.contact_ms), now_ms),
             Cell::text(status.camera.and_then(|camera| Some(&*camera.health()?.firmware))),
-            status.camera.map_or_else(Cell::unknown, |camera| Cell::count(camera.missing)),
+            status.camera.map_or_else(Cell::unknown, |camera| Cell::count(camera.losses().missing)),
             Cell::new((!advice.is_empty()).then_some(advice), shown),
         ]);
         row

@@ -1,6 +1,7 @@
 //! What surrounds every page. Links are relative, so that a proxy can serve the hub under any path.
 
 use lookcam_reader::report::sections::STYLE;
+use lookcam_reader::report::units::printable_page;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::query::Query;
@@ -39,7 +40,7 @@ impl Page {
     }
 }
 
-pub fn page(current: Page, query: &Query, content: Markup) -> Markup {
+pub fn page(current: Page, query: &Query, content: Markup) -> String {
     // The dates and places go along to the other pages. Creatives and targets mean something else there.
     let mut kept = Query { sort: None, ..query.clone() };
     (kept.filter.creatives, kept.filter.targets) = (Vec::new(), Vec::new());
@@ -56,7 +57,7 @@ pub fn page(current: Page, query: &Query, content: Markup) -> Markup {
 /// A page that says only what went wrong.
 pub fn trouble(title: &str, cause: &str) -> String {
     let content = html! { header { h1 { (title) } p { (cause) } } };
-    document(title, None, html! { a href="./" { "Fleet" } }, content).into_string()
+    document(title, None, html! { a href="./" { "Fleet" } }, content)
 }
 
 /// Puts what stands in backticks in the type of a command.
@@ -64,8 +65,8 @@ pub fn with_commands(text: &str) -> Markup {
     html! { @for (index, piece) in text.split('`').enumerate() { @if index % 2 == 1 { code { (piece) } } @else { (piece) } } }
 }
 
-fn document(title: &str, refresh_s: Option<u32>, links: Markup, content: Markup) -> Markup {
-    html! {
+fn document(title: &str, refresh_s: Option<u32>, links: Markup, content: Markup) -> String {
+    let page = html! {
         (DOCTYPE)
         html lang="en" {
             head {
@@ -82,5 +83,6 @@ fn document(title: &str, refresh_s: Option<u32>, links: Markup, content: Markup)
                 footer { "lookcam-hub " (env!("CARGO_PKG_VERSION")) }
             }
         }
-    }
+    };
+    printable_page(&page.0)
 }

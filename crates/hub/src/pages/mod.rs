@@ -90,7 +90,7 @@ impl Route {
             }
         })?;
         let Some((name, format)) = &self.download else {
-            let body = layout::page(self.page, &query, content).into_string().into_bytes();
+            let body = layout::page(self.page, &query, content).into_bytes();
             return Ok(Some(Document { media_type: HTML, file_name: None, body }));
         };
         let Some(table) = tables.into_download() else { return Ok(None) };

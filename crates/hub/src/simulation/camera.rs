@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 
 use lookcam_reader::report::units::{DAY_MS, HOUR_MS};
 use lookcam_record::{
-    Action, ActionCode, Body, Creative, DeviceId, Health, LinkState, Look, Mounting, Name, Record, State,
-    Storage, TargetTotals, Totals, Visit, filled,
+    Action, ActionCode, Body, Creative, DeviceId, Health, LinkState, Look, Mounting, Name, Origin, Record,
+    State, Storage, TargetTotals, Totals, Visit, filled,
 };
 use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
@@ -113,6 +113,7 @@ impl SimulatedCamera {
     fn number(&mut self, body: Body) -> Record {
         let mut record = Record::new(self.device, self.boot, self.seq, body);
         (record.boot_unix_ms, self.seq) = (Some(self.boot_unix_ms), self.seq + 1);
+        record.origin = Origin::SIMULATED;
         record
     }
 

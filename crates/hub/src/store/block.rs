@@ -54,17 +54,24 @@ pub struct Block {
 impl Block {
     /// Replaces what it holds. No bytes make an empty block.
     pub fn unpack(&mut self, shelf: Shelf, number: i64, bytes: &[u8]) -> Result<()> {
+        self.unpack_narrower(shelf, shelf.subject().width(), number, bytes)
+    }
+
+    /// Of a time when its shelf had only the first `width` of its sums.
+    #[inline]
+    pub fn unpack_narrower(&mut self, shelf: Shelf, width: usize, number: i64, bytes: &[u8]) -> Result<()> {
         const DAMAGED: &str = "the database holds a damaged block of sums";
         self.width = shelf.subject().width();
         self.hours.clear();
         self.numbers.clear();
-        let rows = take_varints(bytes, &mut self.scratch).context(DAMAGED)?.chunks_exact(1 + self.width);
+        let rows = take_varints(bytes, &mut self.scratch).context(DAMAGED)?.chunks_exact(1 + width);
         ensure!(rows.remainder().is_empty(), DAMAGED);
         for row in rows {
             ensure!(row[0] < (BLOCK_MS / QUARTER_MS) as u64, DAMAGED);
             let start_ms = number.saturating_mul(BLOCK_MS).saturating_add(row[0] as i64 * QUARTER_MS);
             self.hours.push((number != UNDATED).then_some(start_ms));
             self.numbers.extend_from_slice(&row[1..]);
+            self.numbers.resize(self.hours.len() * self.width, 0);
         }
         Ok(())
     }
@@ -132,7 +139,7 @@ mod tests {
         block.row_mut(Some(9 * DAY_MS));
         assert_eq!(block.pack(), [2, 2, 0, 0xc8, 1, 1, 0xac, 2]);
         let shelves = [Shelf::Audience, Shelf::Targets, Shelf::Visits, Shelf::Zones];
-        assert_eq!(shelves.map(|shelf| shelf.subject().width()), [7, 2, 40, 3]);
+        assert_eq!(shelves.map(|shelf| shelf.subject().width()), [8, 2, 40, 3]);
     }
 
     #[test]

@@ -4,27 +4,31 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use anyhow::Result;
-use jiff::tz::{Offset, TimeZone};
 use lookcam_reader::input::Received;
-use lookcam_reader::report::calendar::timestamp;
-use lookcam_record::{Body, DeviceId, Health, Record};
+use lookcam_reader::report::Losses;
+use lookcam_reader::report::clock::{Arrival, Dating, made_ms};
+use lookcam_record::{Body, DeviceId, Health, Record, State};
 
+use super::boots::Boot;
+use super::offsets::Offsets;
 use crate::database::{Connection, Row};
 use crate::values;
 
 const COLUMNS: &str =
-    "contact_ms, first_ms, last_ms, boots, missing, dropped, offset_minutes, health_ms, health_frame";
+    "contact_ms, first_ms, last_ms, missing, dropped, unfinished_boots, misdated, roughly_dated,
+    offset_minutes, earlier_offsets, clock_error_ms, health_ms, health_frame";
 
 #[derive(Clone, Default)]
 pub struct Camera {
     pub contact_ms: i64,
     /// From its first totals or health record to its last.
     pub presence: Option<Range<i64>>,
-    pub boots: u64,
-    pub missing: u64,
-    pub dropped: u64,
-    /// What its hourly sums are cut by: see [`offset_minutes`].
-    pub offset_minutes: u32,
+    /// The sum of its boots'.
+    pub(super) losses: Losses,
+    /// What its hourly sums are cut by.
+    pub offsets: Offsets,
+    /// How far ahead its clock was at its latest health record, if it was wrong.
+    pub clock_error_ms: Option<i64>,
     heartbeat: Option<Heartbeat>,
 }
 
@@ -37,8 +41,22 @@ struct Heartbeat {
 }
 
 impl Camera {
-    pub fn in_zone(zone: &TimeZone) -> Self {
-        Self { offset_minutes: offset_minutes(zone), ..Self::default() }
+    pub fn new(offsets: Offsets) -> Self {
+        Self { offsets, ..Self::default() }
+    }
+
+    pub fn losses(&self) -> Losses {
+        self.losses.while_running(self.health().is_none_or(|health| health.state != State::STOPPED))
+    }
+
+    /// That of its latest health record.
+    pub fn boot(&self) -> Option<u32> {
+        self.heartbeat.as_ref().map(|heartbeat| heartbeat.record.boot)
+    }
+
+    /// When its latest health record was made.
+    pub fn health_ms(&self) -> Option<i64> {
+        self.heartbeat.as_ref().map(|heartbeat| heartbeat.time_ms)
     }
 
     pub fn health(&self) -> Option<&Health> {
@@ -52,34 +70,56 @@ impl Camera {
         self.health()?.name.as_deref()
     }
 
-    /// A zone whose hours begin when this camera's do.
-    pub fn hour_zone(&self) -> TimeZone {
-        Offset::from_seconds(self.offset_minutes as i32 * 60).map_or(TimeZone::UTC, TimeZone::fixed)
+    /// One of its boots has changed. `of_all_boots` gives the presence of them all, with that change.
+    pub(super) fn note_boot(
+        &mut self,
+        before: Option<&Boot>,
+        boot: &Boot,
+        of_all_boots: impl FnOnce() -> Result<Option<Range<i64>>>,
+    ) -> Result<()> {
+        self.losses = self
+            .losses
+            .plus(boot.facts.losses())
+            .minus(before.map(|it| it.facts.losses()).unwrap_or_default());
+        let (was, is) = (before.and_then(Boot::presence), boot.presence());
+        let has_moved = was
+            .as_ref()
+            .is_some_and(|was| is.as_ref().is_none_or(|is| is.start > was.start || is.end < was.end));
+        let join = |a: Range<i64>, b: Range<i64>| a.start.min(b.start)..a.end.max(b.end);
+        let mut known = self.presence.take();
+        if has_moved {
+            // The start may be all that is left of records that an older hub deleted.
+            let start_ms =
+                known.zip(was).filter(|(known, was)| known.start < was.start).map(|(known, _)| known.start);
+            known = of_all_boots()?.into_iter().chain(start_ms.map(|ms| ms..ms)).reduce(join);
+        }
+        self.presence = known.into_iter().chain(is).reduce(join);
+        Ok(())
     }
 
-    pub fn note_presence(&mut self, span: Range<i64>) {
-        let known = self.presence.take().unwrap_or(span.clone());
-        self.presence = Some(known.start.min(span.start)..known.end.max(span.end));
-    }
-
-    /// Keeps a health record unless a later one is known. `time_ms` is when it was made, at the latest.
-    pub fn note_health(&mut self, Received { record, frame, .. }: &Received, time_ms: i64) {
-        let is_later = |known: &Heartbeat| {
-            if known.record.boot == record.boot {
-                known.record.seq < record.seq
-            } else {
-                known.time_ms <= time_ms
-            }
+    /// The records of a file show only that there was contact when they were made.
+    pub(super) fn note_record(
+        &mut self,
+        Received { record, frame, .. }: &Received,
+        dating: &Dating,
+        arrival: Arrival,
+    ) {
+        let made_ms = dating.at(record.boot_unix_ms, made_ms(&record.body).unsigned_abs());
+        let time_ms = made_ms.map_or(arrival.now_ms, |made_ms| made_ms.min(arrival.now_ms));
+        self.contact_ms = self.contact_ms.max(if arrival.is_live { arrival.now_ms } else { time_ms });
+        let Body::Health(health) = &record.body else { return };
+        let names_as_previous =
+            |later: &Record, boot| matches!(&later.body, Body::Health(it) if it.previous_boot == Some(boot));
+        let is_later = |known: &Heartbeat| match &known.record {
+            known if known.boot == record.boot => known.seq < record.seq,
+            known if health.previous_boot == Some(known.boot) => true,
+            other => !names_as_previous(other, record.boot) && known.time_ms <= time_ms,
         };
-        if matches!(record.body, Body::Health(_)) && self.heartbeat.as_ref().is_none_or(is_later) {
+        if self.heartbeat.as_ref().is_none_or(is_later) {
             self.heartbeat = Some(Heartbeat { time_ms, record: record.clone(), frame: frame.clone() });
+            self.clock_error_ms = dating.wrong_time_ms(record).map(|said_ms| said_ms - time_ms);
         }
     }
-}
-
-/// How far a zone is ahead of a whole number of hours from UTC: 0, 15, 30 or 45.
-pub fn offset_minutes(zone: &TimeZone) -> u32 {
-    zone.to_offset(timestamp(crate::now_ms())).seconds().rem_euclid(3600) as u32 / 900 * 15
 }
 
 fn read(row: &Row<'_>) -> Result<(DeviceId, Camera)> {
@@ -89,11 +129,20 @@ fn read(row: &Row<'_>) -> Result<(DeviceId, Camera)> {
     let camera = Camera {
         contact_ms: row.get(1)?,
         presence: row.get::<Option<i64>>(2)?.zip(row.get(3)?).map(|(first_ms, last_ms)| first_ms..last_ms),
-        boots: row.get(4)?,
-        missing: row.get(5)?,
-        dropped: row.get(6)?,
-        offset_minutes: row.get(7)?,
-        heartbeat: row.get::<Option<i64>>(8)?.zip(row.get(9)?).map(heartbeat).transpose()?,
+        losses: Losses {
+            missing: row.get(4)?,
+            dropped: row.get(5)?,
+            unfinished_boots: row.get(6)?,
+            misdated: row.get(7)?,
+            roughly_dated: row.get(8)?,
+            ..Losses::default()
+        },
+        offsets: Offsets {
+            minutes: row.get(9)?,
+            earlier: row.get::<Option<&str>>(10)?.map(serde_json::from_str).transpose()?.unwrap_or_default(),
+        },
+        clock_error_ms: row.get(11)?,
+        heartbeat: row.get::<Option<i64>>(12)?.zip(row.get(13)?).map(heartbeat).transpose()?,
     };
     Ok((row.device(0)?, camera))
 }
@@ -121,10 +170,16 @@ pub fn save(db: &mut Connection, cameras: &BTreeMap<DeviceId, Camera>) -> Result
             camera.contact_ms,
             presence.map(|presence| presence.start),
             presence.map(|presence| presence.end),
-            camera.boots,
-            camera.missing,
-            camera.dropped,
-            camera.offset_minutes,
+            camera.losses.missing,
+            camera.losses.dropped,
+            camera.losses.unfinished_boots,
+            camera.losses.misdated,
+            camera.losses.roughly_dated,
+            camera.offsets.minutes,
+            (!camera.offsets.earlier.is_empty())
+                .then(|| serde_json::json!(camera.offsets.earlier).to_string())
+                .as_deref(),
+            camera.clock_error_ms,
             heartbeat.map(|heartbeat| heartbeat.time_ms),
             heartbeat.map(|heartbeat| heartbeat.frame.clone()),
             camera.name(),

@@ -24,7 +24,7 @@ const HOURLY_TABLES: [(&str, &str, &str); 2] = [
     (
         "hourly_sums",
         "hour_ms, device, creative",
-        "shown_ms, observed_ms, passers, watchers, looks, attention_ms, dwell_ms",
+        "shown_ms, observed_ms, passers, watchers, looks, attention_ms, dwell_ms, crowded_ms",
     ),
     ("hourly_target_sums", "hour_ms, device, creative, target", "looks, attention_ms"),
 ];
@@ -68,7 +68,7 @@ impl Changes {
             let key = Key { shelf, block: block::number_of(hour_ms), device, creative, name };
             let differences = self.blocks.entry(key).or_default().entry(hour_ms).or_insert_with(|| {
                 self.hours += 1;
-                vec![0; numbers.len()]
+                vec![0; series.subject.width()]
             });
             for (difference, &number) in differences.iter_mut().zip(numbers) {
                 *difference = difference.saturating_add(times * number.min(MAX_NUMBER) as i64);
@@ -132,12 +132,7 @@ fn write_blocks(db: &mut Connection, blocks: &[(Key, Differences)]) -> Result<()
     db.upsert("sum_blocks", BLOCK_KEY, "hours", &packed)?;
     for ((table, key, sums), HourlyRows { changed, emptied }) in HOURLY_TABLES.into_iter().zip(hourly) {
         db.upsert(table, key, sums, &changed)?;
-        db.given(
-            key,
-            &emptied,
-            &format!("DELETE FROM {table} WHERE ({key}) IN (SELECT * FROM given)"),
-            |_| Ok(()),
-        )?;
+        db.delete(table, key, &emptied)?;
     }
     let names: Vec<_> =
         names.into_iter().map(|((kind, name), block)| values![kind, &**name, block]).collect();

@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use anyhow::Result;
-use lookcam_reader::report::sections::Losses;
 use lookcam_reader::report::sums::{Series, Subject};
 use lookcam_reader::report::units::DAY_MS;
-use lookcam_reader::report::{Figures, Filter, Sites};
+use lookcam_reader::report::{Figures, Filter, Losses, Sites};
 use lookcam_record::DeviceId;
 
 use super::block::{self, Block, Shelf};
-use super::cameras::{self, Camera, offset_minutes};
-use super::settings;
+use super::cameras::{self, Camera};
+use super::offsets::Offsets;
+use super::{set_aside, settings};
 use crate::database::{Connection, Value};
 use crate::values;
 
@@ -23,12 +23,20 @@ const MAX_CHOICES: u32 = 1000;
 pub struct Fleet {
     pub sites: Sites,
     pub cameras: BTreeMap<DeviceId, Camera>,
+    set_aside: u64,
+    /// What is unclear in the hours of a sites file that an older hub accepted.
+    doubts: String,
 }
 
 impl Fleet {
     /// `zone` names a time zone for the cameras whose site gives none.
     pub fn load(db: &mut Connection, zone: Option<&str>) -> Result<Self> {
-        Ok(Self { sites: settings::sites(db, zone)?, cameras: cameras::all(db)? })
+        Ok(Self {
+            sites: settings::sites(db, zone)?,
+            cameras: cameras::all(db)?,
+            set_aside: set_aside::count(db)?.unwrap_or(0),
+            doubts: settings::get(db, settings::SITES_DOUBTS)?.unwrap_or_default(),
+        })
     }
 
     /// Each camera with its name.
@@ -55,24 +63,26 @@ impl Fleet {
     }
 
     pub fn losses(&self, figures: &Figures) -> Losses {
-        let mut losses = Losses::default();
-        for camera in figures.devices().map(|device| &self.cameras[&device]) {
-            (losses.missing, losses.dropped) =
-                (losses.missing + camera.missing, losses.dropped + camera.dropped);
-        }
-        losses
+        let of_all = Losses { set_aside: self.set_aside, ..Losses::default() };
+        figures.devices().map(|device| self.cameras[&device].losses()).fold(of_all, Losses::plus)
     }
 
-    /// A warning, if some of the chosen cameras' sums were cut for another zone than they are now shown in.
-    pub fn zone_mismatch(&self, figures: &Figures) -> Option<String> {
-        let differs = |&device: &DeviceId| {
-            self.cameras[&device].offset_minutes != offset_minutes(self.sites.zone_of(device))
-        };
-        let device = figures.devices().find(differs)?;
-        Some(format!(
-            "The hours of camera {device} were summed in a time zone whose hours begin at another minute. \
-             Put its time zone in the sites file, and load that with `lookcam-hub sites`."
-        ))
+    /// What has to be put right in the sites file for these figures.
+    pub fn warnings(&self, figures: &Figures) -> Vec<String> {
+        let differs = |&device: &DeviceId| self.cameras[&device].offsets != Offsets::of(&self.sites, device);
+        let zone = figures.devices().find(differs).map(|device| {
+            format!(
+                "The hours of camera {device} were summed in a time zone whose hours begin at another minute. \
+                 Put its time zone in the sites file, and load that with `lookcam-hub sites`."
+            )
+        });
+        let hours = (!self.doubts.is_empty()).then(|| {
+            format!(
+                "In the sites file, {}. Load the corrected file with `lookcam-hub sites --rewrite-past`.",
+                self.doubts
+            )
+        });
+        zone.into_iter().chain(hours).collect()
     }
 }
 

@@ -14,11 +14,18 @@ use crate::values;
 
 const COLUMNS: &str = "device, boot, seq, kind, time_ms, received_ms, boot_unix_ms, stay_ms, fields, frame";
 
+/// What a record was counted with, so that it can be taken back.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Counted {
+    pub time_ms: Option<i64>,
+    /// The stay in a zone that it ends.
+    pub stay_ms: Option<u32>,
+}
+
 pub(super) fn row(
     received: &Received,
-    time_ms: Option<i64>,
+    Counted { time_ms, stay_ms }: Counted,
     received_ms: i64,
-    stay_ms: Option<u32>,
 ) -> Result<Vec<Value>> {
     let Record { device, boot, seq, boot_unix_ms, ref body, .. } = received.record;
     let (fields, frame) = (fields(body)?, received.frame.clone());
@@ -54,41 +61,43 @@ fn fields(body: &Body) -> Result<Option<String>> {
     Ok(Some(fields.to_string()))
 }
 
-/// The records that are kept of each run, each with the stay in a zone that it completed.
+/// The records that are kept of each run.
 pub(super) fn within(
     db: &mut Connection,
     runs: &[(BootId, RangeInclusive<u32>)],
-) -> Result<Vec<(Record, Option<u32>)>> {
+) -> Result<Vec<(Record, Counted)>> {
     let runs: Vec<_> = runs
         .iter()
         .map(|((device, boot), seqs)| values![*device, *boot, *seqs.start(), *seqs.end()])
         .collect();
-    let sql = "SELECT frame, boot_unix_ms, stay_ms FROM given JOIN records USING (device, boot)
+    let sql = "SELECT frame, boot_unix_ms, time_ms, stay_ms FROM given JOIN records USING (device, boot)
                WHERE seq BETWEEN first_seq AND last_seq";
     let mut records = Vec::new();
     db.given("device, boot, first_seq, last_seq", &runs, sql, |row| {
         let mut record = Record::from_frame(row.get(0)?)?;
         record.boot_unix_ms = row.get(1)?;
-        records.push((record, row.get(2)?));
+        records.push((record, Counted { time_ms: row.get(2)?, stay_ms: row.get(3)? }));
         Ok(())
     })?;
     Ok(records)
 }
 
-/// Each is a record with its new time.
-pub(super) fn set_times(db: &mut Connection, times: &[(&Record, Option<i64>)]) -> Result<()> {
-    let rows: Vec<_> = times
+pub(super) fn set_counted(db: &mut Connection, changed: &[(&Record, Counted)]) -> Result<()> {
+    let rows: Vec<_> = changed
         .iter()
-        .map(|&(record, time_ms)| values![record.device, record.boot, record.seq, time_ms])
+        .map(|&(record, Counted { time_ms, stay_ms })| {
+            values![record.device, record.boot, record.seq, time_ms, stay_ms]
+        })
         .collect();
-    let sql = "UPDATE records SET time_ms = given.time_ms FROM given
+    let sql = "UPDATE records SET time_ms = given.time_ms, stay_ms = given.stay_ms FROM given
                WHERE records.device = given.device AND records.boot = given.boot AND records.seq = given.seq";
-    db.given("device, boot, seq, time_ms", &rows, sql, |_| Ok(()))
+    db.given("device, boot, seq, time_ms, stay_ms", &rows, sql, |_| Ok(()))
 }
 
-/// Writes every frame as it came.
-pub fn write_frames(db: &mut Connection, out: &mut dyn Write) -> Result<()> {
-    db.for_each("SELECT frame FROM records ORDER BY device, boot, seq", &[], |row| {
+/// Writes every frame as it came, of the records that count or of those that are set aside.
+pub fn write_frames(db: &mut Connection, are_set_aside: bool, out: &mut dyn Write) -> Result<()> {
+    let table = if are_set_aside { "set_aside" } else { "records" };
+    db.for_each(&format!("SELECT frame FROM {table} ORDER BY device, boot, seq"), &[], |row| {
         Ok(out.write_all(row.get(0)?)?)
     })
 }

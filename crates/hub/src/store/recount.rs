@@ -1,88 +1,97 @@
-//! Counts stored records again when what their counting depends on has changed: totals have come that
-//! cover them, their boot has learned the time, or their camera's hours begin at another minute.
+//! Counts stored records again when what their counting depends on has changed: their date, the stay in
+//! a zone that they end, or the minute at which their camera's hours begin.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use anyhow::Result;
-use jiff::tz::TimeZone;
 use lookcam_reader::Boot as BootId;
-use lookcam_reader::report::BootFacts;
-use lookcam_reader::report::count::{Setting, count, presence};
-use lookcam_record::{DeviceId, Record};
+use lookcam_reader::report::calendar::hour_start;
+use lookcam_reader::report::clock::Dating;
+use lookcam_reader::report::count::{Setting, count};
+use lookcam_record::Record;
 use roaring::RoaringBitmap;
 
-use super::cameras::Camera;
+use super::boots::Boot;
 use super::changes::Changes;
-use super::records;
+use super::offsets::Offsets;
+use super::records::{self, Counted};
 use crate::database::Connection;
 
 /// This bounds the memory.
 const RECORDS_AT_ONCE: u64 = 10_000;
 
-/// What the counting of a boot's records depends on.
-#[derive(Clone)]
+/// What puts a boot's records into their hours.
 pub struct Basis {
-    pub facts: BootFacts,
-    pub zone: TimeZone,
+    pub dating: Dating,
+    pub offsets: Offsets,
 }
 
 impl Basis {
-    /// `times` is 1 to count the record, and -1 to take it back.
-    pub fn count(&self, record: &Record, stay_ms: Option<u32>, times: i64, changes: &mut Changes) {
-        let (time_ms, is_after_last_totals) =
-            (self.facts.unix_ms(record), self.facts.is_after_last_totals(record));
-        let setting = Setting { time_ms, zone: &self.zone, is_after_last_totals, stay_ms };
-        count(record, &setting, &mut |series, hour_ms, numbers| {
-            changes.add(record.device, series, hour_ms, numbers, times)
-        });
+    pub fn new(boot: &Boot, offsets: &Offsets) -> Self {
+        Self { dating: boot.facts.clock.dating(), offsets: offsets.clone() }
+    }
+
+    pub fn hour_of(&self, claim_ms: Option<u64>, uptime_ms: u64) -> Option<i64> {
+        self.dating.at(claim_ms, uptime_ms).map(|time_ms| hour_start(&self.offsets.zone_at(time_ms), time_ms))
     }
 }
 
-pub struct Recount {
+/// `times` is 1 to count the record, and -1 to take it back.
+pub fn count_record(record: &Record, counted: Counted, offsets: &Offsets, times: i64, changes: &mut Changes) {
+    let Counted { time_ms, stay_ms } = counted;
+    let setting = Setting { time_ms, zone: &offsets.zone_at(time_ms.unwrap_or(0)), stay_ms };
+    count(record, &setting, &mut |series, hour_ms, numbers| {
+        changes.add(record.device, series, hour_ms, numbers, times)
+    });
+}
+
+pub struct Recount<'a> {
     pub seqs: RoaringBitmap,
-    pub before: Basis,
-    pub after: Basis,
+    /// What they were counted with.
+    pub old_offsets: &'a Offsets,
+    pub basis: &'a Basis,
+    /// Those that have changed.
+    pub stays: Option<&'a BTreeMap<u32, Option<u32>>>,
 }
 
 pub fn run(
     db: &mut Connection,
-    recounts: &BTreeMap<BootId, Recount>,
-    cameras: &mut BTreeMap<DeviceId, Camera>,
+    recounts: &BTreeMap<BootId, Recount<'_>>,
     changes: &mut Changes,
 ) -> Result<()> {
     for runs in instalments(recounts) {
-        let (stored, mut redated) = (records::within(db, &runs)?, Vec::new());
-        for (record, stay_ms) in &stored {
-            let Recount { before, after, .. } = &recounts[&(record.device, record.boot)];
-            before.count(record, *stay_ms, -1, changes);
-            after.count(record, *stay_ms, 1, changes);
-            changes.write_if_many(db)?;
-            let time_ms = after.facts.unix_ms(record);
-            if time_ms != before.facts.unix_ms(record) {
-                redated.push((record, time_ms));
-                if let Some((camera, span)) = cameras.get_mut(&record.device).zip(presence(record, time_ms)) {
-                    camera.note_presence(span);
-                }
+        let (stored, mut changed) = (records::within(db, &runs)?, Vec::new());
+        for &(ref record, old) in &stored {
+            let Recount { old_offsets, basis, stays, .. } = recounts[&(record.device, record.boot)];
+            let stay_ms = stays.and_then(|stays| stays.get(&record.seq).copied()).unwrap_or(old.stay_ms);
+            let new = Counted { time_ms: basis.dating.unix_ms(record), stay_ms };
+            if new != old || *old_offsets != basis.offsets {
+                count_record(record, old, old_offsets, -1, changes);
+                count_record(record, new, &basis.offsets, 1, changes);
+                changes.write_if_many(db)?;
             }
+            changed.extend((new != old).then_some((record, new)));
         }
-        records::set_times(db, &redated)?;
+        records::set_counted(db, &changed)?;
     }
     Ok(())
 }
 
 /// Runs of records, in groups that each hold at most twice [`RECORDS_AT_ONCE`].
-fn instalments(recounts: &BTreeMap<BootId, Recount>) -> Vec<Vec<(BootId, RangeInclusive<u32>)>> {
+fn instalments(recounts: &BTreeMap<BootId, Recount<'_>>) -> Vec<Vec<(BootId, RangeInclusive<u32>)>> {
     let (mut groups, mut group, mut size) = (Vec::new(), Vec::new(), 0);
     for (&boot, Recount { seqs, .. }) in recounts {
-        for first in (0..seqs.len()).step_by(RECORDS_AT_ONCE as usize) {
-            let length = RECORDS_AT_ONCE.min(seqs.len() - first);
-            let ends = seqs.select(first as u32).zip(seqs.select((first + length - 1) as u32));
-            group.extend(ends.map(|(first, last)| (boot, first..=last)));
-            size += length;
-            if size >= RECORDS_AT_ONCE {
-                groups.push(std::mem::take(&mut group));
-                size = 0;
+        let mut runs = seqs.iter();
+        while let Some(run) = runs.next_range() {
+            for first in run.clone().step_by(RECORDS_AT_ONCE as usize) {
+                let last = first.saturating_add(RECORDS_AT_ONCE as u32 - 1).min(*run.end());
+                group.push((boot, first..=last));
+                size += u64::from(last - first) + 1;
+                if size >= RECORDS_AT_ONCE {
+                    groups.push(std::mem::take(&mut group));
+                    size = 0;
+                }
             }
         }
     }

@@ -3,19 +3,22 @@
 use anyhow::Result;
 use lookcam_reader::report::units::DAY_MS;
 
+use super::settings;
 use crate::database::Connection;
 use crate::values;
 
 /// Other writers get a turn after this many.
 const RECORDS_AT_ONCE: u32 = 10_000;
 const ABOUT_ONE_PERSON: [&str; 5] = ["visit", "look", "look_start", "action", "hint"];
-const OTHERS: [&str; 4] = ["totals", "target_totals", "health", "unknown"];
+const OTHERS: [&str; 6] = ["totals", "target_totals", "zone_totals", "play", "health", "unknown"];
 
-/// `$2` is the oldest time to keep, `$3` the oldest arrival, and `$4` is now. A look or a visit waits for
-/// the totals that cover it, since they would otherwise count it a second time.
+/// `$2` is the oldest time to keep, `$3` the oldest arrival, and `$4` is now. A record waits a day while its
+/// date may yet be corrected, or while it may yet be paired with another.
 const TOO_OLD: [&str; 3] = [
-    "time_ms < $2 AND (received_ms < $3 OR kind NOT IN ('visit', 'look') OR seq <
-        (SELECT last_totals_seq FROM boots WHERE boots.device = old.device AND boots.boot = old.boot))",
+    "time_ms < $2 AND (received_ms < $3 OR NOT (
+        EXISTS (SELECT 1 FROM boots WHERE boots.device = old.device AND boots.boot = old.boot
+            AND is_in_doubt = 1 AND boots.received_ms > $4 - 3600000)
+        OR kind = 'action' AND (device, boot, seq) IN (SELECT device, boot, seq FROM crossings)))",
     "time_ms IS NULL AND received_ms < $3",
     "time_ms > $4 AND received_ms < $3",
 ];
@@ -52,12 +55,13 @@ impl Retention {
                     );
                     match db.execute(&sql, &values![kind, oldest_ms, oldest_arrival_ms(oldest_ms), now_ms, RECORDS_AT_ONCE])? {
                         0 => {}
-                        deleted => return Ok(deleted),
+                        deleted => return settings::set(db, settings::PRUNED, "").map(|()| deleted),
                     }
                 }
             }
-            let forget = "UPDATE boots SET open_stays = NULL WHERE open_stays IS NOT NULL AND received_ms < $1";
-            db.execute(forget, &values![of_people.map(oldest_arrival_ms)]).map(|_| 0)
+            let too_old = values![of_people.map(oldest_arrival_ms)];
+            db.execute("DELETE FROM crossings WHERE received_ms < $1", &too_old)?;
+            db.execute("DELETE FROM set_aside WHERE received_ms < $1", &too_old).map(|_| 0)
         })
     }
 }

@@ -4,13 +4,15 @@
 
 use anyhow::{Context, Result, ensure};
 
-use crate::database::{Connection, Dialect};
+use super::upgrade;
+use crate::database::{Connection, Dialect, Value};
 use crate::values;
 
-pub const MIGRATIONS: [&str; 3] = [
+pub const MIGRATIONS: [&str; 4] = [
     include_str!("migrations/1-records.sql"),
     include_str!("migrations/2-alerts.sql"),
     include_str!("migrations/3-views.sql"),
+    include_str!("migrations/4-places.sql"),
 ];
 
 /// Applies those that the database lacks, all or none. One that is up to date is only read.
@@ -21,13 +23,44 @@ pub fn migrate(db: &mut Connection, migrations: &[&str]) -> Result<()> {
     db.write(|db| {
         db.script("CREATE TABLE IF NOT EXISTS hub_migrations (version BIGINT PRIMARY KEY, applied_ms BIGINT NOT NULL)")?;
         // Another hub may have had its turn first.
-        for (migration, number) in migrations.iter().zip(1_i64..).skip(version(db, migrations.len())?) {
+        let old = version(db, migrations.len())?;
+        for (migration, number) in migrations.iter().zip(1_i64..).skip(old) {
             let sql = expand(migration, db.dialect);
             db.script(&sql).with_context(|| format!("cannot bring its tables to version {number}"))?;
             db.execute("INSERT INTO hub_migrations VALUES ($1, $2)", &values![number, crate::now_ms()])?;
         }
+        // It counts with today's code, and so needs today's tables.
+        if old <= 3 && migrations.len() > 3 {
+            upgrade::from_version_3(db).context("cannot bring its figures up to date")?;
+        }
         Ok(())
     })
+}
+
+pub struct Table {
+    pub name: String,
+    /// Each with a NULL of its type.
+    pub columns: Vec<(String, Value)>,
+}
+
+/// The hub's own, but for the list of migrations. A real database may hold other people's too.
+pub fn tables() -> Result<Vec<Table>> {
+    let mut db = Connection::in_memory()?;
+    migrate(&mut db, &MIGRATIONS)?;
+    let sql = "SELECT name FROM sqlite_master WHERE type = 'table' AND name <> 'hub_migrations'";
+    let names = db.query(sql, &[], |row| row.get::<String>(0))?;
+    let table = |name: String| {
+        let columns = db.query("SELECT name, type FROM pragma_table_info($1)", &values![&*name], |row| {
+            let null = match row.get(1)? {
+                "TEXT" => Value::Text(None),
+                "BLOB" => Value::Bytes(None),
+                _ => Value::Integer(None),
+            };
+            Ok((row.get(0)?, null))
+        })?;
+        Ok(Table { name, columns })
+    };
+    names.into_iter().map(table).collect()
 }
 
 fn version(db: &mut Connection, known: usize) -> Result<usize> {
@@ -62,6 +95,11 @@ fn spell(words: &str, dialect: Dialect) -> String {
         ("clustered", Dialect::Sqlite) => "WITHOUT ROWID".into(),
         ("uncompressed", Dialect::PostgreSql) => "WITH (toast_tuple_target = 8160)".into(),
         ("clustered" | "uncompressed", _) => String::new(),
+        // PostgreSQL then keeps the view's grants, and other people's views of it.
+        ("replace", Dialect::Sqlite) => format!("DROP VIEW {of}; CREATE VIEW {of}"),
+        ("replace", Dialect::PostgreSql) => format!("CREATE OR REPLACE VIEW {of}"),
+        ("now", Dialect::Sqlite) => "CAST((julianday('now') - 2440587.5) * 86400000 AS INTEGER)".into(),
+        ("now", Dialect::PostgreSql) => "CAST(extract(epoch FROM now()) * 1000 AS BIGINT)".into(),
         ("time", Dialect::Sqlite) => format!("strftime('%Y-%m-%dT%H:%M:%fZ', {of} / 1000.0, 'unixepoch')"),
         ("time", Dialect::PostgreSql) => format!("to_timestamp({of} / 1000.0)"),
         ("text" | "number" | "flag", Dialect::Sqlite) => format!("json_extract(fields, '$.{of}') AS {of}"),

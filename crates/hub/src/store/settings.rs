@@ -7,8 +7,15 @@ use ring::rand::{SystemRandom, generate};
 use crate::database::Connection;
 use crate::values;
 
-/// The text of the sites file.
+/// The sites file that was loaded last, as it was written.
 pub const SITES: &str = "sites";
+/// A sites file with all that has been in force, and when. The figures go by this.
+pub const SITES_HISTORY: &str = "sites_history";
+/// What is unclear in the hours of a file that an older hub accepted.
+pub const SITES_DOUBTS: &str = "sites_doubts";
+/// It is set once any record has been deleted.
+pub const PRUNED: &str = "pruned";
+pub(super) const SET_ASIDE: &str = "set_aside";
 const IDENTITY: &str = "identity";
 
 pub fn get(db: &mut Connection, name: &str) -> Result<Option<String>> {
@@ -21,7 +28,7 @@ pub(super) fn set(db: &mut Connection, name: &str, value: &str) -> Result<()> {
 
 /// `zone` names a time zone for the cameras whose site gives none.
 pub fn sites(db: &mut Connection, zone: Option<&str>) -> Result<Sites> {
-    Sites::parse(&get(db, SITES)?.unwrap_or_default(), zone)
+    Sites::parse(&get(db, SITES_HISTORY)?.unwrap_or_default(), zone)
 }
 
 /// Random text that tells this database from any other, wherever it is moved.

@@ -91,6 +91,15 @@ impl Server {
     }
 
     async fn respond(self: Arc<Self>, request: Request<Incoming>, peer: IpAddr) -> Result<Response> {
+        // The server's own limit is that of a buffer, which it may outgrow by one read.
+        let headers =
+            request.headers().iter().map(|(name, value)| name.as_str().len() + value.len() + ": \r\n".len());
+        if headers.sum::<usize>() + request.uri().to_string().len() > MAX_HEAD_BYTES {
+            return Ok(trouble(
+                StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE,
+                "A request can take at most 32 KiB.",
+            ));
+        }
         if let Err(refusal) = self.gate.admit(request.headers(), peer) {
             return Ok(refuse(refusal));
         }
@@ -116,7 +125,8 @@ impl Server {
 
     /// Each page has its own connection, so none outlives a restart of the database.
     fn answer(&self, route: &Route, query: &str) -> Response {
-        match store::open(&self.address).and_then(|mut db| route.answer(&mut db, &self.rules, query)) {
+        match store::open_existing(&self.address).and_then(|mut db| route.answer(&mut db, &self.rules, query))
+        {
             Ok(Some(document)) => response(StatusCode::OK, document),
             Ok(None) => trouble(StatusCode::NOT_FOUND, "With this choice, the page has no such table."),
             Err(error) if error.is::<BadRequest>() => trouble(

@@ -123,6 +123,7 @@ fn mistakes_are_named_and_harm_no_file() {
         ("export --by day --db notes.txt", "not a database"),
         ("export --by day --from yesterday", "not a date such as"),
         ("export --by day --db mysql://localhost/x", "or postgres://"),
+        ("collect notes.txt --db host=localhost", "looks like a server"),
         ("serve --listen 0.0.0.0:0", "needs a login"),
         ("serve --username ann", "LOOKCAM_HUB_PASSWORD"),
         ("serve --webhook ftp://localhost/", "http:// or https://"),
@@ -135,6 +136,9 @@ fn mistakes_are_named_and_harm_no_file() {
         let log = desk.fail(line);
         assert!(log.contains(cause), "{line}: {log}");
     }
+    let mut serve = desk.hub("serve --listen 0");
+    serve.env("LOOKCAM_HUB_PASSWORD", "a long secret");
+    Process::spawn(serve).await_log("a login needs a name too");
     assert!(!desk.path("lookcam.sqlite").exists() && fs::read(desk.path("notes.txt")).unwrap().len() == 800);
 }
 

@@ -1,12 +1,16 @@
 //! The hub as a whole, against real SQLite, PostgreSQL, Mosquitto and Chromium on loopback.
 
 mod alerts;
+mod any_order;
 mod browser;
+mod copies;
 mod faults;
 mod harness;
 mod pages;
+mod places;
 mod schema;
 mod serial;
 mod sums;
 mod survival;
 mod upkeep;
+mod week;

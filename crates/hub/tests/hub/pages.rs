@@ -29,6 +29,7 @@ pub fn serve_awkward_names(desk: &Desk) -> Site {
             Body::Totals(totals) => &mut totals.creative,
             Body::TargetTotals(totals) => &mut totals.creative,
             Body::Visit(visit) => &mut visit.creative,
+            Body::Look(look) => &mut look.creative,
             _ => continue,
         };
         if creative.as_deref() == Some("Cold brew") {
@@ -37,8 +38,8 @@ pub fn serve_awkward_names(desk: &Desk) -> Site {
     }
     desk.write("sent.bin", frames(&records));
     desk.write("sites.toml", format!("[[site]]\nname = {SITE:?}\ncameras = ['1']"));
-    desk.run("sites sites.toml");
     desk.run("collect sent.bin");
+    desk.run("sites sites.toml");
     Site::serve(desk, "")
 }
 
@@ -148,7 +149,7 @@ fn without_dates_a_page_shows_the_last_month_that_has_records() {
 fn for_many_days_of_many_cameras_the_second_half_of_the_audience_page_is_a_page_of_its_own() {
     let desk = Desk::new();
     let boots =
-        (0..60).flat_map(|id| [0, 365].map(|day| SimulatedCamera::new(id, "", MARCH_MS + day * DAY_MS)));
+        (0..60).flat_map(|id| [0, 365].map(|day| SimulatedCamera::new(id, "", MARCH_MS - day * DAY_MS)));
     desk.write("sent.bin", frames(&Vec::from_iter(boots.flat_map(|mut camera| camera.interval(600_000)))));
     desk.run("collect sent.bin");
     let site = Site::serve(&desk, "");
@@ -207,7 +208,7 @@ fn the_demo_shows_each_kind_of_trouble_and_leaves_nothing_behind() {
     site.process.stop();
     assert_eq!(std::fs::read_dir(desk.path("")).unwrap().count(), 0);
 
-    desk.write("sites.toml", "");
-    desk.run("sites sites.toml");
+    desk.write("sites.toml", "[[site]]\nname = 'North'");
+    desk.run("sites sites.toml --db lookcam.sqlite");
     assert!(desk.fail("demo --db lookcam.sqlite --listen 0").contains("must not mix"));
 }

@@ -153,7 +153,7 @@ fn frames_stay_whole_and_no_record_can_stop_the_collector(dialect: Dialect) {
         Body::Health(filled!(Health { at_ms: u64::MAX, records_dropped: u64::MAX, name: "\0".parse().ok() })),
     ];
     let mut records = Vec::new();
-    for (boot, boot_unix_ms) in [(0, None), (1, Some(0)), (u32::MAX, Some(u64::MAX))] {
+    for (boot, boot_unix_ms) in [(0, None), (1, Some(MARCH_MS as u64)), (u32::MAX, Some(u64::MAX))] {
         for (body, seq) in bodies.iter().zip(u32::MAX - 6..=u32::MAX) {
             records.push(Record::new(DeviceId::default(), boot, seq, body.clone()));
             records.last_mut().unwrap().boot_unix_ms = boot_unix_ms;
@@ -169,7 +169,7 @@ fn frames_stay_whole_and_no_record_can_stop_the_collector(dialect: Dialect) {
         database.number("count(*) FROM records WHERE kind = 'unknown' AND device = '090909090909'"),
         2
     );
-    assert_eq!(database.number("missing FROM fleet WHERE device = '090909090909'"), 1);
+    assert_eq!(database.number("missing FROM fleet WHERE device = '090909090909'"), 2);
     assert_eq!(
         database.number("count(creative) FROM visits")
             + database.number("count(records_dropped) FROM health"),

@@ -28,11 +28,11 @@ fn deleting_records_changes_no_figure_even_if_they_come_again(dialect: Dialect) 
         frames(old.iter().take_while(|record| !matches!(record.body, Body::Totals(_)))),
     );
 
-    // These wait for their totals, which would otherwise count them again.
+    // These are deleted before their totals come, and still count once.
     desk.run(&format!("collect unclosed.bin --keep-visits 0 {options}"));
     assert_eq!(
-        [database.number("count(*) FROM visits"), database.number("count(*) FROM actions")],
-        [visits(&old), 0]
+        [database.number("count(*) FROM records"), database.number("sum(passers) FROM hourly")],
+        [0, visits(&old)]
     );
     desk.run(&format!("collect all.bin {options}"));
     assert_eq!(database.number("sum(passers) FROM hourly"), visits(&old) + visits(&recent));

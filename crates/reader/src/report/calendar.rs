@@ -98,7 +98,7 @@ mod tests {
         let zone = TimeZone::posix("GMT0BST,M3.5.0/1,M10.5.0").unwrap();
         let days = midnight_ms(Date::constant(2026, 3, 28))..midnight_ms(Date::constant(2026, 10, 26));
         let year = midnight_ms(Date::constant(2026, 1, 1))..midnight_ms(Date::constant(2027, 1, 1));
-        for hours in [None, Some("Sun 1-2"), Some("Mon-Fri 9-17, Sat 22-4")] {
+        for hours in [None, Some("Sun 01-02"), Some("Mon-Fri 9-17, Sat 22-4")] {
             let calendar = Calendar::new(zone.clone(), days.clone(), hours.map(|text| text.parse().unwrap()));
             let starts = year.clone().step_by(HOUR_MS as usize);
             let admitted = starts.filter(|&start| calendar.admits(local_ms(&zone, start))).count() as i64;

@@ -1,9 +1,7 @@
 //! What one record adds to the hourly sums. The report and the hub both count with this.
 //!
 //! Figures come from totals, which a full outbox keeps and a totals-only camera sends. Single
-//! records add only what no totals cover, and what totals do not tell: spreads and zones.
-
-use std::ops::Range;
+//! records add only what totals do not tell: spreads and zones. The `ledger` stands in for totals that have not come.
 
 use jiff::tz::TimeZone;
 use lookcam_record::{ActionCode, Body, Creative, Record};
@@ -18,7 +16,6 @@ pub struct Setting<'a> {
     pub time_ms: Option<i64>,
     /// Where hours begin.
     pub zone: &'a TimeZone,
-    pub is_after_last_totals: bool,
     /// The stay in a zone that it completes.
     pub stay_ms: Option<u32>,
 }
@@ -42,8 +39,9 @@ pub fn count(record: &Record, setting: &Setting<'_>, add: Add<'_>) {
                 ..none
             };
             add(audience, hour(totals.duration_ms / 2), numbers(&people));
-            let time =
-                Sums { shown_ms: totals.shown_ms.into(), observed_ms: totals.observed_ms.into(), ..none };
+            let [shown_ms, observed_ms, crowded_ms] =
+                [totals.shown_ms, totals.observed_ms, totals.crowded_ms].map(u64::from);
+            let time = Sums { shown_ms, observed_ms, crowded_ms, ..none };
             share_time(setting, totals.duration_ms.into(), time, &mut |hour, part| {
                 add(audience, hour, numbers(&part));
             });
@@ -53,47 +51,28 @@ pub fn count(record: &Record, setting: &Setting<'_>, add: Add<'_>) {
             let target = series(Subject::Target, &totals.creative, &totals.target);
             add(target, hour(totals.duration_ms / 2), numbers(&sums));
         }
-        Body::Look(look) if setting.is_after_last_totals => {
-            let (looks, attention_ms) = ((!look.continued).into(), look.duration_ms.into());
-            let target = series(Subject::Target, &look.creative, &look.target);
-            add(target, hour(0), numbers(&TargetSums { looks, attention_ms }));
-            let sums = Sums { looks, attention_ms, ..none };
-            add(series(Subject::Audience, &look.creative, ""), hour(0), numbers(&sums));
-        }
         Body::Visit(visit) => {
             add(series(Subject::Visits, &visit.creative, ""), hour(0), numbers(&VisitSums::of(visit)));
-            if setting.is_after_last_totals {
-                let (watchers, dwell_ms) = ((visit.looks > 0).into(), visit.duration_ms.into());
-                let sums = Sums { passers: 1, watchers, dwell_ms, ..none };
-                add(series(Subject::Audience, &visit.creative, ""), hour(0), numbers(&sums));
-            }
         }
         Body::Action(action) => {
-            let Some(zone) = action.zone.as_ref().map(|zone| series(Subject::Zone, &None, zone)) else {
-                return;
-            };
+            let Some(zone) = &action.zone else { return };
             let is_entry = action.action == ActionCode::ZONE_ENTER;
             if is_entry {
-                add(zone, hour(0), numbers(&ZoneSums { entries: 1, ..ZoneSums::default() }));
+                let sums = ZoneSums { entries: 1, ..ZoneSums::default() };
+                add(series(Subject::Zone, &None, zone), hour(0), numbers(&sums));
             }
-            // A stay counts in the hour in which it ended, whichever of its records came last.
+            // A stay counts in the hour in which it ended, whichever of its records holds it.
             if let Some(stay_ms) = setting.stay_ms {
-                let sums = ZoneSums { entries: 0, stays: 1, stay_ms: stay_ms.into() };
-                add(zone, hour(if is_entry { stay_ms } else { 0 }), numbers(&sums));
+                count_stay(zone, hour(if is_entry { stay_ms } else { 0 }), stay_ms, add);
             }
         }
         _ => {}
     }
 }
 
-/// The time in which a record shows that its camera was running, seeing or not.
-pub fn presence(record: &Record, time_ms: Option<i64>) -> Option<Range<i64>> {
-    let length_ms = match &record.body {
-        Body::Totals(totals) => totals.duration_ms,
-        Body::Health(_) => 0,
-        _ => return None,
-    };
-    time_ms.map(|start_ms| start_ms..start_ms + i64::from(length_ms))
+pub(super) fn count_stay(zone: &str, hour_ms: Option<i64>, stay_ms: u32, add: Add<'_>) {
+    let sums = ZoneSums { entries: 0, stays: 1, stay_ms: stay_ms.into() };
+    add(series(Subject::Zone, &None, zone), hour_ms, numbers(&sums));
 }
 
 fn series<'a>(subject: Subject, creative: &'a Option<Creative>, name: &'a str) -> Series<'a> {
@@ -109,7 +88,9 @@ fn share_time(setting: &Setting<'_>, length_ms: u64, time: Sums, add: &mut dyn F
         let hour = hour_start(setting.zone, start_ms + done_ms as i64);
         let upto_ms = length_ms.min((hour + HOUR_MS - start_ms) as u64);
         let part = |ms: u64| ms * upto_ms / length_ms - ms * done_ms / length_ms;
-        add(Some(hour), Sums { shown_ms: part(time.shown_ms), observed_ms: part(time.observed_ms), ..time });
+        let [shown_ms, observed_ms, crowded_ms] =
+            [time.shown_ms, time.observed_ms, time.crowded_ms].map(part);
+        add(Some(hour), Sums { shown_ms, observed_ms, crowded_ms, ..time });
         done_ms = upto_ms;
     }
 }

@@ -8,10 +8,10 @@ use bytemuck::Pod;
 use jiff::tz::TimeZone;
 use lookcam_record::DeviceId;
 
-use super::calendar::Calendar;
+use super::calendar::{Calendar, unix_ms};
 use super::filter::Filter;
 use super::local_hours::LocalHours;
-use super::sites::Sites;
+use super::sites::{Sites, undated_posting};
 use super::sums::{self, Series, Subject, Sums, TargetSums, VisitSums, ZoneSums};
 
 /// Creatives, targets and zones. Further ones share a row.
@@ -38,16 +38,37 @@ impl<T: Default> ByName<T> {
 
 pub(super) struct Camera {
     pub name: Option<String>,
+    is_retired: bool,
+    /// From its first totals or health record to its last.
+    pub presence: Option<Range<i64>>,
+    /// Those that the filter chose, earliest first.
+    pub postings: Vec<Posting>,
+}
+
+/// A camera's time at one site, or at none.
+pub(super) struct Posting {
     pub site: Option<String>,
     pub calendar: Calendar,
-    is_retired: bool,
+    span: Range<i64>,
+    until_ms: i64,
+    /// It is the time before, between or after the camera's sites.
+    is_between_sites: bool,
+    takes_undated: bool,
     /// Into [`Figures::hours`].
     zone_index: usize,
     pub sums: Sums,
-    /// From its first totals or health record to its last.
-    pub presence: Option<Range<i64>>,
     /// Time that it was running, but that has no place on the calendar.
     undated_ms: u64,
+}
+
+impl Posting {
+    /// Which of some hours, earliest first, are its own: those with no date, and the others.
+    #[inline]
+    fn own(&self, hours: &[Option<i64>]) -> impl Iterator<Item = Range<usize>> + use<> {
+        let before = |time_ms| hours.partition_point(|&hour| hour < Some(time_ms));
+        let undated = 0..if self.takes_undated { before(i64::MIN) } else { 0 };
+        [undated, before(self.span.start)..before(self.span.end)].into_iter().filter(|own| !own.is_empty())
+    }
 }
 
 pub struct Figures {
@@ -75,28 +96,44 @@ impl Figures {
     /// Takes every camera that there is, each with its name. The filter chooses among them.
     pub fn new(filter: &Filter, sites: &Sites, cameras: Vec<(DeviceId, Option<String>)>) -> Result<Self> {
         filter.check(sites, &cameras)?;
-        let (mut hours, mut chosen) = (Vec::<LocalHours>::new(), BTreeMap::new());
+        let (mut hours, mut chosen, days) = (Vec::<LocalHours>::new(), BTreeMap::new(), filter.days());
         for (device, name) in cameras {
-            if !filter.admits_camera(sites, device, name.as_deref()) {
+            if !filter.admits_camera(device, name.as_deref()) {
                 continue;
             }
-            let calendar = filter.calendar(sites, device);
-            let zone_index =
-                hours.iter().position(|known| known.zone == calendar.zone).unwrap_or_else(|| {
-                    hours.push(LocalHours::new(calendar.zone.clone()));
-                    hours.len() - 1
+            let (all, mut postings) = (sites.postings(device), Vec::new());
+            for (index, posting) in all.iter().enumerate() {
+                let [start_ms, end_ms] =
+                    [days.start, days.end].map(|local_ms| unix_ms(posting.zone, local_ms));
+                if !filter.admits_site(posting.site)
+                    || posting.span.end <= start_ms
+                    || end_ms <= posting.span.start
+                {
+                    continue;
+                }
+                let zone_index =
+                    hours.iter().position(|known| known.zone == *posting.zone).unwrap_or_else(|| {
+                        hours.push(LocalHours::new(posting.zone.clone()));
+                        hours.len() - 1
+                    });
+                postings.push(Posting {
+                    site: posting.site.map(|site| site.name.clone()),
+                    calendar: filter.calendar(posting),
+                    span: posting.span.clone(),
+                    until_ms: posting.until_ms,
+                    is_between_sites: posting.site.is_none() && all.len() > 1,
+                    takes_undated: index == undated_posting(&all),
+                    zone_index,
+                    sums: Sums::default(),
+                    undated_ms: 0,
                 });
-            let camera = Camera {
-                name,
-                site: sites.site_of(device).map(|site| site.name.clone()),
-                calendar,
-                is_retired: sites.is_retired(device),
-                zone_index,
-                sums: Sums::default(),
-                presence: None,
-                undated_ms: 0,
-            };
-            chosen.insert(device, camera);
+            }
+            if !postings.is_empty() {
+                chosen.insert(
+                    device,
+                    Camera { name, is_retired: sites.is_retired(device), presence: None, postings },
+                );
+            }
         }
         Ok(Self {
             filter: filter.clone(),
@@ -130,7 +167,7 @@ impl Figures {
         }
     }
 
-    /// Adds what the filter lets through of some hours of one series. `numbers` holds a row for each hour.
+    /// Adds what the filter lets through of some hours of one series, earliest first. `numbers` holds a row for each.
     // Inlined, it is compiled for speed in the hub, and for size in the camera's binary.
     #[inline]
     pub fn add(
@@ -140,18 +177,38 @@ impl Figures {
         hours: &[Option<i64>],
         numbers: &[u64],
     ) -> Result<()> {
+        let width = series.subject.width();
+        for index in 0..self.cameras.get(&device).map_or(0, |camera| camera.postings.len()) {
+            for own in self.cameras[&device].postings[index].own(hours) {
+                let numbers = &numbers[own.start * width..own.end * width];
+                self.add_to_posting((device, index), series, &hours[own], numbers)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn add_to_posting(
+        &mut self,
+        (device, index): (DeviceId, usize),
+        series: Series<'_>,
+        hours: &[Option<i64>],
+        numbers: &[u64],
+    ) -> Result<()> {
         let is_chosen = |chosen: &[String], name| chosen.is_empty() || chosen.iter().any(|one| one == name);
-        let Some(camera) = self.cameras.get_mut(&device) else { return Ok(()) };
+        let Some(posting) = self.cameras.get_mut(&device).map(|it| &mut it.postings[index]) else {
+            return Ok(());
+        };
         if !is_chosen(&self.filter.creatives, series.creative)
             || (series.subject == Subject::Target && !is_chosen(&self.filter.targets, series.name))
         {
             return Ok(());
         }
         let (limits_time, is_by_target) = (self.filter.limits_time(), !self.filter.targets.is_empty());
-        let local_hours = &mut self.hours[camera.zone_index];
-        let (calendar, undated) = (limits_time.then_some(&camera.calendar), &mut self.undated);
+        let local_hours = &mut self.hours[posting.zone_index];
+        let (calendar, undated) = (limits_time.then_some(&posting.calendar), &mut self.undated);
         let mut passing =
-            Passing { hours, numbers, local_hours, calendar, undated_ms: &mut camera.undated_ms };
+            Passing { hours, numbers, local_hours, calendar, undated_ms: &mut posting.undated_ms };
         let of_target = |TargetSums { looks, attention_ms }| Sums { looks, attention_ms, ..Sums::default() };
         // With chosen targets, looks come from those, and watchers from nowhere.
         let audience = match series.subject {
@@ -186,7 +243,7 @@ impl Figures {
         };
         if let Some(audience) = audience {
             self.all += audience;
-            camera.sums += audience;
+            posting.sums += audience;
             *self.creatives.row(series.creative, self.max_names) += audience;
         }
         Ok(())
@@ -205,7 +262,10 @@ impl Figures {
         };
         for (start_ms, sums) in hours.iter().zip(bytemuck::cast_slice::<u64, Sums>(numbers)) {
             let Some(start_ms) = start_ms else { continue };
-            if camera.calendar.admits(self.hours[camera.zone_index].at(*start_ms)?.local_ms) {
+            let Some(posting) = camera.postings.iter().find(|it| it.span.contains(start_ms)) else {
+                continue;
+            };
+            if posting.calendar.admits(self.hours[posting.zone_index].at(*start_ms)?.local_ms) {
                 people.push((*start_ms, [sums.passers, sums.watchers]));
             }
         }
@@ -227,15 +287,35 @@ impl Figures {
         self.is_dated && self.filter.creatives.is_empty()
     }
 
-    /// When a camera should have been seeing: from its first record to the report's end.
-    pub(super) fn duty(&self, camera: &Camera) -> Range<i64> {
-        let until = |presence: &Range<i64>| if camera.is_retired { presence.end } else { self.end_ms };
-        camera.presence.as_ref().map_or(0..0, |presence| presence.start..until(presence))
+    pub(super) fn postings(&self) -> impl Iterator<Item = (&Camera, &Posting)> {
+        self.cameras.values().flat_map(|camera| camera.postings.iter().map(move |posting| (camera, posting)))
     }
 
-    pub(super) fn camera_downtime_ms(&self, camera: &Camera) -> u64 {
-        let on_duty_ms = || camera.calendar.admitted_ms(self.duty(camera)).saturating_add(camera.undated_ms);
-        downtime_ms(if self.goes_by_calendar() { on_duty_ms() } else { camera.sums.shown_ms }, &camera.sums)
+    /// When a camera should have been seeing there: from its first record to the report's end.
+    pub(super) fn duty(&self, camera: &Camera, posting: &Posting) -> Range<i64> {
+        let Some(presence) = &camera.presence else { return 0..0 };
+        let is_owed = !camera.is_retired && !posting.is_between_sites;
+        let until_ms =
+            if is_owed { self.end_ms.min(posting.until_ms).max(presence.end) } else { presence.end };
+        presence.start.max(posting.span.start)..until_ms.min(posting.span.end)
+    }
+
+    fn downtime_ms(&self, camera: &Camera, posting: &Posting) -> u64 {
+        let on_duty_ms =
+            || posting.calendar.admitted_ms(self.duty(camera, posting)).saturating_add(posting.undated_ms);
+        downtime_ms(if self.goes_by_calendar() { on_duty_ms() } else { posting.sums.shown_ms }, &posting.sums)
+    }
+
+    /// Each posting with its downtime, but for those of a camera that was not there at the chosen time.
+    pub(super) fn shown_postings<'a>(
+        &'a self,
+        camera: &'a Camera,
+    ) -> impl Iterator<Item = (&'a Posting, u64)> {
+        let postings = camera.postings.iter().map(|posting| (posting, self.downtime_ms(camera, posting)));
+        postings.filter(|&(posting, downtime_ms)| {
+            let is_for_good = posting.span.end == i64::MAX && !posting.is_between_sites && !camera.is_retired;
+            is_for_good || downtime_ms > 0 || posting.sums != Sums::default()
+        })
     }
 }
 

@@ -10,7 +10,7 @@ use lookcam_record::DeviceId;
 
 use super::calendar::{ALL_DAYS, Calendar, midnight_ms};
 use super::opening_hours::OpeningHours;
-use super::sites::Sites;
+use super::sites::{Posting, Site, Sites};
 use super::units::DAY_MS;
 
 /// The default lets everything through.
@@ -64,16 +64,18 @@ impl Filter {
             ensure!(is_known, "no camera has the id or the name {wanted:?}");
         }
         ensure!(
-            !matches!(self.hours, Some(Hours::Open)) || sites.all().iter().any(|site| site.hours.is_some()),
+            !matches!(self.hours, Some(Hours::Open)) || sites.all().iter().any(Site::has_had_hours),
             "no site has opening hours: add them to the sites file, or give hours such as 9-17"
         );
         Ok(())
     }
 
-    pub fn admits_camera(&self, sites: &Sites, device: DeviceId, name: Option<&str>) -> bool {
-        let is_at_site = || sites.site_of(device).is_some_and(|site| self.sites.contains(&site.name));
-        (self.sites.is_empty() || is_at_site())
-            && (self.cameras.is_empty() || self.cameras.iter().any(|wanted| is_camera(wanted, device, name)))
+    pub fn admits_site(&self, site: Option<&Site>) -> bool {
+        self.sites.is_empty() || site.is_some_and(|site| self.sites.contains(&site.name))
+    }
+
+    pub fn admits_camera(&self, device: DeviceId, name: Option<&str>) -> bool {
+        self.cameras.is_empty() || self.cameras.iter().any(|wanted| is_camera(wanted, device, name))
     }
 
     /// Whether what has no date is left out.
@@ -87,13 +89,13 @@ impl Filter {
             ..self.to.map_or(ALL_DAYS.end, |to| midnight_ms(to) + DAY_MS)
     }
 
-    pub fn calendar(&self, sites: &Sites, device: DeviceId) -> Calendar {
+    pub fn calendar(&self, posting: &Posting<'_>) -> Calendar {
         let hours = match &self.hours {
             None => None,
-            Some(Hours::Open) => sites.site_of(device).and_then(|site| site.hours.clone()),
+            Some(Hours::Open) => posting.hours.cloned(),
             Some(Hours::Given(hours)) => Some(hours.clone()),
         };
-        Calendar::new(sites.zone_of(device).clone(), self.days(), hours)
+        Calendar::new(posting.zone.clone(), self.days(), hours)
     }
 }
 
@@ -103,7 +105,18 @@ fn is_camera(wanted: &str, device: DeviceId, name: Option<&str>) -> bool {
 
 /// Only a date: a time of day after it would be dropped without a word.
 pub fn parse_date(text: &str) -> Result<Date> {
-    let date = text.parse().ok().filter(|_| text.len() <= "2026-03-02".len());
+    const FORMS: [&str; 8] =
+        ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y", "%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y"];
+    let plain = text.trim().replace(',', "");
+    let read = |form: &str| Date::strptime(form, &plain).ok().filter(|date| date.year() >= 1000);
+    let mut either_way =
+        Vec::from_iter(["%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"].into_iter().filter_map(read));
+    either_way.dedup();
+    ensure!(
+        either_way.len() < 2,
+        "{text:?} does not show which is the month: write a date such as 2026-03-02"
+    );
+    let date = FORMS.into_iter().find_map(read).or(either_way.pop());
     date.with_context(|| format!("{text:?} is not a date such as 2026-03-02"))
 }
 

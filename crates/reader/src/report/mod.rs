@@ -7,17 +7,22 @@
 //!            sums)     the Filter)
 //! ```
 //!
-//! The hub stores the hourly sums, and so takes the two halves apart. A report reads its records twice
+//! On the way, `clock` dates each record, `ledger` stands in for lost totals, and `sites` says where each
+//! camera was. The hub stores the hourly sums, and so takes the two halves apart. A report reads its records twice
 //! and never holds them. Memory grows with the number of boots, hours and names, each of which has a limit.
 
 mod boot_facts;
 mod boot_index;
 pub mod calendar;
+mod caveats;
 mod chart;
+pub mod clock;
 pub mod count;
 mod figures;
 mod filter;
+pub mod ledger;
 mod local_hours;
+mod losses;
 mod opening_hours;
 mod page;
 pub mod sections;
@@ -46,9 +51,10 @@ pub use boot_facts::BootFacts;
 use boot_index::BootIndex;
 pub use figures::Figures;
 pub use filter::{Filter, Hours, parse_date};
+pub use losses::Losses;
 pub use opening_hours::OpeningHours;
-pub use sites::{Site, Sites};
-pub use stays::OpenStays;
+pub use sites::{Posting, Site, Sites, undated_posting};
+pub use stays::Crossing;
 use tally::Tally;
 pub use terms::terms;
 
@@ -74,14 +80,20 @@ pub fn build_filtered(paths: &[PathBuf], title: &str, sites: &Sites, filter: &Fi
     let progress =
         ProgressBar::new(2 * inputs.iter().map(|input| input.bytes).sum::<u64>()).with_style(style);
 
-    let mut boot_index = BootIndex::default();
+    let mut boot_index = BootIndex::new(jiff::Timestamp::now().as_millisecond());
     read_all(&inputs, &mut boot_index, &progress)?;
-    ensure!(!boot_index.is_empty(), "there are no records in the input");
-    let mut tally = Tally::new(boot_index, sites, filter)?;
+    ensure!(!boot_index.boots.is_empty(), "there are no records in the input");
+    boot_index.finish();
+    let mut tally = Tally::new(&boot_index, sites, filter)?;
+    drop(boot_index);
     let rejects = read_all(&inputs, &mut tally, &progress)?;
+    tally.finish()?;
     progress.finish_and_clear();
 
-    Ok(Report { html: page::render(title, &tally, rejects).into_string(), records: tally.records })
+    Ok(Report {
+        html: units::printable_page(&page::render(title, &tally, rejects).0),
+        records: tally.records,
+    })
 }
 
 /// Something that can be read twice with the same result, even while it grows.

@@ -2,7 +2,8 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::sections::{Losses, STYLE, audience, behaviour, caveats, headline, scope};
+use super::losses::Losses;
+use super::sections::{STYLE, audience, behaviour, caveats, headline, scope};
 use super::table::Table;
 use super::tally::Tally;
 use super::terms::terms;
@@ -11,13 +12,7 @@ use crate::Rejects;
 
 pub fn render(title: &str, tally: &Tally<'_>, rejects: Rejects) -> Markup {
     let figures = &tally.figures;
-    let losses = Losses {
-        missing: tally.dedup.missing(),
-        dropped: tally.dropped.values().copied().fold(0, u64::saturating_add),
-        damaged: rejects.damaged,
-        too_new: rejects.too_new,
-        repeated_replays: if tally.dedup.has_replays() { tally.dedup.repeats } else { 0 },
-    };
+    let losses = Losses { damaged: rejects.damaged, too_new: rejects.too_new, ..tally.losses };
     let show = &mut |table: Table| table.render(&|column| html! { th { (column.heading) } });
     html! {
         (DOCTYPE)

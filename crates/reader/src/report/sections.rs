@@ -6,6 +6,8 @@ use maud::{Markup, html};
 use super::calendar::{date_time, local_ms, timestamp};
 use super::chart::{Chart, Column};
 use super::figures::Figures;
+use super::filter::Hours;
+use super::losses::Losses;
 use super::sums::{SPREAD_EDGES_S, Spread, Sums};
 use super::table::Table;
 use super::tables::{band_labels, spread};
@@ -20,7 +22,12 @@ pub type Show<'a> = &'a mut dyn FnMut(Table) -> Markup;
 /// What the figures cover: the time, the cameras and the filter.
 pub fn scope(figures: &Figures) -> Markup {
     let filter = &figures.filter;
-    let hours = Vec::from_iter(filter.hours.as_ref().map(ToString::to_string));
+    let hours = Vec::from_iter(filter.hours.iter().map(|hours| match hours {
+        Hours::Open => "each site's own".into(),
+        Hours::Given(hours) => hours.as_understood(),
+    }));
+    let cameras =
+        figures.cameras.values().filter(|camera| figures.shown_postings(camera).next().is_some()).count();
     let chosen = [
         ("Site", &filter.sites),
         ("Creative", &filter.creatives),
@@ -30,7 +37,7 @@ pub fn scope(figures: &Figures) -> Markup {
     html! {
         p {
             @if let Some(span) = span(figures) { (span) " · " }
-            (count(figures.cameras.len() as u64)) @if figures.cameras.len() == 1 { " camera" } @else { " cameras" }
+            (count(cameras as u64)) @if cameras == 1 { " camera" } @else { " cameras" }
             @for (what, names) in chosen {
                 @if !names.is_empty() { " · " (what) ": " bdi { (names.join(", ")) } }
             }
@@ -53,8 +60,8 @@ fn span(figures: &Figures) -> Option<String> {
 
 pub fn headline(figures: &Figures) -> Markup {
     let all = &figures.all;
-    let downtimes = figures.cameras.values().map(|camera| figures.camera_downtime_ms(camera));
-    let downtime_ms = downtimes.fold(0, u64::saturating_add);
+    let postings = figures.cameras.values().flat_map(|camera| figures.shown_postings(camera));
+    let downtime_ms = postings.map(|(_, downtime_ms)| downtime_ms).fold(0, u64::saturating_add);
     let expected_ms = all.observed_ms.saturating_add(downtime_ms);
     let of_watchers = |figure| if figures.knows_watchers() { figure } else { UNKNOWN.to_owned() };
     let per_watcher = mean_duration(all.attention_ms, all.watchers);
@@ -73,55 +80,14 @@ pub fn headline(figures: &Figures) -> Markup {
     }
 }
 
-/// What never reached the figures, of the chosen cameras and on any date.
-#[derive(Default)]
-#[non_exhaustive]
-pub struct Losses {
-    pub missing: u64,
-    pub dropped: u64,
-    pub damaged: u64,
-    pub too_new: u64,
-    pub repeated_replays: u64,
-}
-
 /// Whatever makes the figures less than the whole truth.
 pub fn caveats(figures: &Figures, losses: &Losses) -> Markup {
-    let limits_time = figures.filter.limits_time();
-    let undated = if limits_time {
-        "They are left out, since they are in no hour."
-    } else {
-        "They are in no hour, but in all else."
-    };
-    let counted = [
-        (losses.missing, "Records that never arrived", "Totals among them show as downtime."),
-        (losses.dropped, "Records that cameras dropped for lack of room", "Totals are dropped last."),
-        (losses.damaged, "Stretches of the input that were noise or damaged", ""),
-        (losses.too_new, "Records that need a newer lookcam to be read", ""),
-        (figures.undated.passers, "Passers seen while the clock was never set", undated),
-        (
-            losses.repeated_replays,
-            "Records left out as repeats",
-            "Replays count apart only if each has its own device id.",
-        ),
-    ];
-    let is_empty = figures.creatives.named.is_empty();
-    html! {
-        ul #caveats {
-            @if !figures.is_dated { li { "The records carry no wall time, so hours count from each camera's start." } }
-            @if is_empty { li { "Nothing was counted for this choice of dates, cameras and creatives." } }
-            @if !figures.knows_watchers() {
-                li { "Looks and attention are the chosen target's. Passers belong to no target, and watchers are not counted by target." }
-            }
-            @for (number, what, effect) in counted {
-                @if number > 0 { li { (what) @if limits_time { ", on any date" } ": " (count(number)) ". " (effect) } }
-            }
-        }
-    }
+    html! { ul #caveats { @for caveat in figures.caveats(losses) { li { (caveat) } } } }
 }
 
 /// All that comes from totals.
 pub fn audience(figures: &Figures, show: Show<'_>) -> Markup {
-    let has_sites = figures.cameras.values().any(|camera| camera.site.is_some());
+    let has_sites = figures.postings().any(|(_, posting)| posting.site.is_some());
     html! {
         (over_time(figures, show))
         (typical_day(figures, show))
@@ -194,7 +160,7 @@ fn over_time(figures: &Figures, show: Show<'_>) -> Markup {
             h2 { "By " (timeline.unit()) }
             (Chart { title: "People", legend: legend(figures), columns: people.collect() }.render())
             (Chart { title: attention_title, legend: None, columns: attention.collect() }.render())
-            (folded(&format!("The figures for each {}", timeline.unit()), show(figures.by_period(&timeline))))
+            (folded(&format!("The figures for each {}", timeline.unit()), show(figures.with_undated(figures.by_period(&timeline)))))
         }
     }
 }

@@ -1,49 +1,58 @@
-//! Pairs each entry into a zone with its leaving, whichever record comes first.
+//! Pairs each entry into a zone with its leaving, in whatever order the records come.
 
 use lookcam_record::{ActionCode, Body, Name, Record};
-use serde::{Deserialize, Serialize};
+use roaring::RoaringBitmap;
 
-/// Beyond this, the one that has waited longest is given up: its other record was probably lost.
-const MAX_WAITING: usize = 256;
+use super::boot_facts::is_unbroken;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Crossing {
-    person: u32,
-    zone: Name,
-    is_entry: bool,
-    at_ms: u64,
+/// Someone stepped into a zone or out of it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Crossing {
+    pub person: u32,
+    pub seq: u32,
+    pub zone: Name,
+    pub is_entry: bool,
+    pub at_ms: u64,
+    /// For a leaving, the length of the stay that it ends, if its entry has come.
+    pub stay_ms: Option<u32>,
 }
 
-/// One boot's entries and leavings that wait for their other record.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct OpenStays(Vec<Crossing>);
-
-impl OpenStays {
-    /// The length of the stay that this record completes, if it completes one.
-    pub fn note(&mut self, record: &Record) -> Option<u32> {
+impl Crossing {
+    pub fn of(record: &Record) -> Option<Self> {
         let Body::Action(action) = &record.body else { return None };
         let is_entry = action.action == ActionCode::ZONE_ENTER;
         let zone = action.zone.clone().filter(|_| is_entry || action.action == ActionCode::ZONE_LEAVE)?;
-        let new = Crossing { person: action.person, zone, is_entry, at_ms: action.at_ms };
-        let stays = self.0.iter().zip(0..).filter_map(|(old, index)| {
-            let (entry, leaving) = if is_entry { (&new, old) } else { (old, &new) };
-            let is_match = old.person == new.person && old.is_entry != is_entry && old.zone == new.zone;
-            let stay_ms = leaving.at_ms.checked_sub(entry.at_ms).filter(|_| is_match)?;
-            Some((u32::try_from(stay_ms).ok()?, index))
-        });
-        if let Some((stay_ms, index)) = stays.min() {
-            self.0.remove(index);
-            return Some(stay_ms);
-        }
-        if self.0.len() >= MAX_WAITING {
-            self.0.remove(0);
-        }
-        self.0.push(new);
-        None
+        Some(Self {
+            person: action.person,
+            seq: record.seq,
+            zone,
+            is_entry,
+            at_ms: action.at_ms,
+            stay_ms: None,
+        })
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+    /// Sets the `stay_ms` of some crossings of one boot. Takes out the pairs that have no record missing
+    /// between them, since nothing can part those, and returns their leavings.
+    pub fn pair(open: &mut Vec<Self>, seen: &RoaringBitmap) -> Vec<Self> {
+        open.sort_by(|a, b| (a.person, &a.zone, a.seq).cmp(&(b.person, &b.zone, b.seq)));
+        let mut settled = Vec::new();
+        for mut crossing in std::mem::take(open) {
+            let entry = open.last().filter(|entry| {
+                entry.is_entry
+                    && !crossing.is_entry
+                    && entry.person == crossing.person
+                    && entry.zone == crossing.zone
+            });
+            crossing.stay_ms =
+                entry.and_then(|entry| crossing.at_ms.checked_sub(entry.at_ms)?.try_into().ok());
+            if entry.is_some_and(|entry| is_unbroken(seen, Some(entry.seq), crossing.seq)) {
+                open.pop();
+                settled.push(crossing);
+            } else {
+                open.push(crossing);
+            }
+        }
+        settled
     }
 }

@@ -59,6 +59,8 @@ pub struct Sums {
     pub looks: u64,
     pub attention_ms: u64,
     pub dwell_ms: u64,
+    /// The part of `observed_ms` with more people in view than could be followed.
+    pub crowded_ms: u64,
 }
 
 impl Sums {

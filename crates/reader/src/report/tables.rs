@@ -12,7 +12,7 @@ use super::table::{Cell, Column, Table, columns};
 use super::timeline::{Step, Timeline, by_hour_of_day};
 use super::units::{UNKNOWN, duration};
 
-const AUDIENCE: [(&str, &str); 11] = [
+const AUDIENCE: [(&str, &str); 12] = [
     ("passers", "Passers"),
     ("watchers", "Watchers"),
     ("conversion", "Conversion"),
@@ -24,6 +24,7 @@ const AUDIENCE: [(&str, &str); 11] = [
     ("downtime_ms", "Downtime"),
     ("dwell_ms", ""),
     ("shown_ms", ""),
+    ("crowded_ms", ""),
 ];
 
 impl Figures {
@@ -34,11 +35,18 @@ impl Figures {
     }
 
     pub fn by_camera(&self) -> Table {
-        let rows = self.cameras.iter().map(|(id, camera)| {
+        let rows = self.cameras.iter().filter_map(|(id, camera)| {
+            let (mut all, mut sites) = (None::<(Sums, u64)>, Vec::new());
+            for (posting, more_ms) in self.shown_postings(camera) {
+                let (sums, downtime_ms) = all.get_or_insert_default();
+                *sums += posting.sums;
+                *downtime_ms = downtime_ms.saturating_add(more_ms);
+                sites.extend(posting.site.as_deref().filter(|site| !sites.contains(site)));
+            }
+            let ((sums, downtime_ms), site) = (all?, (!sites.is_empty()).then(|| sites.join("; ")));
             let shown = html! { @if let Some(name) = &camera.name { bdi { (name) } " " } small { (id) } };
-            let [name, site] = [&camera.name, &camera.site].map(|text| Cell::text(text.as_deref()));
-            let labels = vec![Cell::new(id.to_string(), shown), name, site];
-            self.row(labels, camera.sums, self.camera_downtime_ms(camera))
+            let [name, site] = [&camera.name, &site].map(|text| Cell::text(text.as_deref()));
+            Some(self.row(vec![Cell::new(id.to_string(), shown), name, site], sums, downtime_ms))
         });
         let labels = [("camera", "Camera"), ("name", ""), ("site", "")];
         Table::new("cameras", audience_columns(&labels), rows.collect())
@@ -46,10 +54,10 @@ impl Figures {
 
     pub fn by_site(&self) -> Table {
         let mut sites = BTreeMap::<&str, (Sums, u64)>::new();
-        for camera in self.cameras.values() {
-            let (sums, downtime_ms) = sites.entry(camera.site.as_deref().unwrap_or_default()).or_default();
-            *sums += camera.sums;
-            *downtime_ms = downtime_ms.saturating_add(self.camera_downtime_ms(camera));
+        for (posting, more_ms) in self.cameras.values().flat_map(|camera| self.shown_postings(camera)) {
+            let (sums, downtime_ms) = sites.entry(posting.site.as_deref().unwrap_or_default()).or_default();
+            *sums += posting.sums;
+            *downtime_ms = downtime_ms.saturating_add(more_ms);
         }
         let rows = sites.into_iter();
         let rows =
@@ -82,7 +90,7 @@ impl Figures {
             Some(self.row(vec![label], sums, downtime_ms(sums.shown_ms, &sums)))
         });
         let mut columns = audience_columns(&[("hour_of_day", "Hour")]);
-        let mut rows: Vec<_> = rows.collect();
+        let mut rows: Vec<_> = rows.chain(self.undated_row()).collect();
         // Time without records belongs to no hour here, so this would understate it.
         if let Some(index) = columns.iter().position(|column| column.key == "downtime_ms") {
             columns.remove(index);
@@ -169,6 +177,7 @@ impl Figures {
             Cell::new(downtime_ms, lost),
             Cell::duration(sums.dwell_ms),
             Cell::duration(sums.shown_ms),
+            Cell::duration(sums.crowded_ms),
         ]);
         labels
     }
@@ -177,13 +186,16 @@ impl Figures {
         if self.knows_watchers() { cell } else { Cell::unknown() }
     }
 
-    /// So that the rows add up to the whole.
-    fn with_undated(&self, mut table: Table) -> Table {
-        let sums = self.undated;
-        if sums != Sums::default() && !self.filter.limits_time() {
-            table.rows.push(self.row(vec![label("", "No date")], sums, downtime_ms(sums.shown_ms, &sums)));
-        }
+    pub(super) fn with_undated(&self, mut table: Table) -> Table {
+        table.rows.extend(self.undated_row());
         table
+    }
+
+    /// So that the rows add up to the whole.
+    fn undated_row(&self) -> Option<Vec<Cell>> {
+        let sums =
+            Some(self.undated).filter(|&sums| sums != Sums::default() && !self.filter.limits_time())?;
+        Some(self.row(vec![label("", "No date")], sums, downtime_ms(sums.shown_ms, &sums)))
     }
 }
 

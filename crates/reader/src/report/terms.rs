@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-const TERMS: [(&str, &str); 14] = [
+const TERMS: [(&str, &str); 15] = [
     (
         "Passer",
         "One person's stay in the camera's view. Nobody is recognised, so someone who comes back counts again.",
@@ -20,6 +20,10 @@ const TERMS: [(&str, &str); 14] = [
         "Downtime",
         "The rest of the time from each camera's first record to the end of this report: it was off, blind, or \
          its records never arrived. People who passed then are not counted, and are not estimated.",
+    ),
+    (
+        "Crowded",
+        "Observed time with more people in view than a camera can follow. Some of them are not counted.",
     ),
     (
         "Creative",

@@ -36,10 +36,12 @@ fn tally_in(zone: TimeZone, records: &[Record]) -> Tally<'static> {
 }
 
 fn filtered(sites: Sites, filter: &Filter, records: &[Record]) -> Result<Tally<'static>> {
-    let mut boot_index = BootIndex::default();
+    let mut boot_index = BootIndex::new(NEW_YEAR_MS as i64);
     records.iter().try_for_each(|record| boot_index.take(record, &[]))?;
-    let mut tally = Tally::new(boot_index, Box::leak(Box::new(sites)), filter)?;
+    boot_index.finish();
+    let mut tally = Tally::new(&boot_index, Box::leak(Box::new(sites)), filter)?;
     records.iter().try_for_each(|record| tally.take(record, &[]))?;
+    tally.finish()?;
     Ok(tally)
 }
 
@@ -114,6 +116,61 @@ fn each_person_counts_once_whether_or_not_their_interval_closed() {
 }
 
 #[test]
+fn visits_count_by_themselves_while_their_own_totals_are_missing() {
+    let visit = |start_ms| Body::Visit(filled!(Visit { start_ms, duration_ms: 1000 }));
+    // The third is reported just after the hour in which it ended.
+    let bodies = [
+        visit(0),
+        visit(5000),
+        hour_of(0, HOUR, 2),
+        visit(HOUR - 2000),
+        visit(HOUR + 9),
+        hour_of(HOUR, HOUR, 2),
+    ];
+    let records = boot(1, 7, Some(NEW_YEAR_MS), bodies);
+    for (lost, passers) in
+        [(&[2][..], 4), (&[5], 4), (&[2, 5], 4), (&[0, 2], 3), (&[2, 4], 4), (&[1, 3], 4), (&[2, 3, 4], 4)]
+    {
+        let mut came = Vec::from_iter(records.iter().filter(|record| !lost.contains(&record.seq)).cloned());
+        for _ in 0..2 {
+            assert_eq!(tally_in(TimeZone::UTC, &came).figures.all.passers, passers, "{lost:?}");
+            came.reverse();
+        }
+    }
+}
+
+#[test]
+fn the_page_admits_crowded_time_blind_time_and_a_wrong_clock() {
+    let Body::Totals(mut crowded) = hour_of(0, HOUR / 2, 7) else { unreachable!() };
+    crowded.crowded_ms = 600_000;
+    let wrong = boot(2, 7, Some(946_684_800_000), [hour_of(0, HOUR, 5)]);
+    let tally =
+        tally_in(TimeZone::UTC, &[boot(1, 7, Some(NEW_YEAR_MS), [Body::Totals(crowded)]), wrong].concat());
+    assert_eq!(rows(&tally.figures.by_day(), "day passers crowded_ms"), ["2026-01-01 7 600000", "null 5 0"]);
+    let page = page::render("", &tally, Rejects::default()).into_string();
+    for words in
+        ["For 10 min 0 s", "figures are short", "For 30 min 0 s", "could not see", "clock was wrong: 1."]
+    {
+        assert!(page.contains(words), "{words}");
+    }
+}
+
+#[test]
+fn a_moved_camera_leaves_its_past_and_takes_its_downtime_along() {
+    let hours = |count| (0..count).map(|hour| hour_of(hour * HOUR, HOUR, 1));
+    let records =
+        [boot(1, 7, Some(NEW_YEAR_MS), hours(30)), boot(2, 7, Some(NEW_YEAR_MS), hours(48))].concat();
+    let sites = "[[site]]\nname = 'Old'\ncameras = ['1', { id = '2', until = '2026-01-01 09:30' }]\n\
+                 [[site]]\nname = 'New'\ncameras = [{ id = '1', from = 2026-01-02 }]";
+    let figures =
+        |filter| filtered(Sites::parse(sites, Some("UTC")).unwrap(), &filter, &records).unwrap().figures;
+    let by_site = ["null 38 0".into(), format!("New 6 {}", 18 * HOUR), "Old 34 0".into()];
+    assert_eq!(rows(&figures(Filter::default()).by_site(), "site passers downtime_ms"), by_site);
+    let old = figures(Filter { sites: vec!["Old".into()], ..Filter::default() });
+    assert_eq!(rows(&old.by_day(), "day passers downtime_ms"), ["2026-01-01 34 0"]);
+}
+
+#[test]
 fn names_beyond_the_limit_share_a_row() {
     let named =
         |number: u32| Body::Totals(filled!(Totals { creative: number.to_string().parse().ok(), passers: 1 }));
@@ -138,7 +195,7 @@ fn extreme_values_still_give_a_page() {
     };
     let health = Body::Health(filled!(Health { at_ms: u64::MAX, records_dropped: u64::MAX }));
     let bodies = [totals(0), totals(30_000_000_000_000), totals(u64::MAX), health];
-    for boot_unix_ms in [None, Some(0), Some(u64::MAX)] {
+    for boot_unix_ms in [None, Some(0), Some(NEW_YEAR_MS), Some(u64::MAX)] {
         let records = [1, 2].map(|device| boot(device, 7, boot_unix_ms, bodies.clone())).concat();
         let tally = tally_in(TimeZone::posix("EST5").unwrap(), &records);
         assert!(periods(&tally).len() <= 200);
@@ -147,7 +204,7 @@ fn extreme_values_still_give_a_page() {
 }
 
 const SITES: &str = "timezone = 'UTC'\n[[site]]\nname = 'Leeds'\nhours = 'Thu 9-12'\ncameras = ['1']\n\
-                     [[site]]\nname = 'Pune'\ntimezone = 'Asia/Kolkata'\nhours = '6-8'\ncameras = ['2']";
+                     [[site]]\nname = 'Pune'\ntimezone = 'Asia/Kolkata'\nhours = '06-08'\ncameras = ['2']";
 
 /// One passer an hour at each of [`SITES`] for three days, but Leeds falls silent after the first.
 fn two_sites(filter: impl FnOnce(&mut Filter)) -> Result<Figures> {
@@ -181,7 +238,7 @@ fn a_chosen_site_is_down_for_as_long_as_others_went_on() {
 #[test]
 fn a_retired_camera_is_not_down() {
     let records = [(1, 1), (2, 5)]
-        .map(|(id, hours)| boot(id, 7, Some(0), (0..hours).map(|at| hour_of(at * HOUR, HOUR, 1))));
+        .map(|(id, hours)| boot(id, 7, Some(NEW_YEAR_MS), (0..hours).map(|at| hour_of(at * HOUR, HOUR, 1))));
     let sites = Sites::parse("retired = ['1']", Some("UTC")).unwrap();
     let figures = filtered(sites, &Filter::default(), &records.concat()).unwrap().figures;
     assert_eq!(rows(&figures.by_camera(), "downtime_ms"), ["0", "0"]);
@@ -222,8 +279,9 @@ fn a_chosen_target_keeps_the_passers_and_only_its_own_looks() {
         share("Jam", "ad", 7),
     ];
     let filter = Filter { creatives: vec!["Tea".into()], targets: vec!["shelf".into()], ..Filter::default() };
-    let figures =
-        filtered(Sites::none(TimeZone::UTC), &filter, &boot(1, 7, Some(0), bodies)).unwrap().figures;
+    let figures = filtered(Sites::none(TimeZone::UTC), &filter, &boot(1, 7, Some(NEW_YEAR_MS), bodies))
+        .unwrap()
+        .figures;
     assert_eq!(rows(&figures.by_creative(), "creative passers watchers looks"), ["Tea 9 null 2"]);
     assert_eq!(rows(&figures.by_target(), "target looks"), ["shelf 2"]);
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::calendar::{date_time, hour_start, local_ms, timestamp, unix_ms};
-use super::figures::{Camera, Figures, downtime_ms};
+use super::figures::{Camera, Figures, Posting, downtime_ms};
 use super::local_hours::LocalHours;
 use super::sums::Sums;
 use super::units::{DAY_MS, HOUR_MS};
@@ -43,8 +43,9 @@ impl Timeline {
         let hours = (span.end - 1 - first_hour) / HOUR_MS + 1;
         if hours <= MAX_PERIODS {
             let starts = (0..hours).map(|hour| hour_start(&figures.zone, first_hour + hour * HOUR_MS));
-            let admits = |camera: &Camera, ms| camera.calendar.admits(local_ms(&camera.calendar.zone, ms));
-            let starts = starts.filter(|&ms| figures.cameras.values().any(|camera| admits(camera, ms)));
+            let admits =
+                |posting: &Posting, ms| posting.calendar.admits(local_ms(&posting.calendar.zone, ms));
+            let starts = starts.filter(|&ms| figures.postings().any(|(_, posting)| admits(posting, ms)));
             return Self::with(figures, Step::Hour, 0, starts.collect());
         }
         let (days, chosen) = (hours / 24 / MAX_PERIODS + 1, figures.filter.days());
@@ -86,8 +87,8 @@ impl Timeline {
 }
 
 fn period(figures: &Figures, step: Step, start_ms: i64, sums: Sums) -> Period {
-    let on_duty_ms = |camera: &Camera| {
-        let (duty, calendar) = (figures.duty(camera), &camera.calendar);
+    let on_duty_ms = |(camera, posting): (&Camera, &Posting)| {
+        let (duty, calendar) = (figures.duty(camera, posting), &posting.calendar);
         match step {
             Step::Hour => {
                 // Where this camera's hours begin at another minute, the one that begins in this period.
@@ -97,11 +98,8 @@ fn period(figures: &Figures, step: Step, start_ms: i64, sums: Sums) -> Period {
             Step::Days(days) => calendar.admitted_ms_on(&(start_ms..start_ms + days * DAY_MS), duty),
         }
     };
-    let expected_ms = if figures.goes_by_calendar() {
-        figures.cameras.values().map(on_duty_ms).sum()
-    } else {
-        sums.shown_ms
-    };
+    let expected_ms =
+        if figures.goes_by_calendar() { figures.postings().map(on_duty_ms).sum() } else { sums.shown_ms };
     let (label, stamp) = match step {
         _ if !figures.is_dated => [(); 2].map(|()| format!("+{} h", start_ms / HOUR_MS)).into(),
         Step::Hour => {

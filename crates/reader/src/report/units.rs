@@ -1,5 +1,7 @@
 //! Numbers as a customer reads them. What cannot be known is a dash, never a zero.
 
+use std::borrow::Cow;
+
 pub const HOUR_MS: i64 = 3_600_000;
 pub const DAY_MS: i64 = 24 * HOUR_MS;
 pub const UNKNOWN: &str = "–";
@@ -27,6 +29,21 @@ pub fn mean_duration(total_ms: u64, among: u64) -> String {
 
 pub fn percent(part: u64, whole: u64) -> String {
     if whole == 0 { UNKNOWN.into() } else { format!("{:.1}%", 100.0 * part as f64 / whole as f64) }
+}
+
+/// A control character, or one that changes the direction of whatever follows it.
+pub fn is_unprintable(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// A name that can stand in a line of other text.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if text.contains(is_unprintable) { text.replace(is_unprintable, "\u{fffd}").into() } else { text.into() }
+}
+
+/// A page without the characters that only a name can have brought into it.
+pub fn printable_page(html: &str) -> String {
+    html.replace(|character| character != '\n' && is_unprintable(character), "\u{fffd}")
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use lookcam_reader::input::{Input, InputArgs, Received};
 
 use super::{DatabaseArg, Shutdown};
 use crate::now_ms;
-use crate::store::intake::{self, Arrival};
+use crate::store::intake::{self, Arrival, BatchSize};
 use crate::store::retention::Retention;
 use crate::store::{cameras, settings};
 use patient::Patient;
@@ -51,7 +51,7 @@ pub fn command(mut args: Args) -> Result<()> {
     // Files and pipes end by themselves, and a signal must be able to interrupt reading them.
     let shutdown = if is_live { Shutdown::on_signals()? } else { Shutdown::default() };
     // First, so that a wrong input leaves no database behind. A broker is not called until a batch is asked for.
-    let mut input = Input::open(&args.source)?;
+    let mut input = Input::open(&args.source)?.with_dates();
     // A file can be given again, so nobody need wait for a database that is down from the start.
     let mut db = Patient::open(address, &shutdown, !args.source.is_file())?;
     let mut _claim = None;
@@ -60,7 +60,7 @@ pub fn command(mut args: Args) -> Result<()> {
         let (client_id, claim) = client_id::claim(&identity, &args.source);
         log::info!("the broker knows this collector as {client_id}");
         (args.source.broker.client_id, _claim) = (Some(client_id), claim);
-        input = Input::open(&args.source)?;
+        input = Input::open(&args.source)?.with_dates();
     }
     let mut score = Score::default();
     let outcome = collect(&args, &mut input, &mut db, &shutdown, &mut score);
@@ -77,7 +77,7 @@ pub fn command(mut args: Args) -> Result<()> {
     );
     if args.strict {
         let cameras = db.insist(cameras::all).unwrap_or_default();
-        let missing: u64 = cameras.values().map(|camera| camera.missing).sum();
+        let missing: u64 = cameras.values().map(|camera| camera.losses().missing).sum();
         ensure!(missing == 0, "{missing} records are missing");
     }
     Ok(())
@@ -128,9 +128,10 @@ fn delete_some(args: &Args, db: &mut Patient<'_>) -> u64 {
 
 /// Returns whether there may be more. Only a file is sure to give its next records at once.
 fn gather(input: &mut Input, is_file: bool, batch: &mut Vec<Received>) -> Result<bool> {
+    let mut size = BatchSize::default();
     while let Some(more) = input.next_batch(RECORDS_PER_COMMIT)? {
         batch.extend(more);
-        if !is_file || batch.len() >= RECORDS_PER_COMMIT {
+        if !is_file || size.is_reached(batch) {
             return Ok(true);
         }
     }

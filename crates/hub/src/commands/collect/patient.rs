@@ -51,7 +51,8 @@ impl<'a> Patient<'a> {
 
     /// A connection on which anything failed is not used again.
     fn attempt<T>(&mut self, work: impl FnOnce(&mut Connection) -> Result<T>) -> Result<T> {
-        let mut connection = self.connection.take().map_or_else(|| store::open(&self.address), Ok)?;
+        let mut connection =
+            self.connection.take().map_or_else(|| store::open_existing(&self.address), Ok)?;
         let result = work(&mut connection)
             .with_context(|| format!("cannot write to the database {}", self.address))?;
         self.connection = Some(connection);

@@ -7,16 +7,13 @@ use lookcam_reader::{Boot, Gap, Ledger};
 use lookcam_record::DeviceId;
 
 use crate::database::Connection;
-use crate::store::boots;
-
-/// An outbox is unlikely to hold older boots.
-const BOOTS: u32 = 64;
+use crate::store::{intake, wanted};
 
 pub struct Stored<'a>(pub &'a mut Connection);
 
 impl Ledger for Stored<'_> {
-    fn note_made(&mut self, _: Boot, _: u32) -> Result<()> {
-        Ok(())
+    fn note_made(&mut self, boot: Boot, records: u32) -> Result<()> {
+        intake::note_made(self.0, boot, records)
     }
 
     fn lacking(&mut self) -> Result<BTreeMap<DeviceId, u64>> {
@@ -25,12 +22,6 @@ impl Ledger for Stored<'_> {
     }
 
     fn gaps(&mut self, device: DeviceId) -> Result<Vec<Gap>> {
-        let boots = boots::latest(self.0, device, BOOTS)?;
-        let gaps = boots.iter().flat_map(|&((_, id), ref boot)| boot.gaps().map(move |gap| (id, gap)));
-        // No later record shows whether the last ones of the boot before this one were lost.
-        let tail = boots
-            .get(1)
-            .and_then(|&((_, id), ref boot)| Some((id, boot.seen.max()?.checked_add(1)?..=u32::MAX)));
-        Ok(tail.into_iter().chain(gaps).collect())
+        wanted::gaps(self.0, device)
     }
 }

@@ -86,7 +86,7 @@ impl Desk {
             .current_dir(&self.0)
             .env("TMPDIR", self.0.path())
             .env("TZ", "UTC");
-        for name in ["LOOKCAM_LOG", "LOOKCAM_HUB_DB", "LOOKCAM_HUB_WEBHOOK", "PGPASSWORD"] {
+        for name in ["LOOKCAM_LOG", "LOOKCAM_HUB_DB", "LOOKCAM_HUB_WEBHOOK", "PGPASSWORD", "PGSSLMODE"] {
             command.env_remove(name);
         }
         command.env("NO_PROXY", "*");
