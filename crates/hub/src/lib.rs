@@ -25,7 +25,7 @@
 
 pub mod commands;
 pub mod database;
-mod fleet;
+pub mod fleet;
 mod pages;
 pub mod simulation;
 pub mod store;

@@ -62,9 +62,9 @@ pub fn benchmark(workspace: &Workspace, parts: &[String]) -> Result<()> {
 }
 
 pub fn pages(workspace: &Workspace) -> Result<()> {
-    debian::install(workspace, &["chromium", "chromium-driver", "tzdata"])?;
+    debian::install(workspace, &["chromium", "chromium-driver", "prometheus", "tzdata"])?;
     Ok(build::cargo(workspace)
-        .args("test --package lookcam-hub --test hub -- --ignored --nocapture browser".split(' '))
+        .args("test --package lookcam-hub --test hub -- --ignored --nocapture browser promtool".split(' '))
         .run()?)
 }
 

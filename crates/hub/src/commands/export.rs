@@ -2,14 +2,14 @@
 
 use std::io::{self, BufWriter, Write};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use lookcam_reader::report::sums::Subject;
 use lookcam_reader::report::table::Table;
 use lookcam_reader::report::{Figures, Filter, Hours};
 
 use super::DatabaseArg;
 use crate::pages::download::Format;
-use crate::store::figures::{Fleet, fill};
+use crate::store::figures::{Fleet, fill, unknown_names};
 
 /// Creatives, targets or zones. Further ones share a row.
 const MAX_NAMES: usize = 100_000;
@@ -65,6 +65,9 @@ pub fn command(args: &Args) -> Result<()> {
     };
     let (figures, warnings) = args.database.open_existing()?.read(|db| {
         let fleet = Fleet::load(db, args.timezone.as_deref())?;
+        if let Some((_, mistake)) = unknown_names(db, &args.filter)?.pop() {
+            bail!(mistake);
+        }
         let mut figures = fleet.figures(&args.filter)?;
         figures.max_names = MAX_NAMES;
         fill(db, &fleet, &mut figures, subjects)?;

@@ -11,7 +11,7 @@ use lookcam_reader::report::calendar::zone_named;
 
 use super::{DatabaseArg, Shutdown, variable};
 use crate::database::{Address, is_outage};
-use crate::fleet::webhook::Webhook;
+use crate::fleet::webhook::{Form, Webhook};
 use crate::fleet::{Rules, watch};
 use crate::store;
 use crate::web::Server;
@@ -45,6 +45,9 @@ pub struct Serving {
     /// Post each alert to this http:// or https:// address [default: LOOKCAM_HUB_WEBHOOK].
     #[arg(long, value_name = "URL", help_heading = "Alerts")]
     webhook: Option<String>,
+    /// The form of each post [default: by the webhook's address].
+    #[arg(long, value_name = "FORM", value_enum, help_heading = "Alerts")]
+    webhook_form: Option<Form>,
     /// A camera is silent when nothing has come for this many minutes of its site's opening hours.
     #[arg(long, value_name = "MINUTES", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..), help_heading = "Alerts")]
     silent_after: u32,
@@ -85,7 +88,7 @@ impl Serving {
         let gate = Gate::new(listen, self.username.as_deref().zip(password.as_deref()))?;
         self.timezone.as_deref().map(zone_named).transpose()?;
         let webhook = self.webhook.clone().or_else(|| variable(WEBHOOK_VARIABLE));
-        let webhook = webhook.as_deref().map(Webhook::new).transpose()?;
+        let webhook = webhook.as_deref().map(|url| Webhook::new(url, self.webhook_form)).transpose()?;
         let listener = TcpListener::bind(listen)
             .with_context(|| format!("cannot listen on {listen}: choose another with --listen"))?;
         if !listen.ip().is_loopback() {

@@ -7,10 +7,15 @@ use crate::store::cameras::Camera;
 
 /// The kinds of alert, as the webhook names them.
 pub const SILENT: &str = "silent";
-const FAULT: &str = "fault";
-const MOVED: &str = "moved";
+pub const FAULT: &str = "fault";
+pub const MOVED: &str = "moved";
 const CLOCK: &str = "clock";
+const SHARED_ID: &str = "shared_id";
 pub const LOW_COUNT: &str = "low_count";
+
+/// The advice for a silence that all cameras share.
+pub const NOTHING_HEARD: &str =
+    "No camera at all is being heard. Check `lookcam-hub collect` and the broker before any camera.";
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
@@ -21,12 +26,20 @@ pub enum Severity {
     Note,
 }
 
+impl Severity {
+    pub fn name(self) -> &'static str {
+        ["down", "warning", "note"][self as usize]
+    }
+}
+
 pub struct Problem {
     pub severity: Severity,
     /// The kind of alert that it raises, if any.
     pub alert: Option<&'static str>,
     /// A word or two.
     pub state: &'static str,
+    /// When it changes, so does the alert.
+    pub cause: &'static str,
     pub detail: String,
     pub advice: &'static str,
 }
@@ -39,17 +52,17 @@ impl Problem {
         detail: &str,
         advice: &'static str,
     ) -> Self {
-        Self { severity, alert, state, detail: detail.to_owned(), advice }
+        Self { severity, alert, state, cause: state, detail: detail.to_owned(), advice }
     }
 
     /// Lower is worse.
     pub fn rank(&self) -> i64 {
-        let alerts = [SILENT, MOVED, LOW_COUNT, FAULT, CLOCK];
+        let alerts = [SILENT, MOVED, LOW_COUNT, FAULT, SHARED_ID, CLOCK];
         let place = alerts.iter().position(|&kind| self.alert == Some(kind)).unwrap_or(alerts.len());
         10 * self.severity as i64 + place as i64
     }
 
-    pub(super) fn silence(camera: &Camera, now_ms: i64) -> Self {
+    pub(super) fn silence(camera: &Camera, now_ms: i64, is_nothing_heard: bool) -> Self {
         let advice = match camera.health() {
             Some(health) if health.state == State::STOPPED => {
                 "It was stopped on purpose. Start it again, or list it as retired in the sites file."
@@ -57,7 +70,26 @@ impl Problem {
             _ => "Check its power and its cable or network, and read its LED.",
         };
         let detail = format!("Nothing has come for {}.", ago(now_ms - camera.contact_ms));
-        Self::new(Severity::Down, Some(SILENT), "Silent", &detail, advice)
+        let own = Self::new(Severity::Down, Some(SILENT), "Silent", &detail, advice);
+        if is_nothing_heard { Self { cause: "Nothing heard", advice: NOTHING_HEARD, ..own } } else { own }
+    }
+
+    pub(super) fn backlog(age_ms: i64) -> Self {
+        let detail =
+            format!("What comes from it is old: its latest health record was made {} ago.", ago(age_ms));
+        Self::new(Severity::Warning, None, "Catching up", &detail, "Wait until its backlog has come.")
+    }
+
+    pub(super) fn shared_id() -> Self {
+        let advice =
+            "A card or a config was copied. Delete `device` from both configs, or give each its own.";
+        Self::new(
+            Severity::Warning,
+            Some(SHARED_ID),
+            "Shared id",
+            "Two cameras send under this id, and are added up as one.",
+            advice,
+        )
     }
 
     pub(super) fn low_count(detail: &str) -> Self {
@@ -78,12 +110,22 @@ impl Problem {
     }
 }
 
-/// Those that the camera's own records show.
-pub(super) fn of(camera: &Camera, is_open: bool) -> Vec<Problem> {
+/// Those that the camera's own records show. `is_lit` says that its site was open at its latest health record too.
+pub(super) fn of(camera: &Camera, is_open: bool, is_lit: bool) -> Vec<Problem> {
     let mut problems = Vec::new();
     if let Some(health) = camera.health() {
-        problems.extend(of_state(health.state, is_open));
+        // A kiosk may be shut down for the night.
+        problems.extend(of_state(health.state, is_lit).filter(|_| is_open || health.state != State::STOPPED));
         problems.extend(of_set_up(health));
+    } else {
+        let advice = "Wait for its next heartbeat.";
+        problems.push(Problem::new(
+            Severity::Warning,
+            None,
+            "No health",
+            "It has not yet said how it is.",
+            advice,
+        ));
     }
     if let Some(error_ms) = camera.clock_error_ms {
         let detail = format!(
@@ -108,15 +150,15 @@ pub(super) fn of(camera: &Camera, is_open: bool) -> Vec<Problem> {
     problems
 }
 
-fn of_state(state: State, is_open: bool) -> Option<Problem> {
-    use Severity::{Down, Note, Warning};
+fn of_state(state: State, is_lit: bool) -> Option<Problem> {
+    use Severity::{Down, Warning};
     let (severity, name, detail, advice) = match state {
         State::OK => return None,
         // With the lights off, a camera sees little, turns grainy and slows down.
-        State::DARK | State::SLOW | State::NOISY if !is_open => return None,
-        State::STARTING => (Note, "Starting", "No picture has come yet.", "Wait a minute."),
+        State::DARK | State::SLOW | State::NOISY if !is_lit => return None,
+        State::STARTING => (Warning, "Starting", "No picture has come yet.", "Wait a minute."),
         State::STOPPED => {
-            (Note, "Stopped", "It was stopped on purpose.", "Someone may be aiming or testing it.")
+            (Down, "Stopped", "It was stopped on purpose.", "Someone may be aiming or testing it.")
         }
         State::NO_CAMERA => (
             Down,
@@ -165,7 +207,13 @@ fn of_state(state: State, is_open: bool) -> Option<Problem> {
             (Warning, "Unknown state", "Its firmware is newer than this hub.", "Run `lookcam status` on it.")
         }
     };
-    Some(Problem::new(severity, (severity != Note).then_some(FAULT), name, detail, advice))
+    Some(Problem::new(
+        severity,
+        (![State::STARTING, State::STOPPED].contains(&state)).then_some(FAULT),
+        name,
+        detail,
+        advice,
+    ))
 }
 
 fn of_set_up(health: &Health) -> impl Iterator<Item = Problem> {

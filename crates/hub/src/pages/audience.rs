@@ -10,7 +10,7 @@ use super::layout::{Page, with_commands};
 use super::query::Query;
 use super::tables::Tables;
 use super::{Context, form};
-use crate::store::figures::{Fleet, choices, fill};
+use crate::store::figures::{Fleet, fill};
 
 /// The tables that come from the records of single people.
 const BEHAVIOUR_TABLES: [&str; 5] = ["dwell", "attention", "directions", "distances", "zones"];
@@ -38,19 +38,12 @@ pub fn render(
     if has_behaviour {
         fill(db, fleet, &mut figures, &[Subject::Visits, Subject::Zone])?;
     }
-    let fields = html! {
-        (form::dates(filter))
-        (form::sites(filter, fleet))
-        (form::cameras(filter, fleet))
-        (form::any_of("Creative", "creative", &filter.creatives, &form::plain(choices(db, "creative")?)))
-        (form::any_of("Target", "target", &filter.targets, &form::plain(choices(db, "target")?)))
-        (form::hours(filter, fleet))
-    };
+    let fields = form::all_fields(db, query, fleet)?;
     let show = &mut |table| tables.show(query, table);
     let behaviour = sections::behaviour(&figures, show);
     Ok(html! {
         header { h1 { (page.title()) } (sections::scope(&figures)) }
-        (form::form(fields))
+        (form::form(query, fields))
         @for warning in fleet.warnings(&figures) { p.notice { (with_commands(&warning)) } }
         @if has_audience {
             (sections::headline(&figures))

@@ -41,16 +41,16 @@ pub fn render(
         Difference::overall(a, b).filter(|_| first != second).map(|it| ("All passers", a[0] + b[0], it));
     let matched = matched.difference().map(|it| ("Same camera and hour", matched.passers, it));
     let fields = html! {
-        (form::one_of("Creative", "creative", Some(first), None, &known))
-        (form::one_of("Against", "creative", Some(second), None, &known))
-        (form::dates(filter))
-        (form::sites(filter, fleet))
-        (form::cameras(filter, fleet))
-        (form::hours(filter, fleet))
+        (form::one_of(query, "Creative", "creative", Some(first), None, &known))
+        (form::one_of(query, "Against", "creative", Some(second), None, &known))
+        (form::dates(query))
+        (form::sites(query, fleet))
+        (form::cameras(query, fleet))
+        (form::hours(query, fleet))
     };
     Ok(html! {
         header { h1 { "Compare creatives" } (sections::scope(&figures)) }
-        (form::form(fields))
+        (form::form(query, fields))
         (verdict([first, second], matched, overall))
         section #difference {
             h2 { "Conversion of " bdi { (first) } " less that of " bdi { (second) } }
@@ -66,6 +66,8 @@ pub fn render(
 }
 
 fn verdict([first, second]: [&String; 2], matched: Option<Finding>, overall: Option<Finding>) -> Markup {
+    let matched = matched
+        .filter(|(_, _, matched)| overall.is_none_or(|(_, _, overall)| matched.rests_on_enough(overall)));
     let Some((_, _, difference)) = matched.or(overall) else {
         return html! { p.notice { "Choose two different creatives that both had passers at these times and places." } };
     };

@@ -5,6 +5,8 @@ use crate::store::figures::People;
 const Z: f64 = 1.959_964;
 /// The matched interval is a normal approximation, which needs about this many watchers, and as many others.
 const MIN_OF_EACH: f64 = 30.0;
+/// An interval is twice as wide with a quarter of the passers.
+const MAX_WIDENING: f64 = 2.0;
 
 /// The first conversion less the second, in shares of 1.
 #[derive(Clone, Copy, Debug)]
@@ -17,6 +19,12 @@ pub struct Difference {
 impl Difference {
     pub fn is_clear(self) -> bool {
         self.low > 0.0 || self.high < 0.0
+    }
+
+    /// Whether this matched difference is precise enough to be the verdict. If one creative took over from
+    /// the other, only the hour of the change is matched, and that would hide any difference.
+    pub fn rests_on_enough(self, overall: Self) -> bool {
+        self.high - self.low <= MAX_WIDENING * (overall.high - overall.low)
     }
 
     /// Newcombe's interval, which joins the Wilson interval of each share and holds for small counts too.

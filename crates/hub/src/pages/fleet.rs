@@ -11,10 +11,11 @@ use super::layout::with_commands;
 use super::query::Query;
 use super::tables::Tables;
 use super::{Context, form};
-use crate::fleet::{Severity, Status, ago, assess};
+use crate::fleet::{NOTHING_HEARD, Severity, Status, ago, assess};
 use crate::now_ms;
 use crate::store::alerts::{self, Alert};
 use crate::store::figures::Fleet;
+use crate::store::settings;
 
 const ALERT_DAYS: i64 = 7;
 
@@ -29,24 +30,24 @@ pub fn render(
             && query.filter.admits_camera(device, name(fleet, device))
     };
     let mut statuses = assess(db, fleet, rules, now_ms)?;
-    let last_contact_ms = fleet.cameras.values().map(|camera| camera.contact_ms).max();
-    let is_all_silent = statuses.len() > 1
-        && statuses.iter().any(|status| worst(status) == Some(Severity::Down))
-        && last_contact_ms.is_some_and(|contact_ms| now_ms - contact_ms > rules.silent_after_ms as i64);
+    let is_all_silent =
+        statuses.iter().flat_map(|status| &status.problems).any(|it| it.advice == NOTHING_HEARD);
+    let trouble = settings::get(db, settings::WEBHOOK_TROUBLE)?.filter(|trouble| !trouble.is_empty());
     statuses.retain(|status| is_chosen(status.device));
     let mut alerts = alerts::since(db, now_ms - ALERT_DAYS * DAY_MS)?;
     alerts.retain(|alert| is_chosen(alert.device));
     Ok(html! {
         header.beside {
             div { h1 { "Fleet" } p { "At " (timestamp(now_ms).to_zoned_datetime(fleet.sites.zone.clone()).strftime("%H:%M %Z on %-d %B %Y")) } }
-            @if !fleet.sites.all().is_empty() { (form::form(form::sites(&query.filter, fleet))) }
+            @if !fleet.sites.all().is_empty() { (form::form(query, form::sites(query, fleet))) }
         }
         (headline(&statuses))
         @if fleet.cameras.is_empty() {
             p.notice { (with_commands("No record has come yet. Start `lookcam-hub collect` with the same database.")) }
         } @else if is_all_silent {
-            p.notice { (with_commands("No camera at all is being heard. Check `lookcam-hub collect` and the broker before any camera.")) }
+            p.notice { (with_commands(NOTHING_HEARD)) }
         }
+        @if let Some(trouble) = trouble { p.notice { "Alerts cannot be posted, and are tried again at each check: " (trouble) "." } }
         section #cameras { h2 { "Cameras" } (tables.show(query, cameras(&statuses, fleet, now_ms))) }
         section #alerts {
             h2 { "Alerts of the last " (ALERT_DAYS) " days" }
@@ -56,21 +57,17 @@ pub fn render(
     })
 }
 
-fn worst(status: &Status<'_>) -> Option<Severity> {
-    status.problems.first().map(|problem| problem.severity)
-}
-
 fn name(fleet: &Fleet, device: DeviceId) -> Option<&str> {
     fleet.cameras.get(&device)?.name()
 }
 
 fn headline(statuses: &[Status<'_>]) -> Markup {
-    let with = |severity| statuses.iter().filter(|status| worst(status) == Some(severity)).count() as u64;
+    let with = |severity| statuses.iter().filter(|status| status.worst() == Some(severity)).count() as u64;
     let (down, warned) = (with(Severity::Down), with(Severity::Warning));
     let missing =
         statuses.iter().filter_map(|status| status.camera).map(|camera| camera.losses().missing).sum();
     let cards = [
-        ("Not counting", down, "silent or blind", "down"),
+        ("Not counting", down, "silent, blind or stopped", "down"),
         ("To check", warned, "counts may be wrong", "warning"),
         ("Well", statuses.len() as u64 - down - warned, "cameras", "well"),
         ("Missing records", missing, "that never arrived", "note"),
@@ -86,13 +83,8 @@ fn headline(statuses: &[Status<'_>]) -> Markup {
 
 fn cameras(statuses: &[Status<'_>], fleet: &Fleet, now_ms: i64) -> Table {
     let rows = statuses.iter().map(|status| {
-        let (state, class) = match status.problems.first() {
-            Some(problem) => (problem.state, ["down", "warning", "note"][problem.severity as usize]),
-            None if status.is_open => ("OK", "well"),
-            None => ("Closed", "note"),
-        };
-        let problems = || status.problems.iter();
-        let advice = Vec::from_iter(problems().map(|it| format!("{} {}", it.detail, it.advice))).join(" ");
+        let (state, problems) = (status.state(), || status.problems.iter());
+        let class = status.worst().map_or(if status.is_open { "well" } else { "note" }, Severity::name);
         let shown = html! { @for problem in problems() { p { b { (problem.detail) } " " (with_commands(problem.advice)) } } };
         let mut row = who(fleet, status.device);
         row.extend([
@@ -100,7 +92,7 @@ fn cameras(statuses: &[Status<'_>], fleet: &Fleet, now_ms: i64) -> Table {
             moment(status.camera.map(|camera| camera.contact_ms), now_ms),
             Cell::text(status.camera.and_then(|camera| Some(&*camera.health()?.firmware))),
             status.camera.map_or_else(Cell::unknown, |camera| Cell::count(camera.losses().missing)),
-            Cell::new((!advice.is_empty()).then_some(advice), shown),
+            Cell::new(status.advice(), shown),
         ]);
         row
     });
@@ -117,17 +109,27 @@ fn cameras(statuses: &[Status<'_>], fleet: &Fleet, now_ms: i64) -> Table {
 fn alert_table(mut alerts: Vec<Alert>, fleet: &Fleet, now_ms: i64) -> Table {
     alerts.sort_by_key(|alert| (alert.cleared_ms.is_some(), -alert.raised_ms));
     let rows = alerts.into_iter().map(|alert| {
+        let (status, class) = match alert.cleared_ms {
+            None => ("standing", "down"),
+            Some(_) => (alert.outcome.as_deref().unwrap_or("cleared"), "note"),
+        };
         let mut row = who(fleet, alert.device);
         row.extend([
             Cell::new(&*alert.kind, html! { span.kind { (alert.kind.replace('_', " ")) } }),
+            Cell::new(status, html! { span class={ "state kind is-" (class) } { (status) } }),
             moment(Some(alert.raised_ms), now_ms),
             moment(alert.cleared_ms, now_ms),
             Cell::text(Some(&alert.detail)),
         ]);
         row
     });
-    let names =
-        [("kind", "Alert"), ("raised", "Raised"), ("cleared", "Cleared"), ("detail", "What was found")];
+    let names = [
+        ("kind", "Alert"),
+        ("status", "Status"),
+        ("raised", "Raised"),
+        ("cleared", "Cleared"),
+        ("detail", "What was found"),
+    ];
     Table::new("alerts", columns(&[&WHO[..], &names].concat()), rows.collect())
 }
 

@@ -6,7 +6,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::query::Query;
 
-const FLEET_REFRESH_S: u32 = 60;
+const REFRESH_S: u32 = 60;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Page {
@@ -40,7 +40,12 @@ impl Page {
     }
 }
 
-pub fn page(current: Page, query: &Query, content: Markup) -> String {
+pub fn page(current: Page, query: &Query, subject: &[String], content: Markup) -> String {
+    let title = [&[current.title().to_owned()], subject].concat().join(" · ");
+    let content = html! {
+        @if !query.ignored.is_empty() { p.notice { "The address has what is no filter, and was passed over: " (query.ignored.join(", ")) "." } }
+        (content)
+    };
     // The dates and places go along to the other pages. Creatives and targets mean something else there.
     let mut kept = Query { sort: None, ..query.clone() };
     (kept.filter.creatives, kept.filter.targets) = (Vec::new(), Vec::new());
@@ -51,13 +56,13 @@ pub fn page(current: Page, query: &Query, content: Markup) -> String {
             }
         }
     };
-    document(current.title(), (current == Page::Fleet).then_some(FLEET_REFRESH_S), links, content)
+    document(&title, (current == Page::Fleet).then(|| query.written()).as_deref(), links, content)
 }
 
-/// A page that says only what went wrong.
-pub fn trouble(title: &str, cause: &str) -> String {
+/// A page that says only what went wrong. With `retry`, the query of its address, it tries again by itself.
+pub fn trouble(title: &str, cause: &str, retry: Option<&str>) -> String {
     let content = html! { header { h1 { (title) } p { (cause) } } };
-    document(title, None, html! { a href="./" { "Fleet" } }, content)
+    document(title, retry, html! { a href="./" { "Fleet" } }, content)
 }
 
 /// Puts what stands in backticks in the type of a command.
@@ -65,14 +70,16 @@ pub fn with_commands(text: &str) -> Markup {
     html! { @for (index, piece) in text.split('`').enumerate() { @if index % 2 == 1 { code { (piece) } } @else { (piece) } } }
 }
 
-fn document(title: &str, refresh_s: Option<u32>, links: Markup, content: Markup) -> String {
+/// `reload` is a query, with or without its question mark.
+fn document(title: &str, reload: Option<&str>, links: Markup, content: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
             head {
                 meta charset="utf-8";
                 meta name="viewport" content="width=device-width, initial-scale=1";
-                @if let Some(seconds) = refresh_s { meta http-equiv="refresh" content=(seconds); }
+                // Without an address of its own, a page that was reached by a link with a # would only scroll.
+                @if let Some(query) = reload { meta http-equiv="refresh" content={ (REFRESH_S) "; url=?" (query.trim_start_matches('?')) }; }
                 title { (title) " · lookcam hub" }
                 link rel="icon" href="data:,";
                 style { (PreEscaped(STYLE)) (PreEscaped(include_str!("hub.css"))) }

@@ -7,22 +7,25 @@ pub mod download;
 mod fleet;
 mod form;
 mod layout;
+pub mod metrics;
 mod query;
 mod tables;
 
 use std::fmt;
 
-use anyhow::Result;
-use maud::Markup;
+use anyhow::{Result, anyhow};
+use maud::html;
 
 use crate::database::Connection;
 use crate::fleet::Rules;
-use crate::store::figures::Fleet;
+use crate::store::figures::{Fleet, unknown_names};
 use download::Format;
 use layout::Page;
 pub use layout::trouble;
 use query::Query;
 use tables::Tables;
+
+const MAX_FILE_NAME_CHARS: usize = 120;
 
 pub const HTML: &str = "text/html; charset=utf-8";
 
@@ -44,6 +47,14 @@ pub struct Document {
     /// For a download.
     pub file_name: Option<String>,
     pub body: Vec<u8>,
+    /// It shows a mistake in what was asked for, and no figures.
+    pub is_refusal: bool,
+}
+
+impl Document {
+    pub fn new(media_type: &'static str, body: impl Into<Vec<u8>>) -> Self {
+        Self { media_type, file_name: None, body: body.into(), is_refusal: false }
+    }
 }
 
 /// An error that lies in what was asked for, not in the hub.
@@ -77,26 +88,49 @@ impl Route {
     pub fn answer(&self, db: &mut Connection, rules: &Rules, query: &str) -> Result<Option<Document>> {
         let mut query = Query::parse(query).map_err(|error| error.context(BadRequest))?;
         let mut tables = Tables::new(self.page, self.download.as_ref().map(|(table, _)| table.as_str()));
-        let content: Markup = db.read(|db| {
+        let (content, subject) = db.read(|db| {
             let fleet = &Fleet::load(db, rules.zone.as_deref())?;
-            query.filter.check(&fleet.sites, &fleet.names()).map_err(|error| error.context(BadRequest))?;
-            let context = Context { db, fleet, rules };
-            match self.page {
-                Page::Fleet => fleet::render(context, &query, &mut tables),
-                Page::Audience | Page::Behaviour => {
-                    audience::render(self.page, context, &mut query, &mut tables)
+            query.mistakes.extend(query.filter.mistakes(&fleet.sites, &fleet.names()));
+            query.mistakes.extend(unknown_names(db, &query.filter)?);
+            if self.download.is_some() {
+                // A file has no place for a notice.
+                let ignored = query.ignored.iter().map(|name| {
+                    format!("{name:?} is none of from, to, site, camera, creative, target, hours and sort")
+                });
+                if let Some(mistake) = query.mistakes.iter().map(|(_, it)| it.clone()).chain(ignored).next() {
+                    return Err(anyhow!(mistake).context(BadRequest));
                 }
-                Page::Compare => compare::render(context, &mut query, &mut tables),
             }
+            let context = Context { db, fleet, rules };
+            let content = match self.page {
+                _ if !query.mistakes.is_empty() => html! {
+                    header { h1 { (self.page.title()) } }
+                    (form::form(&query, form::all_fields(context.db, &query, fleet)?))
+                },
+                Page::Fleet => fleet::render(context, &query, &mut tables)?,
+                Page::Audience | Page::Behaviour => {
+                    audience::render(self.page, context, &mut query, &mut tables)?
+                }
+                Page::Compare => compare::render(context, &mut query, &mut tables)?,
+            };
+            Ok((content, query.subject(fleet)))
         })?;
         let Some((name, format)) = &self.download else {
-            let body = layout::page(self.page, &query, content).into_bytes();
-            return Ok(Some(Document { media_type: HTML, file_name: None, body }));
+            let page = Document::new(HTML, layout::page(self.page, &query, &subject, content));
+            return Ok(Some(Document { is_refusal: !query.mistakes.is_empty(), ..page }));
         };
         let Some(table) = tables.into_download() else { return Ok(None) };
-        let mut body = Vec::new();
-        format.write(&table, &mut body)?;
-        let file_name = (*format == Format::Csv).then(|| format!("lookcam-{name}.csv"));
-        Ok(Some(Document { media_type: format.media_type(), file_name, body }))
+        let file_name = (*format == Format::Csv).then(|| file_name(name, &subject));
+        Ok(Some(Document { file_name, ..Document::new(format.media_type(), format.download(table)?) }))
     }
+}
+
+/// Such as `lookcam-creatives-North-mall-2026-03-02-to-2026-03-08.csv`.
+fn file_name(table: &str, subject: &[String]) -> String {
+    let words = subject
+        .iter()
+        .flat_map(|part| part.split(|it: char| !it.is_alphanumeric()))
+        .filter(|it| !it.is_empty());
+    let name = Vec::from_iter(["lookcam", table].into_iter().chain(words)).join("-");
+    name.chars().take(MAX_FILE_NAME_CHARS).collect::<String>() + ".csv"
 }

@@ -1,6 +1,6 @@
 //! What follows the question mark of a page's address: the filter, by the names of its options, and an order.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use form_urlencoded::Serializer;
 use lookcam_reader::report::calendar::{date_time, local_ms};
 use lookcam_reader::report::units::DAY_MS;
@@ -18,6 +18,12 @@ pub struct Query {
     /// Whether `from` or `to` was given. Empty, they ask for all time.
     pub has_dates: bool,
     pub sort: Option<Sort>,
+    /// Even if they cannot be read.
+    pub typed_hours: String,
+    /// Each with the name of its field.
+    pub mistakes: Vec<(&'static str, String)>,
+    /// The names that are no filter, and may be a slip for one.
+    pub ignored: Vec<String>,
 }
 
 /// Written as `TABLE.COLUMN.up` or `TABLE.COLUMN.down`.
@@ -35,24 +41,51 @@ impl Query {
         for (number, (name, value)) in form_urlencoded::parse(text.as_bytes()).enumerate() {
             ensure!(number < MAX_PARAMETERS, "an address can have at most {MAX_PARAMETERS} parameters");
             query.has_dates |= name == "from" || name == "to";
-            let filter = &mut query.filter;
-            match &*name {
-                _ if value.is_empty() => {}
-                "from" => filter.from = Some(parse_date(&value)?),
-                "to" => filter.to = Some(parse_date(&value)?),
-                "site" => filter.sites.push(value.into()),
-                "camera" => filter.cameras.push(value.into()),
-                "creative" => filter.creatives.push(value.into()),
-                "target" => filter.targets.push(value.into()),
-                "hours" => filter.hours = Some(value.parse()?),
-                "sort" => {
-                    query.sort =
-                        Some(Sort::parse(&value).context("sort is TABLE.COLUMN.up or TABLE.COLUMN.down")?)
-                }
-                _ => bail!("{name:?} is none of from, to, site, camera, creative, target, hours and sort"),
+            if !value.is_empty() {
+                query.set(&name, &value);
             }
         }
         Ok(query)
+    }
+
+    fn set(&mut self, name: &str, value: &str) {
+        let filter = &mut self.filter;
+        let (field, outcome) = match name {
+            "from" => ("from", parse_date(value).map(|date| filter.from = Some(date))),
+            "to" => ("to", parse_date(value).map(|date| filter.to = Some(date))),
+            "hours" => {
+                self.typed_hours = value.trim().into();
+                ("hours", value.parse().map(|hours| filter.hours = Some(hours)))
+            }
+            "sort" => {
+                self.sort = Sort::parse(value);
+                ("sort", self.sort.as_ref().map(drop).context("sort is TABLE.COLUMN.up or TABLE.COLUMN.down"))
+            }
+            "site" => return filter.sites.push(value.into()),
+            "camera" => return filter.cameras.push(value.into()),
+            "creative" => return filter.creatives.push(value.into()),
+            "target" => return filter.targets.push(value.into()),
+            // Mail and chat programs add these to links.
+            _ if name.starts_with("utm_") || name.ends_with("clid") => return,
+            _ => return self.ignored.push(name.into()),
+        };
+        self.mistakes.extend(outcome.err().map(|error| (field, error.to_string())));
+    }
+
+    /// What it has chosen, for a title or a file's name.
+    pub fn subject(&self, fleet: &Fleet) -> Vec<String> {
+        let filter = &self.filter;
+        let name = |id: &String| Some(fleet.cameras.get(&id.parse().ok()?)?.name()?.to_owned());
+        let cameras = Vec::from_iter(filter.cameras.iter().map(|id| name(id).unwrap_or_else(|| id.clone())));
+        let lists =
+            [&filter.sites, &cameras, &filter.creatives, &filter.targets].map(|names| names.join(", "));
+        let dates = match (filter.from, filter.to) {
+            (Some(from), Some(to)) => format!("{from} to {to}"),
+            (Some(from), None) => format!("from {from}"),
+            (None, to) => to.map(|to| format!("to {to}")).unwrap_or_default(),
+        };
+        let hours = filter.hours.as_ref().map(|hours| format!("hours {hours}"));
+        lists.into_iter().chain([dates]).chain(hours).filter(|part| !part.is_empty()).collect()
     }
 
     /// Chooses the last days that have records, unless there are no others or dates were given.
@@ -121,7 +154,10 @@ mod tests {
         for _ in 0..2000 {
             let mut pick = |words: &[&'static str]| words[random.next_u32() as usize % words.len()];
             let text = [(); 3].map(|()| format!("{}={}", pick(&names), pick(&values))).join("&");
-            let Ok(query) = Query::parse(&text) else { continue };
+            let query = Query::parse(&text).unwrap();
+            if !query.mistakes.is_empty() || !query.ignored.is_empty() {
+                continue;
+            }
             let written = query.written();
             assert!(written.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"?&=%+-.".contains(&byte)));
             let again = Query::parse(written.trim_start_matches('?')).unwrap();

@@ -6,17 +6,26 @@ use lookcam_record::DeviceId;
 use crate::database::{Connection, Row};
 use crate::values;
 
-const COLUMNS: &str = "device, kind, detail, advice, raised_ms, cleared_ms, events_sent";
+const COLUMNS: &str = "device, kind, detail, advice, raised_ms, cleared_ms, events_sent, cause, outcome";
+
+/// How an alert can end.
+pub const MENDED: &str = "mended";
+/// Another of its kind has taken its place.
+pub const CHANGED: &str = "changed";
+pub const RETIRED: &str = "retired";
 
 #[derive(Clone)]
 pub struct Alert {
     pub id: i64,
     pub device: DeviceId,
     pub kind: String,
+    /// What the problem is, within its kind. An older hub did not say.
+    pub cause: Option<String>,
     pub detail: String,
     pub advice: String,
     pub raised_ms: i64,
     pub cleared_ms: Option<i64>,
+    pub outcome: Option<String>,
     /// How many of its two events, the raising and the clearing, the webhook has taken.
     pub events_sent: u32,
 }
@@ -31,6 +40,8 @@ fn read(row: &Row<'_>) -> Result<Alert> {
         raised_ms: row.get(5)?,
         cleared_ms: row.get(6)?,
         events_sent: row.get(7)?,
+        cause: row.get(8)?,
+        outcome: row.get(9)?,
     })
 }
 
@@ -52,7 +63,18 @@ pub fn last_id(db: &mut Connection) -> Result<i64> {
 pub fn save(db: &mut Connection, alerts: &[Alert]) -> Result<()> {
     let row = |alert: &Alert| {
         let Alert { id, device, raised_ms, cleared_ms, events_sent, .. } = *alert;
-        values![id, device, &*alert.kind, &*alert.detail, &*alert.advice, raised_ms, cleared_ms, events_sent]
+        values![
+            id,
+            device,
+            &*alert.kind,
+            &*alert.detail,
+            &*alert.advice,
+            raised_ms,
+            cleared_ms,
+            events_sent,
+            alert.cause.as_deref(),
+            alert.outcome.as_deref()
+        ]
     };
     db.upsert("alerts", "id", COLUMNS, &alerts.iter().map(row).collect::<Vec<_>>())
 }

@@ -1,6 +1,6 @@
 //! What is known of each boot: which of its records have come, and what counting them depends on.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use anyhow::{Context, Result};
@@ -56,6 +56,25 @@ pub fn load(db: &mut Connection, ids: impl Iterator<Item = BootId>) -> Result<BT
 
 pub(super) fn of_camera(db: &mut Connection, device: DeviceId) -> Result<Vec<(BootId, Boot)>> {
     db.query(&format!("SELECT {READ} FROM boots WHERE device = $1"), &values![device], read)
+}
+
+/// The ids under which two boots have run at once since `since_ms`, which one camera cannot do.
+pub fn side_by_side(db: &mut Connection, since_ms: i64) -> Result<BTreeSet<DeviceId>> {
+    // Clocks that are believed may still differ a little.
+    const OVERLAP_MS: i64 = 10_000;
+    let sql = format!(
+        "SELECT {READ} FROM boots WHERE last_ms > $1
+         AND device IN (SELECT device FROM boots WHERE last_ms > $1 GROUP BY device HAVING count(*) > 1)
+         ORDER BY device, first_ms"
+    );
+    let mut boots = db.query(&sql, &values![since_ms], read)?;
+    boots.retain(|(_, boot)| !boot.facts.is_stopped && boot.facts.clock.roughly_dated() == 0);
+    let overlap = |pair: &[(BootId, Boot)]| {
+        let [((device, _), earlier), ((other, _), later)] = pair else { return None };
+        let (earlier, later) = earlier.presence().zip(later.presence())?;
+        (device == other && earlier.end.min(later.end) - later.start > OVERLAP_MS).then_some(*device)
+    };
+    Ok(boots.windows(2).filter_map(overlap).collect())
 }
 
 /// From the start of a camera's earliest boot to the end of its latest.

@@ -101,7 +101,9 @@ pub fn fill(db: &mut Connection, fleet: &Fleet, figures: &mut Figures, subjects:
             Subject::Zone => Shelf::Zones,
         };
         let names = if shelf == Shelf::Targets { &filter.targets[..] } else { &[] };
-        selection.read(db, shelf, &filter.creatives, names, &mut |device, series, block| {
+        // The time of the other creatives shows for how long a camera sent nothing at all.
+        let creatives = if shelf == Shelf::Audience { &[] } else { &filter.creatives[..] };
+        selection.read(db, shelf, creatives, names, &mut |device, series, block| {
             figures.add(device, series, &block.hours, &block.numbers)
         })?;
     }
@@ -145,6 +147,26 @@ pub fn fill_pair(
         }
         figures.add(device, series, &block.hours, &block.numbers)
     })
+}
+
+/// The chosen creatives and targets for which nothing has ever been counted, each as a mistake in its option.
+pub fn unknown_names(db: &mut Connection, filter: &Filter) -> Result<Vec<(&'static str, String)>> {
+    let mut mistakes = Vec::new();
+    for (kind, names) in [("creative", &filter.creatives), ("target", &filter.targets)] {
+        for name in names {
+            if db
+                .query(
+                    "SELECT block FROM names WHERE kind = $1 AND name = $2",
+                    &values![kind, &**name],
+                    |_| Ok(()),
+                )?
+                .is_empty()
+            {
+                mistakes.push((kind, format!("nothing has ever been counted for a {kind} named {name:?}")));
+            }
+        }
+    }
+    Ok(mistakes)
 }
 
 /// The creatives or the targets that were seen last, in the order of the alphabet.

@@ -22,6 +22,7 @@ pub mod settings;
 pub mod sites;
 mod stretches;
 mod upgrade;
+pub mod verdicts;
 pub mod wanted;
 
 use anyhow::{Context, Result};

@@ -15,6 +15,10 @@ pub const SITES_HISTORY: &str = "sites_history";
 pub const SITES_DOUBTS: &str = "sites_doubts";
 /// It is set once any record has been deleted.
 pub const PRUNED: &str = "pruned";
+/// When a server last judged the cameras.
+pub(super) const CHECKED: &str = "checked_ms";
+/// Why alerts cannot be posted, or nothing.
+pub const WEBHOOK_TROUBLE: &str = "webhook_trouble";
 pub(super) const SET_ASIDE: &str = "set_aside";
 const IDENTITY: &str = "identity";
 
@@ -22,7 +26,7 @@ pub fn get(db: &mut Connection, name: &str) -> Result<Option<String>> {
     Ok(db.query("SELECT value FROM settings WHERE name = $1", &values![name], |row| row.get(0))?.pop())
 }
 
-pub(super) fn set(db: &mut Connection, name: &str, value: &str) -> Result<()> {
+pub fn set(db: &mut Connection, name: &str, value: &str) -> Result<()> {
     db.upsert("settings", "name", "value", &[values![name, value]])
 }
 

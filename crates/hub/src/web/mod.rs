@@ -15,12 +15,13 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Method, Request, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 
 use crate::database::Address;
 use crate::fleet::Rules;
-use crate::pages::{self, BadRequest, Document, Route};
+use crate::pages::{self, BadRequest, Document, Route, metrics};
 use crate::store;
 use login::{Gate, Refusal};
 
@@ -49,11 +50,19 @@ pub struct Server {
     rules: Rules,
     gate: Gate,
     pending: Arc<Semaphore>,
+    /// `/healthz` needs no login, so it must not be able to take the pages' places.
+    probes: Semaphore,
 }
 
 impl Server {
     pub fn new(address: Address, rules: Rules, gate: Gate) -> Self {
-        Self { address, rules, gate, pending: Arc::new(Semaphore::new(MAX_PAGES_PENDING)) }
+        Self {
+            address,
+            rules,
+            gate,
+            pending: Arc::new(Semaphore::new(MAX_PAGES_PENDING)),
+            probes: Semaphore::new(1),
+        }
     }
 
     /// Returns only if it cannot begin.
@@ -100,6 +109,16 @@ impl Server {
                 "A request can take at most 32 KiB.",
             ));
         }
+        if request.uri().path() == "/healthz" {
+            let (_turn, address) = (self.probes.acquire().await?, self.address.clone());
+            let is_well = tokio::task::spawn_blocking(move || store::open_existing(&address).is_ok()).await?;
+            let (status, words) = if is_well {
+                (StatusCode::OK, "ok\n")
+            } else {
+                (StatusCode::SERVICE_UNAVAILABLE, "the database does not answer\n")
+            };
+            return Ok(response(status, Document::new("text/plain", words)));
+        }
         if let Err(refusal) = self.gate.admit(request.headers(), peer) {
             return Ok(refuse(refusal));
         }
@@ -110,23 +129,28 @@ impl Server {
                 "GET, HEAD",
             ));
         }
-        let Some(route) = Route::of(request.uri().path()) else {
+        let route = Route::of(request.uri().path());
+        if route.is_none() && request.uri().path() != "/metrics" {
             return Ok(trouble(StatusCode::NOT_FOUND, "There is no such page."));
-        };
-        let Ok(place) = Arc::clone(&self.pending).try_acquire_owned() else {
-            return Ok(trouble(
-                StatusCode::SERVICE_UNAVAILABLE,
-                "Too many pages are being made. Try again in a moment.",
-            ));
-        };
+        }
         let query = request.uri().query().unwrap_or_default().to_owned();
-        Ok(tokio::task::spawn_blocking(move || (self.answer(&route, &query), drop(place)).0).await?)
+        let Ok(place) = Arc::clone(&self.pending).try_acquire_owned() else {
+            return Ok(unavailable("Too many pages are being made.", &query));
+        };
+        Ok(tokio::task::spawn_blocking(move || (self.answer(route.as_ref(), &query), drop(place)).0).await?)
     }
 
     /// Each page has its own connection, so none outlives a restart of the database.
-    fn answer(&self, route: &Route, query: &str) -> Response {
-        match store::open_existing(&self.address).and_then(|mut db| route.answer(&mut db, &self.rules, query))
-        {
+    /// No route stands for the metrics.
+    fn answer(&self, route: Option<&Route>, query: &str) -> Response {
+        let document = store::open_existing(&self.address).and_then(|mut db| match route {
+            Some(route) => route.answer(&mut db, &self.rules, query),
+            None => db
+                .read(|db| metrics::render(db, &self.rules))
+                .map(|text| Some(Document::new(metrics::MEDIA_TYPE, text))),
+        });
+        match document {
+            Ok(Some(document)) if document.is_refusal => response(StatusCode::BAD_REQUEST, document),
             Ok(Some(document)) => response(StatusCode::OK, document),
             Ok(None) => trouble(StatusCode::NOT_FOUND, "With this choice, the page has no such table."),
             Err(error) if error.is::<BadRequest>() => trouble(
@@ -135,7 +159,7 @@ impl Server {
             ),
             Err(error) => {
                 log::warn!("a page failed: {error:#}");
-                trouble(StatusCode::SERVICE_UNAVAILABLE, &format!("The page cannot be made: {error:#}."))
+                unavailable(&format!("The page cannot be made: {error:#}."), query)
             }
         }
     }
@@ -159,15 +183,33 @@ fn refuse(refusal: Refusal) -> Response {
 }
 
 fn trouble(status: StatusCode, cause: &str) -> Response {
-    let body = pages::trouble(status.canonical_reason().unwrap_or_default(), cause).into_bytes();
-    response(status, Document { media_type: pages::HTML, file_name: None, body })
+    response(
+        status,
+        Document::new(
+            pages::HTML,
+            pages::trouble(status.canonical_reason().unwrap_or_default(), cause, None),
+        ),
+    )
 }
 
-fn response(status: StatusCode, Document { media_type, file_name, body }: Document) -> Response {
+/// A screen that shows the Fleet page must come back to it by itself.
+fn unavailable(cause: &str, query: &str) -> Response {
+    let page = pages::trouble(
+        "Service Unavailable",
+        &format!("{cause} It is tried again each minute."),
+        Some(query),
+    );
+    response(StatusCode::SERVICE_UNAVAILABLE, Document::new(pages::HTML, page))
+}
+
+fn response(status: StatusCode, Document { media_type, file_name, body, .. }: Document) -> Response {
     let mut response = Response::new(body.into());
     *response.status_mut() = status;
-    let attachment =
-        file_name.and_then(|name| HeaderValue::try_from(format!("attachment; filename=\"{name}\"")).ok());
+    let attachment = file_name.and_then(|name| {
+        let (plain, whole) =
+            (name.replace(|it: char| !it.is_ascii(), "_"), utf8_percent_encode(&name, NON_ALPHANUMERIC));
+        HeaderValue::try_from(format!("attachment; filename=\"{plain}\"; filename*=UTF-8''{whole}")).ok()
+    });
     response.headers_mut().extend(attachment.map(|value| (header::CONTENT_DISPOSITION, value)));
     let headers = HEADERS.into_iter().chain([(header::CONTENT_TYPE, media_type)]);
     headers.fold(response, |response, (name, value)| with(response, name, value))

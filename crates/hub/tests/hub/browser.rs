@@ -127,19 +127,41 @@ fn pages_fit_sort_and_filter_at_both_widths() {
             browser.check_fit(width, &format!("{page} with awkward names"));
         }
 
+        browser.open(&demo, "audience?hours=9-5&site=Riverside");
+        browser.screenshot(&format!("mistake-{name}"));
+        browser.check_fit(width, "a mistake");
+
         browser.open(&demo, "");
         assert_eq!(browser.texts("#cameras tbody bdi")[0], "Food court");
+        let bottom =
+            browser.evaluate("document.querySelector('#cameras tbody tr').getBoundingClientRect().bottom");
+        assert!(bottom.as_f64().unwrap() < height as f64, "the worst camera ends at {bottom}");
         browser.follow("#cameras thead a", "name.up");
         assert_eq!(browser.texts("#cameras tbody bdi")[0], "Arrivals");
         browser.follow("#cameras thead a", "name.down");
         assert_eq!(browser.texts("#cameras tbody bdi")[0], "Window");
+        // The page's own reload, with no wait.
+        browser.evaluate(
+            "(window.isOld = true, document.head.append(Object.assign(document.createElement('meta'), \
+             { httpEquiv: 'refresh', content: document.querySelector('[http-equiv=refresh]').content.replace('60', '0') })))",
+        );
+        wait_until("the sorted page has reloaded", || {
+            browser.evaluate("!window.isOld && document.readyState == 'complete'") == true
+        });
+        assert_eq!(browser.texts("#cameras tbody bdi")[0], "Window");
         browser.follow("#cameras tbody a", "camera=");
+        browser.click("#time .plot div");
+        let touched = browser.evaluate("getComputedStyle(document.activeElement, '::after').content");
+        assert!(touched.as_str().unwrap().contains("passers"), "{touched}");
         assert_eq!(browser.texts("#devices tbody bdi"), json!(["Window"]));
         browser.click("#time summary");
         browser.follow("#time thead a", "time.day.up");
         assert_eq!(browser.evaluate("document.querySelector('#time details').open"), true);
 
         browser.open(&awkward, "audience");
+        if name == "phone" {
+            browser.click(".filters summary");
+        }
         browser.click("select[name=creative] option:nth-child(2)");
         browser.follow("form button", "creative=%3D");
         assert_eq!(browser.texts("#creatives tbody bdi"), json!([CREATIVE]));

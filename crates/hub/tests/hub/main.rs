@@ -13,4 +13,5 @@ mod serial;
 mod sums;
 mod survival;
 mod upkeep;
+mod watch;
 mod week;

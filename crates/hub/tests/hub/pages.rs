@@ -3,7 +3,8 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use lookcam_hub::simulation::SimulatedCamera;
 use lookcam_reader::report::units::DAY_MS;
-use lookcam_record::{Body, Record};
+use lookcam_record::{Body, DeviceId, Record, Totals, filled};
+use rand_core::{Rng, SeedableRng};
 use serde_json::Value;
 
 use crate::harness::web::{Site, agent, between};
@@ -133,6 +134,73 @@ fn a_real_difference_is_found_and_a_slight_one_is_not() {
 }
 
 #[test]
+fn a_creative_that_took_over_from_another_is_compared_over_all_passers_with_a_warning() {
+    let (desk, mut random) = (Desk::new(), rand_pcg::Pcg32::seed_from_u64(1));
+    // Each draw is a camera that counts 60,000 passers, and changes its creative in the middle of an hour.
+    let draws = (0..40).flat_map(|device| (0..300).map(move |seq| (device, seq))).map(|(device, seq)| {
+        let (name, conversion) = if seq < 151 { ("Old", 25) } else { ("New", 30) };
+        let watchers = (0..200).filter(|_| random.next_u32() % 100 < conversion).count() as u32;
+        let (start_ms, creative) = (u64::from(seq) * 1_800_000, name.parse().ok());
+        let totals = filled!(Totals { start_ms, duration_ms: 1_800_000, creative, passers: 200, watchers });
+        let mut record = Record::new(DeviceId::from_bits(device), 1, seq, Body::Totals(totals));
+        record.boot_unix_ms = Some(MARCH_MS as u64);
+        record
+    });
+    desk.write("sent.bin", frames(&Vec::from_iter(draws)));
+    desk.run("collect sent.bin");
+    let site = Site::serve(&desk, "");
+    let pages = (0..40).map(|device| site.get(&format!("compare?camera={device:012x}")));
+    let found = pages
+        .filter(|page| page.contains("New</bdi> draws more") && page.contains("the time may be the cause"));
+    assert_eq!(found.count(), 40);
+}
+
+#[test]
+fn a_page_and_its_downloads_say_what_they_hold_and_have_a_row_for_each_day() {
+    let desk = Desk::new();
+    // The first camera is off from the third day to the fifth, and the second was heard once long before.
+    let boots = [(0x45_1234_5678, 0, 2), (0x45_1234_5678, 5, 2), (2, 0, 8), (2, -292, 1)];
+    let records = boots.into_iter().flat_map(|(id, first, days)| {
+        let mut camera = SimulatedCamera::new(id, "Tür", MARCH_MS + first * DAY_MS);
+        camera.sends_people = false;
+        (0..days).flat_map(move |_| camera.interval(DAY_MS as u32))
+    });
+    desk.write("sent.bin", frames(&Vec::from_iter(records)));
+    desk.write("sites.toml", "[[site]]\nname = 'Tokyo'\ntimezone = 'Asia/Tokyo'\ncameras = ['2']");
+    desk.run("collect sent.bin");
+    desk.run("sites sites.toml");
+    let (site, week) = (Site::serve(&desk, ""), "from=2026-03-02&to=2026-03-08");
+    assert_eq!(
+        csv_columns(&site.get(&format!("audience/days.csv?{week}")), "day"),
+        Vec::from_iter((2..9).map(|day| format!("2026-03-0{day}")))
+    );
+    assert_eq!(csv_rows(&site.get("audience/time.csv?from=2025-05-14&to=2026-03-09")).len(), 300);
+
+    let chosen = format!("{week}&camera=004512345678&creative=Rail+pass");
+    let page = site.get(&format!("audience?{chosen}"));
+    assert!(
+        page.contains("<title>Audience · Tür · Rail pass · 2026-03-02 to 2026-03-08")
+            && page.contains("Camera: <bdi>Tür")
+    );
+    assert!(page.contains("For 72 h 0 min, cameras that counted for this choice of creatives were off"));
+    let download = site.request(&format!("audience/cameras.csv?{chosen}"), &[]);
+    let name = download.headers()["content-disposition"].to_str().unwrap();
+    assert!(
+        name.contains("\"lookcam-cameras-T_r-Rail-pass-2026-03-02-to-2026-03-08.csv\"")
+            && name.contains("T%C3%BCr"),
+        "{name}"
+    );
+    assert!(
+        download.body().starts_with("\u{feff}camera,")
+            && csv_columns(download.body(), "camera") == ["=\"004512345678\""]
+    );
+    assert!(
+        desk.run("export --by camera").starts_with("camera,")
+            && desk.fail("export --by day --target shelve").contains("shelve")
+    );
+}
+
+#[test]
 fn without_dates_a_page_shows_the_last_month_that_has_records() {
     let desk = Desk::new();
     let hours =
@@ -156,7 +224,7 @@ fn for_many_days_of_many_cameras_the_second_half_of_the_audience_page_is_a_page_
     let has_zones = |path| site.get(path).contains("<h2>By zone</h2>");
     assert_eq!(["audience", "audience?from=", "behaviour?from="].map(has_zones), [true, false, true]);
     assert!(site.get("audience?from=").contains("href=\"behaviour?from=&amp;to=\""));
-    assert_eq!(site.get("audience/zones.csv?from="), desk.run("export --by zone"));
+    assert_eq!(site.get("audience/zones.csv?from="), format!("\u{feff}{}", desk.run("export --by zone")));
 }
 
 #[test]
@@ -168,7 +236,11 @@ fn an_empty_hub_and_a_wrong_request_say_what_is_the_matter() {
         ("audience", 200, "Nothing was counted"),
         ("compare", 200, "not yet two creatives"),
         ("audience?from=soon", 400, "not a date"),
-        ("audience?form=2026-01-01", 400, "is none of from"),
+        ("audience?form=2026-01-01&utm_source=mail", 200, "passed over: form."),
+        ("audience/time.csv?form=2026-01-01", 400, "is none of from"),
+        ("audience?hours=9-5", 400, "value=\"9-5\" aria-invalid"),
+        ("compare?from=2026-03-09&to=2026-03-02", 400, "value=\"2026-03-09\" aria-invalid"),
+        ("audience?creative=Tee", 400, "<select name=\"creative\" aria-invalid"),
         ("audience?hours=open", 400, "no site has opening hours"),
         ("audience/secrets.csv", 404, "no such table"),
         ("lookcam.sqlite", 404, "no such page"),

@@ -21,8 +21,16 @@ impl Figures {
     /// Those of the caveats that tell of something lost.
     pub fn shortfalls(&self, losses: &Losses) -> Vec<String> {
         let (all, limits_time) = (&self.all, self.filter.limits_time());
-        let blind_ms = all.shown_ms.saturating_sub(all.observed_ms);
+        let (blind_ms, silent_ms) = (all.shown_ms.saturating_sub(all.observed_ms), self.silent_ms());
         let said = [
+            (
+                silent_ms > 0,
+                format!(
+                    "For {}, cameras that counted for this choice of creatives were off or unheard. Nobody knows what was on \
+                     screen then, so that time is not in the downtime, and its people are not counted.",
+                    duration(silent_ms)
+                ),
+            ),
             (
                 all.crowded_ms > 0,
                 format!(

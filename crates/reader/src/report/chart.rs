@@ -15,7 +15,7 @@ pub struct Column {
     pub part: f64,
     /// The share of the column's time that was downtime.
     pub downtime: f64,
-    /// Shown when it is pointed at.
+    /// Shown when it is pointed at or touched.
     pub detail: String,
 }
 
@@ -42,11 +42,11 @@ impl Chart<'_> {
                     }
                     @if has_downtime { span.key { i.down {} "Downtime" } }
                 }
-                .chart.dense[self.columns.len() > 60] role="img" aria-label=(self.title) {
+                .pan { .chart.dense[self.columns.len() > 60] role="img" aria-label=(self.title) style={ "--columns:" (self.columns.len()) } {
                     .scale { span { (units::count(top as u64)) } span { (units::count(top as u64 / 2)) } span { "0" } }
                     .plot {
                         @for column in &self.columns {
-                            .down[column.downtime > 0.99] title={ (column.label) ": " (column.detail) } {
+                            .down[column.downtime > 0.99] tabindex="-1" title={ (column.label) ": " (column.detail) } {
                                 i.whole.alone[self.legend.is_none()] style=(height(column.value / top)) {}
                                 @if self.legend.is_some() { i.part style=(height(column.part / top)) {} }
                             }
@@ -61,7 +61,7 @@ impl Chart<'_> {
                             span style={ "flex:" (group.len()) } { @if 2 * group.len() > per_tick { (group[0].label) } }
                         }
                     }
-                }
+                } }
             }
         }
     }

@@ -59,6 +59,8 @@ pub(super) struct Posting {
     pub sums: Sums,
     /// Time that it was running, but that has no place on the calendar.
     undated_ms: u64,
+    /// Time on screen of the creatives that were not chosen.
+    others_shown_ms: u64,
 }
 
 impl Posting {
@@ -126,6 +128,7 @@ impl Figures {
                     zone_index,
                     sums: Sums::default(),
                     undated_ms: 0,
+                    others_shown_ms: 0,
                 });
             }
             if !postings.is_empty() {
@@ -199,7 +202,8 @@ impl Figures {
         let Some(posting) = self.cameras.get_mut(&device).map(|it| &mut it.postings[index]) else {
             return Ok(());
         };
-        if !is_chosen(&self.filter.creatives, series.creative)
+        let is_other = !is_chosen(&self.filter.creatives, series.creative);
+        if (is_other && series.subject != Subject::Audience)
             || (series.subject == Subject::Target && !is_chosen(&self.filter.targets, series.name))
         {
             return Ok(());
@@ -209,6 +213,10 @@ impl Figures {
         let (calendar, undated) = (limits_time.then_some(&posting.calendar), &mut self.undated);
         let mut passing =
             Passing { hours, numbers, local_hours, calendar, undated_ms: &mut posting.undated_ms };
+        if is_other {
+            posting.others_shown_ms += passing.total::<Sums>()?.map_or(0, |sums| sums.shown_ms);
+            return Ok(());
+        }
         let of_target = |TargetSums { looks, attention_ms }| Sums { looks, attention_ms, ..Sums::default() };
         // With chosen targets, looks come from those, and watchers from nowhere.
         let audience = match series.subject {
@@ -304,6 +312,17 @@ impl Figures {
         let on_duty_ms =
             || posting.calendar.admitted_ms(self.duty(camera, posting)).saturating_add(posting.undated_ms);
         downtime_ms(if self.goes_by_calendar() { on_duty_ms() } else { posting.sums.shown_ms }, &posting.sums)
+    }
+
+    /// With chosen creatives, the time in which their cameras sent nothing, so that nobody knows what was shown.
+    pub(super) fn silent_ms(&self) -> u64 {
+        let silent_ms = |(camera, posting): (&Camera, &Posting)| {
+            let on_duty_ms = posting.calendar.admitted_ms(self.duty(camera, posting));
+            on_duty_ms.saturating_sub(posting.sums.shown_ms.saturating_add(posting.others_shown_ms))
+        };
+        let is_wanted = self.is_dated && !self.goes_by_calendar();
+        let showing = self.postings().filter(|(_, posting)| is_wanted && posting.sums != Sums::default());
+        showing.map(silent_ms).filter(|&ms| ms >= CLOCK_SLACK_MS).fold(0, u64::saturating_add)
     }
 
     /// Each posting with its downtime, but for those of a camera that was not there at the chosen time.

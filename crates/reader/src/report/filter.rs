@@ -52,22 +52,37 @@ pub enum Hours {
 impl Filter {
     /// Refuses what could only give an empty page. Each camera comes with its name.
     pub fn check(&self, sites: &Sites, cameras: &[(DeviceId, Option<String>)]) -> Result<()> {
-        if let Some((from, to)) = self.from.zip(self.to) {
-            ensure!(from <= to, "the first day, {from}, is after the last, {to}");
-        }
-        for name in &self.sites {
-            let is_known = sites.all().iter().any(|site| site.name == *name);
-            ensure!(is_known, "no site in the sites file is named {name:?}");
+        self.mistakes(sites, cameras)
+            .into_iter()
+            .next()
+            .map_or(Ok(()), |(_, mistake)| Err(Error::msg(mistake)))
+    }
+
+    /// What [`check`](Self::check) refuses, each with the name of its option.
+    pub fn mistakes(
+        &self,
+        sites: &Sites,
+        cameras: &[(DeviceId, Option<String>)],
+    ) -> Vec<(&'static str, String)> {
+        let backward = self.from.zip(self.to).filter(|(from, to)| from > to);
+        let mut mistakes = Vec::from_iter(
+            backward.map(|(from, to)| ("from", format!("the first day, {from}, is after the last, {to}"))),
+        );
+        for name in self.sites.iter().filter(|&name| sites.all().iter().all(|site| site.name != *name)) {
+            mistakes.push(("site", format!("no site in the sites file is named {name:?}")));
         }
         for wanted in &self.cameras {
-            let is_known = cameras.iter().any(|(device, name)| is_camera(wanted, *device, name.as_deref()));
-            ensure!(is_known, "no camera has the id or the name {wanted:?}");
+            if !cameras.iter().any(|(device, name)| is_camera(wanted, *device, name.as_deref())) {
+                mistakes.push(("camera", format!("no camera has the id or the name {wanted:?}")));
+            }
         }
-        ensure!(
-            !matches!(self.hours, Some(Hours::Open)) || sites.all().iter().any(Site::has_had_hours),
-            "no site has opening hours: add them to the sites file, or give hours such as 9-17"
-        );
-        Ok(())
+        if matches!(self.hours, Some(Hours::Open)) && !sites.all().iter().any(Site::has_had_hours) {
+            mistakes.push((
+                "hours",
+                "no site has opening hours: add them to the sites file, or give hours such as 9-17".into(),
+            ));
+        }
+        mistakes
     }
 
     pub fn admits_site(&self, site: Option<&Site>) -> bool {

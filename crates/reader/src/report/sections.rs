@@ -1,17 +1,18 @@
 //! The parts of an audience page, which the report and the hub both show.
 //! Names pass only through `html!`, which escapes them.
 
+use lookcam_record::DeviceId;
 use maud::{Markup, html};
 
 use super::calendar::{date_time, local_ms, timestamp};
 use super::chart::{Chart, Column};
-use super::figures::Figures;
+use super::figures::{Camera, Figures};
 use super::filter::Hours;
 use super::losses::Losses;
 use super::sums::{SPREAD_EDGES_S, Spread, Sums};
 use super::table::Table;
 use super::tables::{band_labels, spread};
-use super::timeline::{self, Period, Timeline};
+use super::timeline::{self, Period, Step, Timeline};
 use super::units::{HOUR_MS, UNKNOWN, count, duration, mean_duration, percent};
 
 pub const STYLE: &str = include_str!("page.css");
@@ -28,8 +29,11 @@ pub fn scope(figures: &Figures) -> Markup {
     }));
     let cameras =
         figures.cameras.values().filter(|camera| figures.shown_postings(camera).next().is_some()).count();
+    let name = |(id, camera): (&DeviceId, &Camera)| camera.name.clone().unwrap_or_else(|| id.to_string());
+    let named = Vec::from_iter(figures.cameras.iter().filter(|_| !filter.cameras.is_empty()).map(name));
     let chosen = [
         ("Site", &filter.sites),
+        ("Camera", &named),
         ("Creative", &filter.creatives),
         ("Target", &filter.targets),
         ("Hours", &hours),
@@ -108,7 +112,7 @@ pub fn behaviour(figures: &Figures, show: Show<'_>) -> Markup {
         @if visits > 0 {
             section #spreads {
                 h2 { "Dwell and attention" }
-                @if visits < figures.all.passers { p { "From the " (count(visits)) " passers who have a record of their own." } }
+                @if visits != figures.all.passers { p { "From the " (count(visits)) " passers who have a record of their own." } }
                 .pair {
                     div {
                         (spread_chart("Passers by seconds of dwell", &sums.dwell))
@@ -136,6 +140,16 @@ pub fn behaviour(figures: &Figures, show: Show<'_>) -> Markup {
 
 fn over_time(figures: &Figures, show: Show<'_>) -> Markup {
     let timeline = Timeline::of(figures);
+    let is_hourly = timeline.step == Step::Hour;
+    let has_days = figures.is_dated && timeline.step != Step::Days(1) && timeline.periods.len() > 1;
+    let daily = has_days.then(|| Timeline::daily(figures)).filter(|daily| daily.periods.len() > 1);
+    // A chart may go by several days, but a table has a row for each.
+    let (listed, days) = match &daily {
+        Some(daily) if is_hourly => {
+            (&timeline, Some(Table { name: "days", ..figures.with_undated(figures.by_period(daily)) }))
+        }
+        daily => (daily.as_ref().unwrap_or(&timeline), None),
+    };
     let periods = &timeline.periods;
     let column = |period: &Period, value: f64, detail: String| Column {
         label: period.label.clone(),
@@ -160,8 +174,9 @@ fn over_time(figures: &Figures, show: Show<'_>) -> Markup {
             h2 { "By " (timeline.unit()) }
             (Chart { title: "People", legend: legend(figures), columns: people.collect() }.render())
             (Chart { title: attention_title, legend: None, columns: attention.collect() }.render())
-            (folded(&format!("The figures for each {}", timeline.unit()), show(figures.with_undated(figures.by_period(&timeline)))))
+            (folded(&format!("The figures for each {}", listed.unit()), show(figures.with_undated(figures.by_period(listed)))))
         }
+        @if let Some(days) = days { section #days { h2 { "By day" } (show(days)) } }
     }
 }
 

@@ -103,6 +103,14 @@ fn a_long_span_goes_by_local_days() {
 }
 
 #[test]
+fn the_hour_that_comes_twice_has_two_labels() {
+    let autumn_ms = NEW_YEAR_MS + 297 * 24 * HOUR;
+    let records = boot(1, 7, Some(autumn_ms), (0..3).map(|hour| hour_of(hour * HOUR, HOUR, 1)));
+    let hours = periods(&tally_in(TimeZone::posix("GMT0BST,M3.5.0/1,M10.5.0").unwrap(), &records));
+    assert_eq!(hours, ["Sun 25 Oct 01:00 BST 1 0", "Sun 25 Oct 01:00 GMT 1 0", "Sun 25 Oct 02:00 1 0"]);
+}
+
+#[test]
 fn each_person_counts_once_whether_or_not_their_interval_closed() {
     let visit = || Body::Visit(filled!(Visit { looks: 1, duration_ms: 2500 }));
     let look = Body::Look(filled!(Look { duration_ms: 700 }));

@@ -12,6 +12,8 @@ use super::units::{DAY_MS, HOUR_MS};
 
 /// Up to eight days go by the hour, and anything longer by the day or by several.
 const MAX_PERIODS: i64 = 192;
+/// Over eleven years.
+const MAX_DAYS: i64 = 4200;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Step {
@@ -48,7 +50,19 @@ impl Timeline {
             let starts = starts.filter(|&ms| figures.postings().any(|(_, posting)| admits(posting, ms)));
             return Self::with(figures, Step::Hour, 0, starts.collect());
         }
-        let (days, chosen) = (hours / 24 / MAX_PERIODS + 1, figures.filter.days());
+        Self::by_days(figures, &span, hours / 24 / MAX_PERIODS + 1)
+    }
+
+    /// Every day, unless there are too many to list those without sums.
+    pub fn daily(figures: &Figures) -> Self {
+        match span(figures).filter(|span| span.end - span.start <= MAX_DAYS * DAY_MS) {
+            Some(span) => Self::by_days(figures, &span, 1),
+            None => Self::counted(figures, Step::Days(1)),
+        }
+    }
+
+    fn by_days(figures: &Figures, span: &Range<i64>, days: i64) -> Self {
+        let chosen = figures.filter.days();
         let clocks = |time_ms| figures.hours.iter().map(move |hours| local_ms(&hours.zone, time_ms));
         let first_ms = clocks(span.start).min().unwrap_or(0).max(chosen.start).div_euclid(DAY_MS) * DAY_MS;
         let last_ms = clocks(span.end - 1).max().unwrap_or(0).min(chosen.end - 1);
@@ -104,7 +118,11 @@ fn period(figures: &Figures, step: Step, start_ms: i64, sums: Sums) -> Period {
         _ if !figures.is_dated => [(); 2].map(|()| format!("+{} h", start_ms / HOUR_MS)).into(),
         Step::Hour => {
             let start = timestamp(start_ms).to_zoned_datetime(figures.zone.clone());
-            ["%a %-d %b %H:%M", "%Y-%m-%dT%H:%M:%S%:z"].map(|form| start.strftime(form).to_string()).into()
+            // When the clocks go back, an hour comes twice.
+            let is_repeated = figures.zone.to_ambiguous_timestamp(start.datetime()).is_ambiguous();
+            [if is_repeated { "%a %-d %b %H:%M %Z" } else { "%a %-d %b %H:%M" }, "%Y-%m-%dT%H:%M:%S%:z"]
+                .map(|form| start.strftime(form).to_string())
+                .into()
         }
         Step::Days(_) => {
             ["%a %-d %b %Y", "%Y-%m-%d"].map(|form| date_time(start_ms).strftime(form).to_string()).into()

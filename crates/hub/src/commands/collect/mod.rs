@@ -75,10 +75,15 @@ pub fn command(mut args: Args) -> Result<()> {
         "{} holds no records that can be read",
         args.source.input.display()
     );
-    if args.strict {
-        let cameras = db.insist(cameras::all).unwrap_or_default();
-        let missing: u64 = cameras.values().map(|camera| camera.losses().missing).sum();
-        ensure!(missing == 0, "{missing} records are missing");
+    let cameras = if args.strict || !is_live {
+        db.insist(cameras::all).unwrap_or_default()
+    } else {
+        Default::default()
+    };
+    let missing: u64 = cameras.values().map(|camera| camera.losses().missing).sum();
+    ensure!(missing == 0 || !args.strict, "{missing} records are missing");
+    if missing > 0 {
+        log::warn!("{missing} records are missing");
     }
     Ok(())
 }

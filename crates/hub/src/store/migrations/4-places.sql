@@ -70,10 +70,37 @@ ALTER TABLE cameras ADD COLUMN clock_error_ms BIGINT;
 ALTER TABLE cameras ADD COLUMN earlier_offsets TEXT;
 ALTER TABLE hourly_sums ADD COLUMN crowded_ms BIGINT NOT NULL DEFAULT 0;
 
+-- What the problem is, within its kind, and how the alert ended.
+ALTER TABLE alerts ADD COLUMN cause TEXT;
+ALTER TABLE alerts ADD COLUMN outcome TEXT;
+
+-- For SQL alone: what the Fleet page says of each camera. One that is retired or replaced has no row.
+CREATE TABLE verdicts (
+    device TEXT PRIMARY KEY,
+    status TEXT NOT NULL,
+    severity TEXT
+);
+
+CREATE VIEW fleet_alerts AS
+SELECT id, alerts.device, name AS camera, site, kind, detail, advice, {time raised_ms} AS raised, raised_ms,
+    {time cleared_ms} AS cleared, cleared_ms, outcome
+FROM alerts LEFT JOIN cameras ON cameras.device = alerts.device LEFT JOIN placements
+    ON placements.device = alerts.device AND from_ms <= raised_ms AND raised_ms < until_ms;
+
+-- While no server judges the cameras, one is silent after ten minutes at any hour.
 {replace fleet} AS
-SELECT cameras.device, name, site, timezone, state, firmware, {time contact_ms} AS last_contact, contact_ms, missing, dropped,
-    clock_error_ms
-FROM cameras LEFT JOIN placements
+SELECT cameras.device, cameras.name, site, timezone,
+    CASE WHEN checked.name IS NULL THEN CASE WHEN contact_ms < {now} - 600000 THEN 'silent' ELSE state END
+        WHEN status = 'Silent' THEN 'silent'
+        WHEN status IS NULL AND contact_ms < CAST(checked.value AS BIGINT) THEN 'retired'
+        ELSE state END AS state,
+    firmware, {time contact_ms} AS last_contact, contact_ms, missing, dropped, clock_error_ms, state AS reported_state,
+    CASE WHEN checked.name IS NOT NULL THEN status END AS status,
+    CASE WHEN checked.name IS NOT NULL THEN severity END AS severity
+FROM cameras LEFT JOIN verdicts ON verdicts.device = cameras.device
+LEFT JOIN settings AS checked
+    ON CASE WHEN checked.name = 'checked_ms' THEN CAST(checked.value AS BIGINT) END > {now} - 600000
+LEFT JOIN placements
     ON placements.device = cameras.device AND from_ms < {now} + 3600000 AND {now} + 3600000 <= until_ms;
 
 {replace hourly} AS
