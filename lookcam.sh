@@ -3,6 +3,7 @@
 #
 #   ./lookcam.sh demo                the main job, on the clip in demo/
 #   ./lookcam.sh hub                 the pages of a simulated fleet, for a browser
+#   ./lookcam.sh kiosk               a kiosk's page that reacts to the people in that clip, for a browser
 #   ./lookcam.sh test                every test
 #   ./lookcam.sh install PACKAGE...  those of the Debian packages that are missing
 set -euo pipefail
@@ -46,6 +47,16 @@ hub)
     # Unoptimised, it builds in a third of the time, and the demo's fleet is small.
     exec cargo run --manifest-path "$checkout/Cargo.toml" --package lookcam-hub -- demo "${@:2}"
     ;;
+kiosk)
+    need_compilers
+    lookcam=(cargo run --manifest-path "$checkout/Cargo.toml" --release --no-default-features --)
+    folder=$(mktemp -d)
+    trap 'rm -r "$folder"' EXIT
+    printf '\n[records]\npresence = true\n' | cat "$checkout/demo/site.toml" - >"$folder/site.toml"
+    "${lookcam[@]}" run --config "$folder/site.toml" --source "$checkout/demo/clip.mjpeg" --out "$folder/records.bin"
+    echo "Open this address in a browser, and press Ctrl-C here to stop." >&2
+    "${lookcam[@]}" bridge "$folder/records.bin" --repeat "${@:2}"
+    ;;
 test)
     need_compilers
     install_missing libclang-dev ffmpeg mosquitto mosquitto-clients nodejs openssl postgresql python3 git tzdata
@@ -56,7 +67,7 @@ install)
     install_missing "${@:2}"
     ;;
 *)
-    sed -n '2,7s/^# \?//p' "$0" >&2
+    sed -n '2,8s/^# \?//p' "$0" >&2
     exit 2
     ;;
 esac

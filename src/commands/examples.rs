@@ -24,6 +24,12 @@ pub const DECODE: &str = "Examples:
   # Collect from a broker, and miss nothing across restarts
   lookcam decode mqtt://127.0.0.1:1883 --client-id office --state office.state --format csv";
 
+pub const BRIDGE: &str = "Examples:
+  # Serve presence, and the example page, at http://127.0.0.1:8765/
+  lookcam bridge /dev/ttyUSB0
+  # Drive a player from one camera on a broker
+  lookcam bridge mqtt://127.0.0.1:1883 --device b827eb123456 --config bridge.toml";
+
 pub const REPORT: &str = "Example:
   # Make one page from two days of records
   lookcam report monday.bin tuesday.bin --timezone Europe/London --out report.html";

@@ -1,6 +1,7 @@
 //! The command line. Each subcommand has a file or a folder with its arguments, and calls downward.
 
 mod aim;
+mod bridge;
 mod calibrate;
 mod check_config;
 mod decode;
@@ -40,6 +41,9 @@ enum Command {
     /// Print the records of a file, a serial port or a broker.
     #[command(after_help = examples::DECODE)]
     Decode(decode::Args),
+    /// Give presence to the pages and the player on a kiosk, and tell the camera what is playing.
+    #[command(after_help = examples::BRIDGE)]
+    Bridge(bridge::Args),
     /// Make an HTML page of audience figures from records.
     #[command(after_help = examples::REPORT)]
     Report(report::Args),
@@ -89,6 +93,7 @@ pub fn dispatch(cli: Cli) -> Result<()> {
         Command::Run(args) => run::command(&args),
         Command::Demo(args) => demo::command(args),
         Command::Decode(args) => decode::command(&args),
+        Command::Bridge(args) => bridge::command(&args),
         Command::Report(args) => report::command(&args),
         Command::Simulate(args) => simulate::command(&args),
         Command::CheckConfig(args) => check_config::command(&args),

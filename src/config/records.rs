@@ -17,6 +17,8 @@ pub struct RecordsConfig {
     /// Send nothing about single people.
     pub totals_only: bool,
     pub look_start: bool,
+    pub presence: bool,
+    pub plays: bool,
     /// Without it, actions are sent if there are zones.
     pub actions: Option<bool>,
     pub totals_s: u32,
@@ -31,6 +33,8 @@ impl Default for RecordsConfig {
             name: None,
             totals_only: false,
             look_start: false,
+            presence: false,
+            plays: false,
             actions: None,
             totals_s: 60,
             health_s: 60,

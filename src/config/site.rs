@@ -38,11 +38,19 @@ pub struct ZoneConfig {
     pub audience: bool,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct AudienceConfig {
     /// Only people who come this near to the camera count.
     pub within_m: Option<f64>,
+    /// Those who come this near count in the funnel's last step.
+    pub near_m: f64,
+}
+
+impl Default for AudienceConfig {
+    fn default() -> Self {
+        Self { within_m: None, near_m: 1.5 }
+    }
 }
 
 impl Default for TargetConfig {
@@ -78,7 +86,7 @@ impl ZoneConfig {
         check_span("z_m", self.z_m, PLAN_M, "metres")
     }
 
-    pub(super) fn geometry(&self) -> Zone {
+    pub fn geometry(&self) -> Zone {
         let mut zone = Zone::default();
         zone.x_m = self.x_m.map(fixed);
         zone.z_m = self.z_m.map(fixed);
@@ -89,6 +97,7 @@ impl ZoneConfig {
 
 impl AudienceConfig {
     pub(super) fn check(&self) -> Result<(), Invalid> {
+        within("near_m", [self.near_m], 0.2..=100.0, "metres")?;
         within("within_m", self.within_m, 0.2..=100.0, "metres")
     }
 }

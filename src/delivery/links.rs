@@ -12,6 +12,7 @@ use lookcam_record::{DeviceId, Frame, LinkState, Origin, Record, Storage};
 
 use super::outbox::{Link, Outbox};
 use super::player::PlayerSocket;
+use super::presence::LatestPresence;
 use super::relay::{POLL, Relay, Sink, join_by};
 use super::{mqtt, serial};
 use crate::config::Config;
@@ -64,6 +65,9 @@ impl Output {
 /// Everything that takes records, from the run loop's side.
 pub struct Links {
     relays: Vec<Relay>,
+    /// How many of the relays, from the first, lead to a file and not to the outbox.
+    files: usize,
+    presence: LatestPresence,
     outbox: Option<Arc<Outbox>>,
     threads: Vec<JoinHandle<()>>,
     /// An outbox with no link to empty it is not waited for.
@@ -84,9 +88,14 @@ impl Links {
         may_wait: bool,
         vitals: &SharedVitals,
     ) -> Result<Self> {
-        let player = config.player.socket.as_deref().map(|path| PlayerSocket::open(path, vitals.clone()));
+        let latest = LatestPresence::default();
+        let presence = || config.records.presence.then(|| latest.clone());
+        let player =
+            config.player.socket.as_deref().map(|path| PlayerSocket::open(path, presence(), vitals.clone()));
         let mut links = Self {
             relays: Vec::new(),
+            files: 0,
+            presence: latest.clone(),
             outbox: None,
             threads: Vec::new(),
             drain: Duration::ZERO,
@@ -101,6 +110,7 @@ impl Links {
             Output::Tty(path) => port = Some(path),
             Output::Sink { name, sink } => links.relays.push(Relay::start(name, sink, may_wait)?),
         }
+        links.files = links.relays.len();
         let broker = config.mqtt.broker()?;
         let in_use = [port.as_ref().map(|_| Link::Serial), broker.as_ref().map(|_| Link::Mqtt)];
         let in_use: Vec<Link> = in_use.into_iter().flatten().collect();
@@ -113,10 +123,16 @@ impl Links {
         links.threads.extend(disk_writer);
         links.relays.push(Relay::start("the outbox".into(), Box::new(Arc::clone(&outbox)), may_wait)?);
         if let Some(port) = port {
-            links.threads.push(serial::spawn(port, config.serial.baud, Arc::clone(&outbox), vitals.clone())?);
+            links.threads.push(serial::spawn(
+                port,
+                config.serial.baud,
+                Arc::clone(&outbox),
+                presence(),
+                vitals.clone(),
+            )?);
         }
         if let Some(broker) = broker {
-            links.threads.push(mqtt::spawn(broker, config, device, outbox, vitals.clone())?);
+            links.threads.push(mqtt::spawn(broker, config, device, outbox, presence(), vitals.clone())?);
             if may_wait {
                 links.drain_per_record =
                     Duration::from_secs(1) * MOST_MESSAGES_PER_RECORD / config.mqtt.max_per_s;
@@ -149,7 +165,12 @@ impl Links {
 
     pub fn send(&mut self, record: &Record) {
         let frame = record.to_frame();
-        self.relays.iter_mut().for_each(|relay| relay.send(&frame));
+        if record.is_numbered() {
+            return self.relays.iter_mut().for_each(|relay| relay.send(&frame));
+        }
+        self.presence.put(record);
+        self.outbox.iter().for_each(|outbox| outbox.wake());
+        self.relays[..self.files].iter_mut().for_each(|relay| relay.send(&frame));
     }
 
     /// Whether a file can no longer be written. [`close`](Self::close) gives the cause.

@@ -7,6 +7,8 @@
 //!                      |                  '-> MQTT
 //!                      '-> relay -> file
 //! ```
+//!
+//! Presence is not numbered, and goes round the outbox.
 
 mod config_lines;
 mod links;
@@ -14,6 +16,7 @@ mod monitor;
 mod mqtt;
 mod outbox;
 mod player;
+mod presence;
 mod relay;
 mod sequencer;
 mod serial;

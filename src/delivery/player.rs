@@ -1,18 +1,21 @@
-//! The local socket on which a player names its creative. Each line gets `ok` or `error: CAUSE`.
+//! The local socket on which a player names its creative, and asks for presence. Each line gets `ok` or `error: CAUSE`.
 
 use std::fs;
 use std::io::{self, BufReader, Read, Write};
+use std::net::Shutdown;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::{self, JoinHandle};
+use std::thread::{self, JoinHandle, Scope};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use lookcam_reader::command::{Command, Lines, UnreadableCreative};
+use lookcam_reader::to_json;
 
+use super::presence::LatestPresence;
 use crate::device::vitals::SharedVitals;
 
 const MAX_CLIENTS: usize = 8;
@@ -23,12 +26,20 @@ pub struct PlayerSocket {
     is_closed: Arc<AtomicBool>,
 }
 
+/// What a connection needs of the rest.
+#[derive(Clone)]
+struct Camera {
+    is_closed: Arc<AtomicBool>,
+    presence: Option<LatestPresence>,
+    vitals: SharedVitals,
+}
+
 impl PlayerSocket {
-    pub fn open(path: &Path, vitals: SharedVitals) -> Result<Self> {
+    pub fn open(path: &Path, presence: Option<LatestPresence>, vitals: SharedVitals) -> Result<Self> {
         let listener = bind(path).with_context(|| format!("cannot listen on {}", path.display()))?;
         let socket = Self { path: path.to_owned(), is_closed: Arc::default() };
-        let is_closed = Arc::clone(&socket.is_closed);
-        thread::Builder::new().name("player".into()).spawn(move || accept(&listener, &is_closed, &vitals))?;
+        let camera = Camera { is_closed: Arc::clone(&socket.is_closed), presence, vitals };
+        thread::Builder::new().name("player".into()).spawn(move || accept(&listener, &camera))?;
         Ok(socket)
     }
 }
@@ -54,18 +65,20 @@ fn bind(path: &Path) -> Result<UnixListener> {
     Ok(listener)
 }
 
-fn accept(listener: &UnixListener, is_closed: &AtomicBool, vitals: &SharedVitals) {
+fn accept(listener: &UnixListener, camera: &Camera) {
     let mut clients: Vec<JoinHandle<_>> = Vec::new();
-    for stream in listener.incoming().take_while(|_| !is_closed.load(Ordering::SeqCst)) {
+    for stream in listener.incoming().take_while(|_| !camera.is_closed.load(Ordering::SeqCst)) {
         clients.retain(|client| !client.is_finished());
         match stream {
             Ok(mut stream) if clients.len() >= MAX_CLIENTS => {
                 _ = writeln!(stream, "error: more than {MAX_CLIENTS} connections");
             }
             Ok(stream) => {
-                let vitals = vitals.clone();
+                let camera = camera.clone();
                 clients.extend(
-                    thread::Builder::new().name("player".into()).spawn(move || converse(&stream, &vitals)),
+                    thread::Builder::new()
+                        .name("player".into())
+                        .spawn(move || thread::scope(|scope| converse(&stream, &camera, scope))),
                 );
             }
             Err(_) => thread::sleep(Duration::from_secs(1)),
@@ -73,7 +86,8 @@ fn accept(listener: &UnixListener, is_closed: &AtomicBool, vitals: &SharedVitals
     }
 }
 
-fn converse(mut stream: &UnixStream, vitals: &SharedVitals) -> io::Result<()> {
+fn converse<'a>(mut stream: &'a UnixStream, camera: &'a Camera, scope: &'a Scope<'a, '_>) -> io::Result<()> {
+    let (vitals, mut unasked) = (&camera.vitals, camera.presence.clone());
     // A player that never reads its answers must still be heard.
     stream.set_write_timeout(Some(Duration::from_millis(1)))?;
     let mut lines = Lines::default();
@@ -83,6 +97,17 @@ fn converse(mut stream: &UnixStream, vitals: &SharedVitals) -> io::Result<()> {
             Some(Ok(Command::Creative(creative))) => {
                 vitals.update(|vitals| vitals.creative = creative);
                 "ok\n".to_owned()
+            }
+            Some(Ok(Command::Presence)) if camera.presence.is_none() => {
+                "error: the config needs presence = true under [records]\n".to_owned()
+            }
+            Some(Ok(Command::Presence)) => {
+                _ = stream.write_all(b"ok\n");
+                if let Some(presence) = unasked.take() {
+                    let telling = move || tell_presence(stream, presence, &camera.is_closed);
+                    thread::Builder::new().name("presence".into()).spawn_scoped(scope, telling)?;
+                }
+                continue;
             }
             Some(Ok(Command::Resend { .. })) => "error: resend is for the serial line and MQTT\n".to_owned(),
             Some(Err(error)) => {
@@ -95,4 +120,16 @@ fn converse(mut stream: &UnixStream, vitals: &SharedVitals) -> io::Result<()> {
         _ = stream.write_all(answer.as_bytes());
     }
     Ok(())
+}
+
+/// A player that stops reading is hung up on, rather than told of the past.
+fn tell_presence(mut stream: &UnixStream, mut presence: LatestPresence, is_closed: &AtomicBool) {
+    while !is_closed.load(Ordering::SeqCst) {
+        let Some(record) = presence.wait(Duration::from_millis(200)) else { continue };
+        if stream.write_all(format!("{}\n", serde_json::Value::Object(to_json(&record))).as_bytes()).is_err()
+        {
+            break;
+        }
+    }
+    _ = stream.shutdown(Shutdown::Both);
 }

@@ -39,7 +39,7 @@ impl Sequencer {
         }
         (self.next.body, self.next.boot_unix_ms) = (body, self.boot_unix_ms);
         self.links.send(&self.next);
-        self.next.seq += 1;
+        self.next.seq += u32::from(self.next.is_numbered());
         // The count of a boot's records must fit too, so the last number is never used.
         if self.next.seq == u32::MAX {
             self.previous = Some((self.next.boot, self.next.seq));

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle, Thread};
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use lookcam_reader::command::{Command, Lines, UnreadableCreative};
 use lookcam_reader::serial::{is_transient, open_port, read_port};
 use serial2::SerialPort;
@@ -15,6 +15,7 @@ use serial2::SerialPort;
 use super::config_lines::{Assembler, Heard};
 use super::monitor::Monitor;
 use super::outbox::{Link, Outbox, Position};
+use super::presence::{LatestPresence, WirePace};
 use crate::device::vitals::SharedVitals;
 
 const REOPEN_AFTER: Duration = Duration::from_millis(500);
@@ -27,10 +28,11 @@ pub fn spawn(
     path: PathBuf,
     baud: u32,
     outbox: Arc<Outbox>,
+    presence: Option<LatestPresence>,
     vitals: SharedVitals,
 ) -> io::Result<JoinHandle<()>> {
     let monitor = Monitor::new(Link::Serial, format!("serial port {}", path.display()), vitals.clone());
-    let mut link = SerialLink { path, baud, outbox, vitals, monitor };
+    let mut link = SerialLink { path, baud, outbox, presence, pace: WirePace::new(baud), vitals, monitor };
     thread::Builder::new().name("serial".into()).spawn(move || link.run())
 }
 
@@ -38,6 +40,9 @@ struct SerialLink {
     path: PathBuf,
     baud: u32,
     outbox: Arc<Outbox>,
+    /// `None` unless presence is sent. Only then is the line paced.
+    presence: Option<LatestPresence>,
+    pace: WirePace,
     vitals: SharedVitals,
     monitor: Monitor,
 }
@@ -78,6 +83,7 @@ impl SerialLink {
 
     fn write_records(&mut self, port: &SerialPort, is_over: &AtomicBool) -> io::Result<()> {
         while !is_over.load(Ordering::SeqCst) && !self.outbox.is_closed() {
+            self.write_presence(port)?;
             let new = self.outbox.unsent(Link::Serial, FRAMES_PER_WRITE);
             if let Some(&(last, _)) = new.last() {
                 self.write_frames(port, &new)?;
@@ -93,8 +99,20 @@ impl SerialLink {
 
     /// Returns once the bytes have left the kernel, which would lose them with an unplugged adapter.
     fn write_frames(&mut self, port: &SerialPort, frames: &[(Position, Vec<u8>)]) -> io::Result<()> {
-        let bytes = frames.iter().map(|(_, frame)| &frame[..]).collect::<Vec<_>>().concat();
-        let (mut rest, mut timeouts) = (&bytes[..], 0);
+        for (_, frame) in frames {
+            self.write_presence(port)?;
+            self.write(port, frame)?;
+        }
+        port.flush()
+    }
+
+    fn write_presence(&mut self, port: &SerialPort) -> io::Result<()> {
+        let Some(record) = self.presence.as_mut().and_then(LatestPresence::take) else { return Ok(()) };
+        self.write(port, &record.to_frame())
+    }
+
+    fn write(&mut self, port: &SerialPort, bytes: &[u8]) -> io::Result<()> {
+        let (mut rest, mut timeouts) = (bytes, 0);
         while !rest.is_empty() {
             match port.write(rest) {
                 Ok(written) => (rest, timeouts) = (&rest[written..], 0),
@@ -107,7 +125,10 @@ impl SerialLink {
                 _ => {}
             }
         }
-        port.flush()
+        if self.presence.is_some() {
+            self.pace.wait_for(bytes.len());
+        }
+        Ok(())
     }
 }
 
@@ -156,6 +177,7 @@ impl Listener {
     fn obey(&self, command: Command) -> Result<()> {
         match command {
             Command::Creative(creative) => self.vitals.update(|vitals| vitals.creative = creative),
+            Command::Presence => bail!("`presence` is for the player's socket"),
             Command::Resend { seqs, boot } => {
                 self.outbox.request(Link::Serial, boot, seqs)?;
                 self.writer.unpark();

@@ -53,6 +53,8 @@ pub struct Vitals {
     pub records_dropped: u64,
     /// What the player last said is on screen.
     pub creative: Option<Creative>,
+    /// How many times that name has been cleared, however briefly. [`SharedVitals::update`] counts them.
+    pub blanks: u64,
     pub mounting: Mounting,
     /// What was measured, if the mounting is not as it should be.
     pub mounting_note: Option<String>,
@@ -98,6 +100,9 @@ impl SharedVitals {
 
     /// The run loop waits for this, so `change` must not block.
     pub fn update(&self, change: impl FnOnce(&mut Vitals)) {
-        change(&mut lock(&self.0));
+        let vitals = &mut *lock(&self.0);
+        let was_named = vitals.creative.is_some();
+        change(vitals);
+        vitals.blanks += u64::from(was_named && vitals.creative.is_none());
     }
 }

@@ -76,6 +76,8 @@ fn audit_the_demo() {
     let dir = tempfile::tempdir().unwrap();
     let (mut config, mut source) = crate::camera::demo::clip().unwrap();
     (config.records.totals_s, config.records.health_s, config.records.look_start) = (1, 1, true);
+    (config.records.presence, config.records.plays) = (true, true);
+    config.zones.push(Default::default());
     (config.records.actions, config.outbox.dir) = (Some(true), Some(dir.path().join("outbox")));
     let (peer, hint) =
         (dir.path().join("peer.bin"), Body::Hint(filled!(Hint { at_ms: 1000, duration_ms: 600 })));
@@ -99,7 +101,17 @@ fn audit_the_demo() {
         .into_iter()
         .filter_map(|byte| Some(deframer.push(byte)?.unwrap().body))
         .collect();
-    for kind in ["look", "visit", "totals", "target_totals", "health", "look_start"] {
+    for kind in [
+        "look",
+        "visit",
+        "totals",
+        "target_totals",
+        "health",
+        "look_start",
+        "presence",
+        "play",
+        "zone_totals",
+    ] {
         assert!(bodies.iter().any(|body| body.kind_name() == kind), "no {kind} record");
     }
 }

@@ -172,6 +172,7 @@ impl<'a> Pipeline<'a> {
         {
             self.fail(error.into());
         }
+        self.reporter.present(tracker.present());
         self.health.tracked(tracker);
         self.mounting.frame(captured, &mut tracker.people().map(|person| person.body));
         self.screens.iter_mut().for_each(|memory| memory.update(tracker.screens(), captured.time_ms));
@@ -190,6 +191,7 @@ impl<'a> Pipeline<'a> {
             tracker.finish(&mut |event| self.event(event));
         }
         self.advance(time_ms, Sight::Blind, tracker);
+        self.reporter.present(std::iter::empty());
     }
 
     fn advance(&mut self, time_ms: u64, sight: Sight, tracker: Option<&mut Tracker<'_>>) {
@@ -209,6 +211,7 @@ impl<'a> Pipeline<'a> {
         if let Event::Row { frame, .. } = &mut event {
             *frame += self.earlier_frames;
         }
+        self.reporter.follow(&event);
         self.doubt.take(event, &mut |event| self.reporter.event(event));
         self.mounting.event(&event);
         self.tell(|observer| observer.event(&event));

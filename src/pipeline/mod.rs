@@ -1,7 +1,7 @@
 //! Frames in, records out.
 //!
 //! ```text
-//! camera -> frame_loop -> tracker -> doubt -> reporter -> recorder -> delivery
+//! camera -> frame_loop -> tracker -> doubt -> reporter -> recorder, presence -> delivery
 //!            |   ^
 //!            |   '- hints from other cameras, and the governor's effort
 //!            '-> health, the check of the mounting, and observers such as overlay and tracks
@@ -18,6 +18,7 @@ mod health;
 mod hints;
 pub mod mounting;
 pub mod overlay;
+mod presence;
 pub mod preview;
 mod recorder;
 mod reporter;

@@ -5,8 +5,9 @@ use anyhow::Result;
 use lookcam_record::{
     self as record, Body, ConfigState, DeviceId, Health, LinkState, Mounting, Name, State, Storage, filled,
 };
-use lookcam_tracker::Event;
+use lookcam_tracker::{Event, Present};
 
+use super::presence::PresenceMeter;
 use super::recorder::Recorder;
 use super::sight::Sight;
 use crate::config::Config;
@@ -55,12 +56,18 @@ type Condition = (State, LinkState, LinkState, Storage, Mounting, ConfigState, O
 
 pub struct Reporter {
     recorder: Recorder,
+    presence: Option<PresenceMeter>,
     sequencer: Sequencer,
     vitals: SharedVitals,
     clock: WallClock,
     reports_host: bool,
     name: Option<Name>,
     time_ms: u64,
+    uptime_ms: u64,
+    /// How long the frames' clock has stood still, as it does until the first frame.
+    stalled_ms: u64,
+    /// The vitals' counts of crowded frames and of blanks, at the last turn.
+    counts: (u64, u64),
     health_every_ms: u64,
     health_due_ms: u64,
     refresh_due_ms: u64,
@@ -75,12 +82,16 @@ impl Reporter {
         vitals.update(|vitals| (vitals.device, vitals.name) = (Some(device), config.records.name()));
         Ok(Self {
             recorder,
+            presence: config.records.presence.then(|| PresenceMeter::new(config)).transpose()?,
             sequencer: Sequencer::new(links, device, boot, mark),
             vitals: vitals.clone(),
             clock,
             reports_host,
             name: config.records.name(),
             time_ms: 0,
+            uptime_ms: 0,
+            stalled_ms: 0,
+            counts: vitals.read(|vitals| (vitals.frames_crowded, vitals.blanks)),
             health_every_ms: u64::from(config.records.health_s) * 1000,
             health_due_ms: 0,
             refresh_due_ms: 0,
@@ -100,6 +111,23 @@ impl Reporter {
         }
     }
 
+    /// Takes every event as the tracker makes it. [`event`](Self::event) takes it once it is beyond doubt.
+    pub fn follow(&mut self, event: &Event) {
+        self.recorder.follow(event);
+    }
+
+    /// Call it at the end of each turn, with the people in its frame.
+    pub fn present(&mut self, mut people: impl Iterator<Item = Present>) {
+        let Some(meter) = &mut self.presence else { return };
+        let can_see =
+            self.vitals.read(|vitals| !vitals.state.is_blind() && vitals.mounting != Mounting::MOVED);
+        if let Some(mut state) = meter.update(self.time_ms + self.stalled_ms, can_see.then_some(&mut people))
+        {
+            state.at_ms = self.time_ms;
+            self.sequencer.send(Body::Presence(state));
+        }
+    }
+
     pub fn event(&mut self, event: &Event) {
         match event {
             Event::Visit(_) => self.vitals.update(|vitals| vitals.passers += 1),
@@ -112,6 +140,8 @@ impl Reporter {
     /// The frames' clock has reached `time_ms`. `sight` says whether the camera could see
     /// since the last call. `uptime_ms` paces the heartbeat, which must go on before any frame.
     pub fn advance(&mut self, time_ms: u64, sight: Sight, uptime_ms: u64) {
+        let turn_ms = uptime_ms.saturating_sub(std::mem::replace(&mut self.uptime_ms, uptime_ms));
+        self.stalled_ms += if time_ms <= self.time_ms { turn_ms } else { 0 };
         self.time_ms = self.time_ms.max(time_ms);
         let is_refresh_due = uptime_ms >= self.refresh_due_ms;
         if is_refresh_due {
@@ -122,7 +152,14 @@ impl Reporter {
             self.sequencer.links.count();
             self.sequencer.boot_unix_ms = self.clock.boot_unix_ms(self.time_ms, self.sequencer.boot_unix_ms);
         }
-        let creative = self.vitals.read(|vitals| vitals.creative.clone());
+        let (creative, counts) = self.vitals.read(|it| (it.creative.clone(), (it.frames_crowded, it.blanks)));
+        let (frames_crowded, blanks) = std::mem::replace(&mut self.counts, counts);
+        if counts.0 > frames_crowded {
+            self.recorder.note_crowd();
+        }
+        if counts.1 > blanks {
+            self.recorder.note_blank();
+        }
         self.recorder.advance(time_ms, sight, creative.as_ref(), &mut |body| self.sequencer.send(body));
         if is_refresh_due {
             let health = self.vitals.read(|vitals| self.health(vitals));

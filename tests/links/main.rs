@@ -2,6 +2,7 @@
 //!
 //! Nothing here asserts how long something takes: each wait ends on its condition.
 
+mod bridge;
 mod broker;
 mod brokers;
 mod compatibility;
@@ -12,6 +13,7 @@ mod hints;
 mod inputs;
 mod mock;
 mod mqtt;
+mod presence;
 mod recovery;
 mod remote;
 mod replay;

@@ -41,7 +41,7 @@ fn totals_alone_give_the_same_figures_and_nothing_about_single_people() {
         report.send(&desk.run("decode sent.bin --format jsonl").bytes());
         report.succeeds().text()
     });
-    let kinds = ["totals", "target_totals", "health"];
+    let kinds = ["totals", "target_totals", "zone_totals", "health"];
     assert!(records_in(&desk.read("sent.bin")).iter().all(|record| kinds.contains(&record.body.kind_name())));
     assert!(headline(&pages[1], "Watchers").parse::<u32>().unwrap() > 100);
     assert!(pages[0].starts_with(pages[1].split_once("<section id=\"terms\">").unwrap().0));

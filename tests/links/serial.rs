@@ -46,6 +46,11 @@ impl Cable {
         self.received[before..].to_vec()
     }
 
+    pub fn bytes(&mut self) -> &[u8] {
+        self.poll();
+        &self.received
+    }
+
     pub fn records(&mut self) -> Vec<Record> {
         self.poll();
         records_in(&self.received)

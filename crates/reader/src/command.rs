@@ -3,6 +3,7 @@
 //! ```text
 //! [@CRC ]creative [NAME]
 //! [@CRC ]resend FIRST[-LAST] [BOOT]
+//! [@CRC ]presence
 //! ```
 
 use std::fmt;
@@ -22,6 +23,8 @@ pub enum Command {
     Creative(Option<Creative>),
     /// Without a boot, the current one is meant.
     Resend { seqs: RangeInclusive<u32>, boot: Option<u32> },
+    /// Asks for presence on this connection to the player's socket.
+    Presence,
 }
 
 /// The context of an error in a line that named a creative. The one before is then no longer on screen.
@@ -53,7 +56,8 @@ impl Command {
         match line.split_once(' ').unwrap_or((line, "")) {
             ("creative", name) => parse_creative(name.as_bytes()).map(Self::Creative),
             ("resend", what) => parse_resend(what).context("write resend FIRST[-LAST] [BOOT], in decimal"),
-            _ => bail!("the commands are `creative` and `resend`"),
+            ("presence", "") => Ok(Self::Presence),
+            _ => bail!("the commands are `creative`, `presence` and `resend`"),
         }
     }
 
@@ -68,6 +72,7 @@ impl fmt::Display for Command {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Creative(name) => write!(f, "creative {}", name.as_deref().unwrap_or_default()),
+            Self::Presence => f.write_str("presence"),
             Self::Resend { seqs, boot } => {
                 write!(f, "resend {}-{}", seqs.start(), seqs.end())?;
                 boot.iter().try_for_each(|boot| write!(f, " {boot}"))

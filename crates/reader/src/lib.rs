@@ -52,5 +52,5 @@ mod unpack;
 
 pub use dedup::{Arrival, Boot, Deduplicator, Gap, Ledger, MAX_BOOTS};
 pub use format::{Format, Printer, csv_text};
-pub use json::to_json;
+pub use json::{from_json, to_json};
 pub use scanner::{Consumer, Rejects, Scanner};

@@ -126,6 +126,9 @@ impl Table {
                 fields.insert(column.clone(), value(column, cell)?);
             }
         }
+        if fields.get("kind").is_some_and(|kind| kind == "presence") && fields["target"] == "" {
+            fields.remove("target");
+        }
         let mut record = from_json(&serde_json::to_vec(&fields)?)?;
         if let Some(time) = fields.get("time").and_then(Value::as_str) {
             let time: jiff::Timestamp = time.parse().ok().context("its time has been rewritten")?;

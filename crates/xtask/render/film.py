@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Film the demo clip or a calibration walk as a clip folder, with the renderer in ../shared.
+"""Film one of lookcam's own scenes as a clip folder, with the renderer in ../shared.
 
-usage: film.py demo|walk OUT
+usage: film.py demo|walk|approaches|stops OUT
 """
 
 import csv
@@ -80,6 +80,51 @@ def walk(rng: Rng) -> Scene:
     return Scene(FPS + len(actor), [actor], [AD], scenery.mall(rng))
 
 
+def approaches(rng: Rng) -> Scene:
+    """One after another, people come to between 1.2 and 1.8 m, stand, shuffle, look about and leave."""
+    actors: list[Actor] = []
+    names = rng.permutation(sorted(path.stem for path in (SHARED / "data/avatars").glob("*.glb")))
+    reaches = rng.permutation([1.2, 1.25, 1.3, 1.34, 1.34, 1.66, 1.66, 1.7, 1.75, 1.8])
+    for name, reach in zip(names, reaches, strict=False):
+        side, bearing = rng.choice([-1, 1]), np.radians(rng.uniform(-15, 15))
+        route = Route(side * 2.4, 2.4)
+        route.walk(side * 0.6, 2.3, 1.2)
+        for turn in (0, side * 0.12):
+            route.walk(reach * np.sin(bearing + turn), reach * np.cos(bearing + turn), 0.8)
+            route.wait(1.4, 180 + rng.uniform(-20, 20))
+        leaves = len(route.rows)
+        route.walk(-side * 2.2, 2.2, 1.2)
+        actor = Actor(
+            cast(name, rng), route, actors[-1].start + len(actors[-1]) + FPS // 2 if actors else FPS
+        )
+        look = Fixation(leaves - 3 * FPS, AD.random_point(rng), target=AD.name)
+        aside = Fixation(leaves - FPS, angles=(rng.uniform(45, 70) * side, rng.uniform(-30, 5)))
+        actor.perform([Fixation(0), look, aside, Fixation(leaves + FPS // 2)], rng)
+        actors.append(actor)
+    return Scene(actors[-1].start + len(actors[-1]) + FPS, actors, [AD], scenery.mall(rng))
+
+
+def stops(rng: Rng) -> Scene:
+    """Of 24 who cross at 1.5 to 5 m, half stop for 1.5 to 4 s. Half of the others slow to a stroll."""
+    actors: list[Actor] = []
+    names = rng.permutation(sorted(path.stem for path in (SHARED / "data/avatars").glob("*.glb")))
+    for index, kind in enumerate(rng.permutation(["stops", "stops", "strolls", "walks"] * 6)):
+        # Those who are in view together keep to different depths.
+        side, z, speed = rng.choice([-1, 1]), 1.5 + index % 4 + rng.uniform(0, 0.4), rng.uniform(0.9, 1.4)
+        route, x = Route(side * (0.66 * z + 0.6), z), z * rng.uniform(-0.35, 0.35)
+        route.walk(x + side * 0.5, z, speed)
+        route.walk(x - side * 0.5, z, rng.uniform(0.4, 0.55) if kind == "strolls" else speed)
+        there = len(route.rows)
+        if kind == "stops":
+            route.wait(rng.uniform(1.5, 4), -side * rng.uniform(90, 150))
+        route.walk(-side * (0.66 * z + 0.6), z, speed)
+        actor = Actor(cast(names[index], rng), route, FPS + round(index * 2.4 * FPS))
+        look = [Fixation(there - FPS, AD.random_point(rng), target=AD.name), Fixation(there + FPS // 5)]
+        actor.perform([Fixation(0), *(look if index % 3 == 0 else [])], rng)
+        actors.append(actor)
+    return Scene(max(actor.start + len(actor) for actor in actors) + FPS, actors, [AD], scenery.mall(rng))
+
+
 def shrink_to_mjpeg(folder: Path) -> None:
     """Replace the clip with one that needs no ffmpeg, and its truth with a list of the looks."""
     fps = FPS / DEMO_STEP
@@ -108,7 +153,12 @@ def shrink_to_mjpeg(folder: Path) -> None:
 
 
 def main() -> None:
-    kinds: dict[str, Callable[[Rng], Scene]] = {"demo": demo, "walk": walk}
+    kinds: dict[str, Callable[[Rng], Scene]] = {
+        "demo": demo,
+        "walk": walk,
+        "approaches": approaches,
+        "stops": stops,
+    }
     if len(sys.argv) != 3 or sys.argv[1] not in kinds:
         raise SystemExit(__doc__)
     kind, out = sys.argv[1], Path(sys.argv[2])

@@ -14,6 +14,7 @@ mod guide;
 mod hub;
 mod image;
 mod instructions;
+mod kiosk;
 mod layers;
 mod mounting;
 mod notices;
@@ -87,6 +88,12 @@ enum Task {
     /// Set up a camera on its page in Chromium, and leave screenshots (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask page")]
     Page(page::Options),
+    /// Take the example kiosk page through its states in Chromium, over a pty and a broker
+    #[command(after_help = "Example:\n  cargo xtask kiosk-page")]
+    KioskPage(kiosk::Options),
+    /// Measure the delays of presence, and hold plays and stops against the truth (needs ../shared)
+    #[command(after_help = "Example:\n  cargo xtask kiosk-figures")]
+    KioskFigures(kiosk::Options),
     /// Measure the clips' mountings, and turn their views to raise the alarm (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask mounting")]
     Mounting(mounting::Options),
@@ -176,6 +183,8 @@ fn main() -> Result<()> {
         Task::Guide => guide::check(workspace),
         Task::Calibration => calibration::check(workspace),
         Task::Page(options) => page::check(workspace, &options),
+        Task::KioskPage(options) => kiosk::page(workspace, &options),
+        Task::KioskFigures(options) => kiosk::figures(workspace, &options),
         Task::Mounting(options) => mounting::check(workspace, &options),
         Task::Rtsp { clip, binary } => {
             rtsp::check(workspace, &Clip::open(workspace, &clip)?, binary.as_deref())

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use lookcam_record::{DeviceId, LinkState, State, Storage};
+use lookcam_tracker::Event;
 
 use super::Args;
 use super::crowd::Crowd;
@@ -90,7 +91,8 @@ impl<'a> Camera<'a> {
             }
         });
         self.reporter.advance(time_ms, Sight::clear_if(can_see), time_ms);
-        self.crowd.advance(time_ms, can_see, &mut |event| self.reporter.event(event));
+        self.crowd.advance(time_ms, can_see, &mut |event| report(&mut self.reporter, event));
+        self.reporter.present(self.crowd.present());
     }
 
     pub fn has_failed(&self) -> bool {
@@ -117,7 +119,7 @@ impl<'a> Camera<'a> {
     }
 
     pub fn close(mut self) -> Result<()> {
-        self.crowd.finish(&mut |event| self.reporter.event(event));
+        self.crowd.finish(&mut |event| report(&mut self.reporter, event));
         self.reporter.close()?;
         let vitals = self.vitals.get();
         ensure!(
@@ -126,4 +128,9 @@ impl<'a> Camera<'a> {
         );
         Ok(())
     }
+}
+
+fn report(reporter: &mut Reporter, event: &Event) {
+    reporter.follow(event);
+    reporter.event(event);
 }

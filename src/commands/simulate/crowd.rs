@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
 use lookcam_record::filled;
-use lookcam_tracker::{Action, DELAY_MS, Event, Fx, Look, Visit};
+use lookcam_tracker::{Action, DELAY_MS, Event, Fx, Look, Present, Visit};
 use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
+
+use super::stroll::Stroll;
 
 const HOUR_MS: f64 = 3_600_000.0;
 const BUSIEST_HOUR_UTC: f64 = 14.0;
@@ -26,6 +28,7 @@ pub struct Crowd {
     /// By when they are to be reported, and then in the order made.
     pending: BTreeMap<(u64, u64), Event>,
     made: u64,
+    in_view: Vec<Stroll>,
     now_ms: u64,
 }
 
@@ -41,6 +44,7 @@ impl Crowd {
             people: 0,
             pending: BTreeMap::new(),
             made: 0,
+            in_view: Vec::new(),
             now_ms: 0,
         };
         crowd.next_arrival_ms = crowd.wait_for_arrival();
@@ -62,6 +66,11 @@ impl Crowd {
         while let Some(due) = self.pending.first_entry().filter(|entry| entry.key().0 <= time_ms) {
             emit(&due.remove());
         }
+        self.in_view.retain(|stroll| stroll.time_ms.contains(&time_ms));
+    }
+
+    pub fn present(&self) -> impl Iterator<Item = Present> {
+        self.in_view.iter().map(|stroll| stroll.at(self.now_ms))
     }
 
     /// Reports the visits that are still open, cut short at the present.
@@ -89,6 +98,7 @@ impl Crowd {
                         (visit.attention_ms - attention_ms, visit.looks - looks);
                 }
                 Event::Action { at_ms, .. } => *at_ms = now_ms.min(*at_ms),
+                Event::Row { time_ms, .. } if *time_ms < now_ms => {}
                 _ => continue,
             }
             emit(&event);
@@ -102,6 +112,7 @@ impl Crowd {
         self.act(person, start_ms, Action::Enter);
         let zone = (self.zones > 0).then(|| (self.random.next_u32() % u32::from(self.zones)) as u8);
         zone.into_iter().for_each(|zone| self.act(person, now_ms, Action::ZoneEnter(zone)));
+        let mut all_looks = Vec::new();
         while self.uniform() < CHANCE_OF_A_LOOK {
             // The first target is the most popular.
             let target = (self.uniform().powi(2) * f64::from(self.targets)) as u8;
@@ -109,6 +120,7 @@ impl Crowd {
             self.plan(now_ms, Event::LookStarted { person, target, at_ms: now_ms });
             now_ms += u64::from(look.duration_ms);
             self.plan(now_ms + DELAY_MS, Event::Look(look));
+            all_looks.push(look);
             (attention_ms, looks) = (attention_ms + look.duration_ms, looks + 1);
             now_ms += self.span_ms(500, 1500);
         }
@@ -120,6 +132,9 @@ impl Crowd {
         // They pass along an aisle before the display, either way.
         let along_deg = if self.uniform() < 0.5 { 90.0 } else { -90.0 };
         let heading_deg = Some(Fx::from_num(along_deg + 40.0 * (self.uniform() - 0.5)));
+        let stroll = Stroll { person, time_ms: start_ms..now_ms, nearest_m, looks: all_looks };
+        stroll.rows().for_each(|(time_ms, row)| self.plan(time_ms + DELAY_MS, row));
+        self.in_view.push(stroll);
         let visit =
             filled!(Visit { person, start_ms, duration_ms, attention_ms, looks, nearest_m, heading_deg });
         self.plan(now_ms + DELAY_MS, Event::Visit(visit));

@@ -2,6 +2,7 @@
 
 mod camera;
 mod crowd;
+mod stroll;
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};

@@ -4,6 +4,7 @@ use lookcam_record::{Body, DeviceId, Health};
 use serde_json::{Value, json};
 
 use super::topics::Topics;
+use crate::config::RecordsConfig;
 use crate::delivery::outbox::Position;
 
 /// Key in the summary, name, unit and state class.
@@ -18,11 +19,11 @@ const SENSORS: [(&str, &str, Option<&str>, Option<&str>); 7] = [
 ];
 
 /// The retained messages that announce one camera: each a topic and its payload.
-pub fn discovery(device: DeviceId, name: Option<&str>, topics: &Topics) -> Vec<(String, String)> {
+pub fn discovery(device: DeviceId, records: &RecordsConfig, topics: &Topics) -> Vec<(String, String)> {
     let id = format!("lookcam_{device}");
     let about = json!({
         "identifiers": [id],
-        "name": name.map_or_else(|| format!("lookcam {device}"), str::to_owned),
+        "name": records.name.clone().unwrap_or_else(|| format!("lookcam {device}")),
         "model": "lookcam",
         "sw_version": env!("CARGO_PKG_VERSION"),
     });
@@ -42,7 +43,19 @@ pub fn discovery(device: DeviceId, name: Option<&str>, topics: &Topics) -> Vec<(
         }
         (format!("homeassistant/sensor/{id}/{key}/config"), sensor.to_string())
     };
-    SENSORS.map(announce).into()
+    let occupancy = json!({
+        "name": "Occupancy",
+        "unique_id": format!("{id}_occupancy"),
+        "device_class": "occupancy",
+        "state_topic": topics.json(&Body::Presence(Default::default())),
+        // `None` makes the state unknown.
+        "value_template": "{{ 'None' if value_json.blind else 'ON' if value_json.people else 'OFF' }}",
+        "expire_after": 10,
+        "availability_topic": topics.status,
+        "device": about,
+    });
+    let occupancy = (format!("homeassistant/binary_sensor/{id}/occupancy/config"), occupancy.to_string());
+    SENSORS.map(announce).into_iter().chain(records.presence.then_some(occupancy)).collect()
 }
 
 /// Sums since the firmware started. Home Assistant takes a fall to zero as a restart.

@@ -29,6 +29,8 @@ pub enum Class {
     /// To a signed config.
     Answer,
     Status,
+    /// An empty message, which shows whether presence is allowed. Presence itself gets no answer.
+    Presence,
     Json,
     Discovery,
     Summary,
@@ -94,13 +96,16 @@ impl Messages {
             Message::new(Class::Resend, &topics.resend, ""),
             Message::new(Class::Status, &topics.status, "online"),
         ];
+        if config.records.presence {
+            greeting.insert(0, Message::new(Class::Presence, &topics.presence, ""));
+        }
         if takes_configs && config.remote.key.is_some() {
             let fleet = fleet_config(&config.mqtt.prefix, &config.remote.fleet);
             greeting.push(Message::new(Class::OwnConfig, &topics.config, ""));
             greeting.push(Message::new(Class::FleetConfig, &fleet, ""));
         }
         if config.mqtt.home_assistant {
-            let sensors = home_assistant::discovery(device, config.records.name.as_deref(), &topics);
+            let sensors = home_assistant::discovery(device, &config.records, &topics);
             greeting.extend(
                 sensors.into_iter().map(|(topic, json)| Message::new(Class::Discovery, &topic, json)),
             );
@@ -134,6 +139,14 @@ impl Messages {
     /// A reader that asked for them takes frames, so they bring no JSON.
     pub fn of_requested(&self, batch: Vec<(Position, Vec<u8>)>) -> Result<Vec<Message>> {
         batch.iter().map(|(_, frame)| Ok(self.of_frame(&Record::from_frame(frame)?, frame))).collect()
+    }
+
+    pub fn of_presence(&self, record: &Record) -> impl Iterator<Item = Message> {
+        let json = (self.sends_json || self.summary.is_some()).then(|| {
+            let json = serde_json::Value::Object(to_json(record)).to_string();
+            Message::new(Class::Json, &self.topics.json(&record.body), json)
+        });
+        [Message::new(Class::Presence, &self.topics.presence, &*record.to_frame())].into_iter().chain(json)
     }
 
     pub fn answer(&self, json: Vec<u8>) -> Message {

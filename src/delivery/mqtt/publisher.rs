@@ -28,6 +28,7 @@ use super::window::Window;
 use crate::config::{Config, MAX_SIGNED_BYTES};
 use crate::delivery::monitor::Monitor;
 use crate::delivery::outbox::{Link, Outbox, Position};
+use crate::delivery::presence::LatestPresence;
 use crate::device::vitals::{LinkFault, SharedVitals};
 
 /// Few, so that a new record never waits long behind them.
@@ -38,6 +39,7 @@ pub fn spawn(
     config: &Config,
     device: DeviceId,
     outbox: Arc<Outbox>,
+    presence: Option<LatestPresence>,
     vitals: SharedVitals,
 ) -> Result<JoinHandle<()>> {
     let (client_id, topics) = (messages::client_id(config, device), Topics::new(&config.mqtt.prefix, device));
@@ -52,6 +54,7 @@ pub fn spawn(
         dialer: messages::dialer(broker, client_id, &topics),
         messages: Messages::new(config, device, topics, vitals.mailbox().is_open()),
         outbox: Arc::clone(&outbox),
+        presence,
         news,
         vitals: vitals.clone(),
         speaks_5: Arc::clone(&speaks_5),
@@ -91,6 +94,7 @@ struct Publisher {
     dialer: Dialer,
     messages: Messages,
     outbox: Arc<Outbox>,
+    presence: Option<LatestPresence>,
     news: Arc<Notify>,
     vitals: SharedVitals,
     monitor: Monitor,
@@ -113,6 +117,8 @@ struct Session {
     waiting: VecDeque<Message>,
     /// The first record that has not been taken from the outbox.
     next: Option<Position>,
+    /// The broker has taken a message on the topic of presence.
+    takes_presence: bool,
 }
 
 impl Publisher {
@@ -140,7 +146,7 @@ impl Publisher {
         self.note_limits(&connection);
         let (window, waiting) =
             (Window::new(connection.grants.receive_maximum), self.messages.greeting().collect());
-        let mut session = Session { connection, window, waiting, next: None };
+        let mut session = Session { connection, window, waiting, next: None, takes_presence: false };
         let Err(failure) = self.converse(&mut session).await;
         let Some(suspect) = session.window.trial() else { return failure };
         if !self.suspicion.blame(suspect.class) {
@@ -172,7 +178,17 @@ impl Publisher {
 
     /// Sends what the window and the pace allow. Returns the next turn, if it is the pace that holds it up.
     fn send(&mut self, session: &mut Session) -> Result<Option<Instant>, Failure> {
-        let Session { connection, window, waiting, next } = session;
+        let Session { connection, window, waiting, next, takes_presence } = session;
+        if let Some(record) =
+            self.presence.as_mut().filter(|_| *takes_presence).and_then(LatestPresence::take)
+        {
+            // What the broker has refused once could end the connection.
+            let is_allowed =
+                |message: &Message| message.class == Class::Presence || !self.warned.contains(&message.class);
+            for message in self.messages.of_presence(&record).filter(is_allowed) {
+                connection.publish_unqueued(&message.topic, &message.payload);
+            }
+        }
         for class in self.suspicion.pardon() {
             waiting.extend(self.messages.greeting().filter(|message| message.class == class));
         }
@@ -242,6 +258,8 @@ impl Publisher {
                     self.refused(message, reason)?;
                 } else if matches!(message.class, Class::OwnConfig | Class::FleetConfig) {
                     self.vitals.update(|vitals| vitals.hears_configs = true);
+                } else if message.class == Class::Presence {
+                    session.takes_presence = true;
                 } else if message.class == Class::Record {
                     self.vitals.update(|vitals| vitals.has_mqtt_reader = reason != Reason::NO_SUBSCRIBERS);
                 }

@@ -98,7 +98,7 @@ fn is_detail(record: &Record) -> bool {
 }
 
 fn is_totals(record: &Record) -> bool {
-    matches!(record.body, Body::Totals(_) | Body::TargetTotals(_))
+    matches!(record.body, Body::Totals(_) | Body::TargetTotals(_) | Body::ZoneTotals(_) | Body::Play(_))
 }
 
 pub struct Queue {

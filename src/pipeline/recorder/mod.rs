@@ -1,7 +1,11 @@
 //! Turns the tracker's events and the passing of time into records. It does no I/O and, once
 //! made, allocates nothing.
 
+mod audience;
+mod occupancy;
 mod playlist;
+mod plays;
+mod stopping;
 #[cfg(test)]
 mod tests;
 mod totals;
@@ -13,6 +17,7 @@ use lookcam_tracker::{Action, Event, Fx, Look, Visit};
 
 use super::sight::Sight;
 use crate::config::Config;
+use audience::Audience;
 use playlist::Playlist;
 use totals::Interval;
 
@@ -36,9 +41,13 @@ pub struct Recorder {
     basis: record::Basis,
     playlist: Playlist,
     interval: Interval,
+    audience: Audience,
     now_ms: u64,
     /// The time after this is in doubt, and has not been credited yet.
     settled_ms: u64,
+    /// Whether the last frame had more people than can be followed, and how much of the unsettled time had.
+    is_crowded: bool,
+    crowded_ms: u64,
     /// Twice the people in view, since a visit is reported some time after its place is free.
     favourites: heapless::Vec<Favourite, { 2 * MAX_PEOPLE }>,
 }
@@ -48,10 +57,13 @@ impl Recorder {
         let records = &config.records;
         let targets: Vec<Name> =
             config.targets.iter().map(|target| target.name.parse()).collect::<Result<_, _>>()?;
+        let zones: Vec<Name> = config.zones.iter().map(|zone| zone.name.parse()).collect::<Result<_, _>>()?;
+        let near_cm = (config.audience.near_m * 100.0).round() as u16;
         Ok(Self {
-            interval: Interval::new(records.totals_s * 1000, targets.clone()),
+            interval: Interval::new(records.totals_s * 1000, targets.clone(), zones.clone(), near_cm),
+            audience: Audience::new(records.plays),
             targets,
-            zones: config.zones.iter().map(|zone| zone.name.parse()).collect::<Result<_, _>>()?,
+            zones,
             sends_people: !records.totals_only,
             sends_actions: !records.totals_only && records.actions.unwrap_or(!config.zones.is_empty()),
             sends_look_starts: !records.totals_only && records.look_start,
@@ -59,6 +71,8 @@ impl Recorder {
             playlist: Playlist::default(),
             now_ms: 0,
             settled_ms: 0,
+            is_crowded: false,
+            crowded_ms: 0,
             favourites: heapless::Vec::new(),
         })
     }
@@ -66,21 +80,55 @@ impl Recorder {
     /// Time has reached `time_ms`, and `creative` is on screen from then on. `sight` says
     /// whether the camera could see since the last call.
     pub fn advance(&mut self, time_ms: u64, sight: Sight, creative: Option<&Creative>, emit: Emit<'_>) {
+        if std::mem::take(&mut self.is_crowded) {
+            self.crowded_ms += time_ms.saturating_sub(self.now_ms);
+        }
         self.now_ms = self.now_ms.max(time_ms);
+        self.audience.plays.advance(self.now_ms, emit);
         if sight != Sight::Doubted {
             self.settle(sight == Sight::Clear, emit);
         }
-        self.playlist.show(time_ms, creative);
+        if self.playlist.show(self.now_ms, creative) {
+            self.audience.plays.show(self.now_ms, creative, emit);
+        }
+    }
+
+    /// The last frame had more people than can be followed.
+    pub fn note_crowd(&mut self) {
+        self.is_crowded = true;
+    }
+
+    /// The player has cleared the creative's name, so the same name now begins another showing.
+    pub fn note_blank(&mut self) {
+        self.playlist.note_blank();
     }
 
     /// Credits all the time that has passed to the creatives that were on screen.
     fn settle(&mut self, was_observed: bool, emit: Emit<'_>) {
+        let Self { audience, interval, .. } = self;
+        audience.judge(self.now_ms, was_observed);
+        audience.plays.settle(was_observed, &mut |creative, ms| interval.count_presence(creative, ms, emit));
+        interval.count_zones(audience.occupancy.settle(was_observed));
+        let mut crowded_ms = std::mem::take(&mut self.crowded_ms);
+        if was_observed {
+            audience.plays.observe(self.settled_ms..self.now_ms, crowded_ms);
+        }
         while self.settled_ms < self.now_ms {
             let duration_ms = u32::try_from(self.now_ms - self.settled_ms).unwrap_or(u32::MAX);
             for piece in self.playlist.split(self.settled_ms, duration_ms) {
                 self.settled_ms = piece.start_ms + u64::from(piece.duration_ms);
-                self.interval.advance(self.settled_ms, was_observed, piece.creative, emit);
+                interval.advance(self.settled_ms, was_observed, &mut crowded_ms, piece.creative, emit);
             }
+        }
+        audience.plays.send_ended(self.settled_ms, emit);
+    }
+
+    /// Takes every event as the tracker makes it, even one whose time is in doubt.
+    pub fn follow(&mut self, event: &Event) {
+        match *event {
+            Event::Row { frame, time_ms, ref person } => self.audience.row(frame, time_ms, person),
+            Event::Action { person, at_ms, action } => self.audience.action(person, at_ms, action),
+            _ => {}
         }
     }
 
@@ -111,6 +159,7 @@ impl Recorder {
     pub fn finish(&mut self, emit: Emit<'_>) {
         // A doubt that never became a fault.
         self.settle(true, emit);
+        self.audience.plays.finish(self.now_ms, emit);
         self.interval.close(emit);
     }
 
@@ -152,6 +201,7 @@ impl Recorder {
             // The tracker gives its largest number for someone whom it never located.
             nearest_cm: (visit.nearest_m < Fx::MAX).then(|| centimetres(visit.nearest_m).unsigned_abs()),
             heading_deg: visit.heading_deg.map(|degrees| degrees.saturating_round().to_num()),
+            stopped_ms: self.audience.visit(&visit),
         });
         self.interval.count_visit(&record, emit);
         if self.sends_people {

@@ -104,7 +104,10 @@ impl Input {
     }
 
     /// Gives presence too, which has no `seq`.
-    pub fn with_presence(self) -> Self {
+    pub fn with_presence(mut self) -> Self {
+        if let Source::Broker(subscriber) = &mut self.source {
+            subscriber.want_presence();
+        }
         Self { gives_presence: true, ..self }
     }
 
@@ -150,7 +153,10 @@ impl Input {
         let Batch(mut batch) = batch;
         batch.retain(|received| self.gives_presence || received.record.is_numbered());
         self.last_device = batch.last().map(|last| last.record.device).or(self.last_device);
-        batch.iter().for_each(|received| self.asker.hear(&received.record));
+        batch
+            .iter()
+            .filter(|it| it.record.is_numbered())
+            .for_each(|received| self.asker.hear(&received.record));
         if let Some(clock) = &mut self.clock {
             let way = match &self.source {
                 Source::Tty(_) => Way::Serial,

@@ -13,6 +13,8 @@ use super::packet::{self, Connect, Grants, Inbox, Packet, Reason, Version};
 
 /// How long a broker may take to answer a login, a ping, a subscription or a publish.
 pub const ANSWER_TIME: Duration = Duration::from_secs(10);
+/// More than a window of records takes.
+const STUCK_BYTES: usize = 64 * 1024;
 const GOODBYE_TIME: Duration = Duration::from_secs(3);
 
 pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
@@ -73,6 +75,13 @@ impl Connection {
         let id = self.next_id();
         self.offer(&packet::publish(self.version, id, topic, payload, retain && self.grants.retains))
             .then_some(id)
+    }
+
+    /// At QoS 0, so that the broker neither answers nor queues it. It is dropped if the last write is still stuck.
+    pub fn publish_unqueued(&mut self, topic: &str, payload: &[u8]) {
+        if self.unsent.len() < STUCK_BYTES {
+            self.offer(&packet::publish_unqueued(self.version, topic, payload));
+        }
     }
 
     /// At QoS 1. Returns the same as [`publish`](Self::publish).

@@ -179,6 +179,11 @@ pub fn publish(version: Version, id: u16, topic: &str, payload: &[u8], retain: b
     body.into_packet(PUBLISH | QOS_1 | u8::from(retain))
 }
 
+/// At QoS 0, which has no id.
+pub fn publish_unqueued(version: Version, topic: &str, payload: &[u8]) -> Vec<u8> {
+    Writer::default().text(topic).properties(version, &[]).bytes(payload).into_packet(PUBLISH)
+}
+
 pub fn subscribe(version: Version, id: u16, filter: &str, qos: u8) -> Vec<u8> {
     Writer::default().number(id).properties(version, &[]).text(filter).bytes(&[qos]).into_packet(SUBSCRIBE)
 }

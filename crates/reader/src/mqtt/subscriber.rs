@@ -12,7 +12,7 @@ use tokio::runtime::Runtime;
 use tokio::time::{sleep, timeout};
 
 use super::dialer::Session;
-use super::topic::{self, LATEST, RESEND};
+use super::topic::{self, LATEST, PRESENCE, RESEND};
 use super::{
     ANSWER_TIME, Backoff, Broker, Connection, Dialer, Failure, Packet, Reason, Settings, Version, random,
     runtime,
@@ -81,6 +81,10 @@ struct State {
     /// When the broker last hung up at one, and how long to send no other.
     hung_up: Option<(Instant, Duration)>,
     has_warned_of_extra: bool,
+    /// The filter for presence, while it is wanted and the broker has not hung up at it.
+    presence: Option<String>,
+    /// The id of that subscription, until it is answered.
+    asked_for_presence: Option<u16>,
     /// Ids hold only within their connection. The broker sends the messages of a lost one again.
     unacknowledged: Vec<u16>,
 }
@@ -111,6 +115,8 @@ impl Subscriber {
             extra: None,
             hung_up: None,
             has_warned_of_extra: false,
+            presence: None,
+            asked_for_presence: None,
             unacknowledged: Vec::new(),
         };
         Ok(Self { runtime: Some(runtime()?), link: Some(state.dial(Duration::ZERO)), state })
@@ -155,6 +161,11 @@ impl Subscriber {
     /// From now on, also fetches what the broker retains of each camera, after each backlog.
     pub fn want_latest(&mut self) {
         self.state.latest.get_or_insert_default();
+    }
+
+    /// From the next connection on, also gives presence if the broker allows it.
+    pub fn want_presence(&mut self) {
+        self.state.presence = Some(self.state.filter.replace("/+/records", &format!("/+/{PRESENCE}")));
     }
 
     pub fn take_latest(&mut self) -> Vec<Record> {
@@ -256,7 +267,12 @@ impl State {
                     Ok(Packet::Ack { id, reason })
                         if self.subscribing.is_some_and(|(asked, _)| asked == id) =>
                     {
-                        self.confirm(reason, connection.version)?
+                        self.confirm(reason, connection.version)?;
+                        self.asked_for_presence =
+                            self.presence.as_ref().and_then(|it| connection.subscribe_unqueued(it));
+                    }
+                    Ok(Packet::Ack { id, .. }) if self.asked_for_presence == Some(id) => {
+                        self.asked_for_presence = None
                     }
                     Ok(Packet::Ack { id, reason }) => {
                         let answered = self.extra.take_if(|(sent, _)| *sent == id);
@@ -376,6 +392,10 @@ impl State {
         if self.subscribing.take().is_some() && failure.is_hang_up {
             let cause = format!("the broker hung up at the subscription to {}", self.filter);
             failure = Failure::passing(cause, "check its access rules");
+        }
+        if self.asked_for_presence.take().is_some() && (failure.is_hang_up || failure.is_refusal) {
+            log::info!("{} hung up at the subscription to presence, so that is left out", self.name);
+            self.presence = None;
         }
         if let Some((_, topic)) = self.extra.take().filter(|_| failure.is_hang_up || failure.is_refusal) {
             let hold_back = self.hung_up.map_or(FIRST_HOLD_BACK, |(_, last)| LONGEST_HOLD_BACK.min(4 * last));

@@ -6,6 +6,8 @@ use lookcam_record::DeviceId;
 pub const RECORDS: &str = "records";
 /// A retained copy of its latest health record, which shows a reader how far it had got.
 pub const LATEST: &str = "latest";
+/// Who is there now, from the camera, at QoS 0.
+pub const PRESENCE: &str = "presence";
 /// Lines of `resend`, from a reader.
 pub const RESEND: &str = "resend";
 

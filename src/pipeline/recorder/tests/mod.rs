@@ -22,6 +22,7 @@ impl Bench {
     }
 
     fn event(&mut self, event: Event) {
+        self.recorder.follow(&event);
         self.recorder.event(&event, &mut |body| self.sent.push(body));
     }
 
@@ -44,6 +45,8 @@ macro_rules! only {
         $bodies.iter().filter_map(|body| if let Body::$kind(inner) = body { Some(inner) } else { None })
     };
 }
+
+mod reach;
 
 fn name(creative: &Option<Creative>) -> &str {
     creative.as_deref().unwrap_or_default()
