@@ -56,7 +56,7 @@ fn output_of(command: &mut Command) -> Result<Vec<u8>> {
     Ok(output.stdout)
 }
 
-pub fn decode(clip: &Path, every: u8, video: &Path) -> Result<()> {
+fn decode(clip: &Path, every: u8, video: &Path) -> Result<()> {
     let options = ["-vf", &format!("framestep={every}"), "-pix_fmt", "yuv420p"];
     output_of(
         Command::new("ffmpeg")
@@ -84,7 +84,7 @@ fn replay(options: &Options, clip: &Path, (every, keys): (u8, &str), seed: u8) -
         Command::new(&options.lookcam).args(["decode", "--format", "jsonl"]).arg(out.join("records.bin")),
     )?;
     fs::write(out.join("records.jsonl"), records)?;
-    count_clip(clip, &out, every)
+    count_clip(clip, &out, every, true)
 }
 
 fn mean_and_deviation(seeds: &[Counts], measure: &str) -> String {

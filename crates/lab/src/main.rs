@@ -5,10 +5,13 @@ mod bench;
 mod bodies;
 mod data;
 mod eyes;
+mod judge;
+mod learn;
 mod photographs;
 mod picture;
 mod pose;
 mod progress;
+mod replay;
 mod score;
 mod table;
 mod tables;
@@ -25,6 +28,10 @@ use clap::Parser;
 enum Command {
     /// Rebuild the tables from the reference data and the public sets of the manifest
     Train(train::Options),
+    /// Fit the terms for who is who and who is real, on made clips
+    Learn(learn::Options),
+    /// Print pooled figures over runs that differ in seed, starting frame and mirror
+    Judge(judge::Options),
     /// Fit the table of tuned numbers to clips
     Tune(tune::Options),
     /// Print the share of people found in held-out photographs, beside Intel's detectors
@@ -50,6 +57,8 @@ fn degrees_apart(a: f32, b: f32) -> f32 {
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Train(options) => train::run(&options),
+        Command::Learn(options) => learn::run(&options),
+        Command::Judge(options) => judge::run(&options),
         Command::Tune(options) => tune::run(&options),
         Command::Photographs(options) => photographs::run(&options),
         Command::Eyes(options) => eyes::run(&options),

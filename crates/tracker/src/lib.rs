@@ -13,9 +13,10 @@
 //! | `site` | The geometry of the place: lens, perspective, zones and regions |
 //! | `cues` | The trained tables, and what each says about one place in the picture |
 //! | `search` | Where to apply the cues, and the detections of heads and bodies that result |
-//! | `inference` | The reversible-jump chain and its likelihood: who is there, and where |
-//! | `people` | Each person over time: association, motion, directions and life cycle |
-//! | `report` | Attention, and then rows, looks and visits, a fixed delay later |
+//! | `inference` | Smith's reversible-jump chain: which figures are in this frame, and who hides whom |
+//! | `tracklets` | Motion, directions, eyes and clothes along each figure, cut into short tracklets |
+//! | `identity` | A second chain, which groups tracklets into people and false tracks. It reads no pixels |
+//! | `report` | Presence at once; attention, rows, looks and visits a fixed delay later |
 //! | `tracker` | Takes one frame through all of these |
 #![no_std]
 #![deny(unsafe_code)]
@@ -30,15 +31,16 @@ pub mod capacity {
 
 mod api;
 mod cues;
+mod identity;
 mod inference;
 mod math;
-mod people;
 mod picture;
 mod report;
 mod search;
 mod site;
 mod state;
 mod tracker;
+mod tracklets;
 mod tuning;
 
 pub use api::MIN_FRAME_SIDE;
@@ -61,10 +63,19 @@ pub mod internals {
     pub use crate::cues::{
         body_hog::*, body_net::*, boosted::*, eye_net::*, gabor::*, head_net::*, network::*, skin::*, tile::*,
     };
+    pub use crate::identity::{
+        Round, by_chain, grouping::Slot, link::is_conceivable, realness, summary::Summary, terms::*,
+        window::Standing,
+    };
     pub use crate::math::kernels::dense::{LANES, WEIGHT_BITS};
     pub use crate::math::kernels::orientation::ORIENTATIONS;
+    pub use crate::math::workspace::Workspace;
+    pub use crate::picture::Layout;
     pub use crate::picture::{patch::*, pyramid::*};
+    pub use crate::report::{Reporter, frame_time::FrameTime};
     pub use crate::search::{detector::Detector, still::*};
+    pub use crate::state::figure::Shape;
     pub use crate::state::{place::*, pose::*};
+    pub use crate::tracklets::sample::Sample;
     pub use crate::tuning::Tuning;
 }

@@ -2,15 +2,13 @@
 
 use heapless::Vec;
 
-use crate::capacity::MAX_PEOPLE;
+use crate::capacity::MAX_FOLLOWERS;
 use crate::cues::tables::Tables;
+use crate::identity::by_chain;
+use crate::identity::terms::Terms;
 use crate::inference::likelihood::Evidence;
-use crate::math::workspace::Workspace;
-use crate::math::{Random, hypot, seconds};
-use crate::people::hints::Hints;
-use crate::people::life::Life;
-use crate::people::track::Track;
-use crate::people::{Conditions, People};
+use crate::math::workspace::{Workspace, words};
+use crate::math::{Random, Stage, seconds};
 use crate::picture::Layout;
 use crate::picture::foreground::background::Background;
 use crate::picture::foreground::map::ForegroundMap;
@@ -21,8 +19,10 @@ use crate::report::frame_time::FrameTime;
 use crate::search::Search;
 use crate::search::detections::Detections;
 use crate::search::detector::Detector;
+use crate::search::fixtures::Fixtures;
 use crate::search::idle::Idle;
 use crate::search::letdowns::Letdowns;
+use crate::search::rotation::Rotation;
 use crate::search::scanner::Scanner;
 use crate::search::shortlist::Shortlist;
 use crate::search::sweep::Sweep;
@@ -31,6 +31,9 @@ use crate::site::lens::Lens;
 use crate::site::perspective::Perspective;
 use crate::site::screens::Screens;
 use crate::state::area::Area;
+use crate::tracklets::follower::Follower;
+use crate::tracklets::sample::Sample;
+use crate::tracklets::{Conditions, Followers};
 use crate::tuning::Tuning;
 use crate::{Counters, Error, Event, Frame, Fx, Hint, Person, Present, Screen, Settings, check_frame_size};
 
@@ -39,6 +42,8 @@ const LONGEST_GAP_MS: u64 = 2000;
 const LEAST_SAMPLES: usize = 20;
 /// Stands for the time before a first frame.
 const USUAL_FRAME_MS: u64 = 40;
+/// Those who are left out are found only now and then, so the crowd is taken to last this long after each.
+const CROWDED_MS: u64 = 1000;
 /// How often each person's place teaches the perspective.
 const PERSPECTIVE_UPDATE_MS: u64 = 250;
 
@@ -48,7 +53,6 @@ pub struct Tracker<'a> {
     layout: Layout,
     settings: Settings,
     site: Site,
-    hints: Hints,
     preprocessor: Preprocessor<'a>,
     background: Background<'a>,
     map: ForegroundMap<'a>,
@@ -59,21 +63,31 @@ pub struct Tracker<'a> {
     detector: Detector<'a>,
     detections: Detections,
     perspective: Perspective<'a>,
-    people: People,
+    followers: Followers,
+    /// The latest frame's samples come first.
+    samples: &'a mut [Sample],
+    fixtures: Fixtures,
+    rotation: Rotation,
     reporter: Reporter<'a>,
     letdowns: Letdowns,
     shortlist: Shortlist,
     idle: Idle,
-    random: Random,
+    lock_random: Random,
+    blob_random: Random,
     effort: Fx,
     frames: u64,
     latest_ms: Option<u64>,
-    next_person: u32,
+    overflow_frames: u64,
+    /// What the lab puts in place of the next frame's detections.
+    #[cfg(feature = "internals")]
+    given: Option<Vec<crate::cues::body_net::BodyReading, MAX_FOLLOWERS>>,
+    /// Until when frames count as crowded.
+    crowded_until_ms: u64,
 }
 
 /// Where the background must not learn: a person's box, and a margin for hair, arms and error.
-fn surroundings(track: &Track, tuning: &Tuning) -> Area {
-    let shape = track.shape();
+fn surroundings(follower: &Follower, tuning: &Tuning) -> Area {
+    let shape = follower.shape();
     let (body, margin) = (shape.body, shape.head.size * tuning.cover_margin);
     Area {
         left: body.left - margin,
@@ -84,6 +98,9 @@ fn surroundings(track: &Track, tuning: &Tuning) -> Area {
 }
 
 impl<'a> Tracker<'a> {
+    /// The stack that a thread needs in order to make and run a tracker.
+    pub const STACK_BYTES: usize = 8 << 20;
+
     /// How much workspace frames of this size need.
     pub fn workspace_words(width: usize, height: usize) -> Result<usize, Error> {
         check_frame_size(width, height)?;
@@ -93,6 +110,8 @@ impl<'a> Tracker<'a> {
             + ForegroundMap::words(layout)
             + Sweep::words(layout)
             + Scanner::words()
+            + words::<Sample>(MAX_FOLLOWERS)
+            + Reporter::words()
             + Tables::WORDS)
     }
 
@@ -104,7 +123,7 @@ impl<'a> Tracker<'a> {
         height: usize,
         workspace: &'a mut [u64],
     ) -> Result<Self, Error> {
-        Self::start(settings, &Tuning::DEFAULT, tables, width, height, workspace)
+        Self::start(settings, (Terms::built_in(), &Tuning::DEFAULT), tables, width, height, workspace)
     }
 
     /// [`Tracker::new`] with other numbers than the firmware's, for `lookcam-lab`.
@@ -112,18 +131,27 @@ impl<'a> Tracker<'a> {
     #[doc(hidden)]
     pub fn with_tuning(
         settings: &Settings,
-        tuning: &'a Tuning,
+        numbers: (&'a Terms, &'a Tuning),
         tables: Tables<'a>,
         width: usize,
         height: usize,
         workspace: &'a mut [u64],
     ) -> Result<Self, Error> {
-        Self::start(settings, tuning, tables, width, height, workspace)
+        Self::start(settings, numbers, tables, width, height, workspace)
+    }
+
+    /// Puts these boxes in place of the next frame's detections, to measure what perfect sight would give.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn give_bodies(&mut self, boxes: impl Iterator<Item = crate::Rect>) {
+        let halvings = self.layout.halvings;
+        let bodies = boxes.map(|rect| crate::cues::body_net::BodyReading::sure(rect, halvings));
+        self.given = Some(bodies.take(MAX_FOLLOWERS).collect());
     }
 
     fn start(
         settings: &Settings,
-        tuning: &'a Tuning,
+        (terms, tuning): (&'a Terms, &'a Tuning),
         tables: Tables<'a>,
         width: usize,
         height: usize,
@@ -140,7 +168,6 @@ impl<'a> Tracker<'a> {
             layout,
             settings: settings.clone(),
             site: Site::new(settings, lens, layout.whole()),
-            hints: Hints::new(settings.peers_xz_m.clone()),
             preprocessor: Preprocessor::new(layout, workspace)?,
             background: Background::new(layout, workspace, tuning)?,
             map: ForegroundMap::new(layout, workspace)?,
@@ -151,16 +178,23 @@ impl<'a> Tracker<'a> {
             detector: Detector::new(tables, settings, tuning),
             detections: Detections::default(),
             perspective,
-            people: People::default(),
-            reporter: Reporter::new(settings, layout, lens, tuning),
+            followers: Followers::new(settings.seed),
+            samples: workspace.take(MAX_FOLLOWERS)?,
+            fixtures: Fixtures::default(),
+            rotation: Rotation::default(),
+            reporter: Reporter::new(settings, layout, (terms, tuning), workspace)?,
             letdowns: Letdowns::default(),
             shortlist: Shortlist::default(),
             idle: Idle::default(),
-            random: Random::new(settings.seed),
+            lock_random: Random::for_stage(settings.seed, Stage::HeadLock),
+            blob_random: Random::for_stage(settings.seed, Stage::Blobs),
             effort: Fx::ONE,
             frames: 0,
             latest_ms: None,
-            next_person: settings.first_person,
+            overflow_frames: 0,
+            #[cfg(feature = "internals")]
+            given: None,
+            crowded_until_ms: 0,
         })
     }
 
@@ -172,10 +206,11 @@ impl<'a> Tracker<'a> {
         time_ms: u64,
         emit: &mut dyn FnMut(Event),
     ) -> Result<(), Error> {
-        self.process_in_stages(frame, time_ms, emit, &mut |_| {})
+        self.process_in_stages(frame, time_ms, emit, &mut |_| {}).map(drop)
     }
 
-    /// [`Tracker::process`], naming each stage as it ends, for whoever holds the clock.
+    /// [`Tracker::process`], naming each stage as it ends, for whoever holds the clock. It gives the
+    /// samples that the later stages got, unless the frame was skipped.
     #[doc(hidden)]
     pub fn process_in_stages(
         &mut self,
@@ -183,7 +218,7 @@ impl<'a> Tracker<'a> {
         time_ms: u64,
         emit: &mut dyn FnMut(Event),
         lap: &mut dyn FnMut(&'static str),
-    ) -> Result<(), Error> {
+    ) -> Result<Option<(FrameTime, &[Sample])>, Error> {
         let tuning = self.tuning;
         if (frame.luma.width, frame.luma.height) != self.layout.source {
             return Err(Error::FrameSizeChanged);
@@ -191,29 +226,34 @@ impl<'a> Tracker<'a> {
         if self.latest_ms.is_some_and(|latest| self.idle.skips(time_ms.saturating_sub(latest), tuning)) {
             self.frames += 1;
             self.background.skip_frame();
-            return Ok(());
+            return Ok(None);
         }
         let time = self.keep_time(time_ms, emit);
         let elapsed_s = seconds(time.elapsed_ms);
-        self.hints.suspend_hidden(&mut self.people.tracks, &self.site.lens, elapsed_s, tuning);
-        self.people.advance(elapsed_s, &self.map, tuning);
+        for follower in &mut self.followers.all {
+            let [x, z] = follower.orientation.ground.walk().position_m;
+            follower.is_hinted = follower.patience.is_established
+                && self.reporter.hints.hide(self.site.lens.on_floor_plan([x, Fx::ZERO, z]), tuning);
+        }
+        self.followers.advance(elapsed_s, &self.map, tuning);
 
         let (pyramid, cells) = self.preprocessor.take(frame);
         if let Some(change) = self.view.update(&pyramid, elapsed_s, tuning) {
             // What moved with the whole view has shown no life, and is where it was in the room.
-            self.people.followed().for_each(|track| track.liveness.reset_anchor());
+            self.followers.all.iter_mut().for_each(|follower| follower.liveness.reset_anchor());
             if let ViewChange::Shifted(by) = change {
-                self.people.fixtures.shift(by);
+                self.fixtures.shift(by);
                 self.screens.shift(by);
                 self.background.start_again();
             }
         }
         lap("picture");
-        let expected = self
-            .people
-            .followed()
-            .filter(|track| track.observation.present || track.timers.undetected_s < tuning.cover_lost_s);
-        self.background.cover(expected.map(|track| surroundings(track, tuning)));
+        let is_expected = |follower: &&Follower| {
+            follower.observation.present || follower.patience.undetected_s < tuning.cover_lost_s
+        };
+        self.background.cover(
+            self.followers.all.iter().filter(is_expected).map(|follower| surroundings(follower, tuning)),
+        );
         self.background.update(&cells, elapsed_s);
         self.map.update(&self.background, &cells);
         lap("foreground");
@@ -230,27 +270,39 @@ impl<'a> Tracker<'a> {
             site: &self.site,
             map: &self.map,
             perspective: &self.perspective,
-            fixtures: &mut self.people.fixtures,
+            fixtures: &mut self.fixtures,
             letdowns: &mut self.letdowns,
             shortlist: &mut self.shortlist,
+            rotation: &mut self.rotation,
             screens: &mut self.screens,
             detections: &mut self.detections,
             effort: self.effort,
             other_work: Fx::ZERO,
             elapsed_s,
         };
-        let sought = self.people.tracks.iter().filter(|track| track.life.is_sought());
-        let queries: Vec<_, MAX_PEOPLE> = sought.map(|track| track.query(tuning)).collect();
-        search.follow_all(&queries, (head_lock, head_colour), &mut self.random);
+        let queries: Vec<_, MAX_FOLLOWERS> =
+            self.followers.all.iter().map(|follower| follower.query(tuning)).collect();
+        search.follow_all(&queries, (head_lock, head_colour), &mut self.lock_random);
         drop(queries);
         lap("follow");
-        search.seek_newcomers(&mut self.sweep, &mut self.scanner, young_background, &mut self.random);
+        search.seek_newcomers(
+            &mut self.sweep,
+            &mut self.scanner,
+            (young_background, self.followers.all.len()),
+            &mut self.blob_random,
+        );
         self.detections.drop_parts_of_heads(tuning);
+        #[cfg(feature = "internals")]
+        if let Some(bodies) = self.given.take() {
+            self.detections.clear();
+            self.detections.bodies.extend(bodies);
+        }
         lap("newcomers");
 
         let (map, detections, perspective, skin) =
             (&self.map, &self.detections, &self.perspective, self.detector.tables.skin);
         let conditions = Conditions {
+            time_ms: time.time_ms,
             elapsed_s,
             samples_per_person: (Fx::from_num(samples_per_person) * self.effort)
                 .to_num::<usize>()
@@ -260,26 +312,21 @@ impl<'a> Tracker<'a> {
             head_colour,
             young_background,
         };
-        self.people.infer(
-            Evidence {
-                tuning,
-                pyramid: &pyramid,
-                map,
-                cells: &cells,
-                detections,
-                perspective,
-                skin,
-                site: &self.site,
-            },
-            &self.screens,
-            conditions,
-            &mut self.random,
-        );
-
+        let evidence = Evidence {
+            tuning,
+            pyramid: &pyramid,
+            map,
+            cells: &cells,
+            detections,
+            perspective,
+            skin,
+            site: &self.site,
+        };
+        self.followers.infer(evidence, conditions);
         lap("chain");
         if self.settings.eyes {
             let quota = tuning.eyes_read_per_s * self.effort * elapsed_s.min(tuning.search_max_frame_s);
-            self.people.read_eyes(
+            self.followers.read_eyes(
                 &mut self.detector,
                 &pyramid,
                 quota.round().to_num::<usize>().max(1),
@@ -288,18 +335,22 @@ impl<'a> Tracker<'a> {
         }
         lap("eyes");
 
-        self.screens.age(time.elapsed_ms);
-        self.people.expose_likenesses(&self.map, &self.site, &mut self.screens, elapsed_s, tuning);
-        self.people.merge_reacquired(tuning);
-        self.learn_from_people(time);
-        self.people.retire(&self.site, &mut self.screens, elapsed_s, tuning);
-        let mut send = |hint| emit(Event::Hint { at_ms: time.time_ms, hint });
-        self.hints.send(&self.people.tracks, &self.site.lens, time.time_ms, tuning, &mut send);
-        self.reporter.record(&mut self.people, &self.site, time, emit);
-        let is_busy = young_background || !self.people.tracks.is_empty();
+        let count =
+            self.followers.sample(&evidence, (&self.background, &self.screens), conditions, self.samples);
+        self.followers.retire(&self.site, (&mut self.fixtures, &mut self.letdowns), &pyramid, tuning);
+        lap("tracklets");
+
+        self.reporter.record(&self.samples[..count], time, &mut by_chain, emit);
+        lap("identity");
+
+        self.learn_from_verdicts(time);
+        if self.followers.overflowed || self.reporter.overflowed {
+            self.crowded_until_ms = time.time_ms + CROWDED_MS;
+        }
+        self.overflow_frames += u64::from(time.time_ms < self.crowded_until_ms);
+        let is_busy = young_background || !self.followers.all.is_empty() || self.reporter.has_open_visits();
         self.idle.observe(is_busy, self.map.all_unexplained() / 2, elapsed_s, tuning);
-        lap("report");
-        Ok(())
+        Ok(Some((time, &self.samples[..count])))
     }
 
     fn keep_time(&mut self, time_ms: u64, emit: &mut dyn FnMut(Event)) -> FrameTime {
@@ -315,37 +366,33 @@ impl<'a> Tracker<'a> {
         FrameTime { frame: self.frames - 1, time_ms, elapsed_ms }
     }
 
-    /// Numbers those who have proved to be people, and lets them correct the background and the perspective.
-    fn learn_from_people(&mut self, time: FrameTime) {
-        let tuning = self.tuning;
-        let is_update_due = time.time_ms % PERSPECTIVE_UPDATE_MS < time.elapsed_ms;
-        let People { tracks, fixtures, .. } = &mut self.people;
-        for track in tracks.iter_mut().filter(|track| track.life != Life::Ended) {
-            if self.background.is_scene_changing() {
-                track.liveness.reset_anchor();
-            } else if track.is_ready_to_count(tuning) && !track.may_be_double(tuning) {
-                track.count();
-                fixtures.remove_near(track.shape().head, tuning);
-                if track.observation.foreground < 0 {
-                    self.background.forget(surroundings(track, tuning));
+    /// Lets the people correct the background and the perspective, and the likenesses show where screens are.
+    fn learn_from_verdicts(&mut self, time: FrameTime) {
+        let (tuning, followers) = (self.tuning, &mut self.followers.all);
+        self.screens.age(time.elapsed_ms);
+        self.fixtures.age(seconds(time.elapsed_ms), tuning);
+        if self.background.is_scene_changing() {
+            followers.iter_mut().for_each(|follower| follower.liveness.reset_anchor());
+        }
+        for (key, is_person, verdict) in self.reporter.verdicts() {
+            let Some(index) = followers.iter().position(|follower| follower.key == key) else { continue };
+            let (head, follower) = (followers[index].shape().head, &mut followers[index]);
+            if is_person {
+                follower.unreal_s = Fx::ZERO;
+                if !core::mem::replace(&mut follower.was_person, true) && follower.observation.foreground < 0
+                {
+                    self.background.forget(surroundings(follower, tuning));
                 }
-            }
-            let [x, z] = track.orientation.ground.ahead(Fx::ZERO);
-            if track.life.counts()
-                && track.person.is_none()
-                && track.observation.located
-                && track.shape().body.height() >= tuning.min_counted_body_px
-                && self.site.is_in_audience([x, Fx::ZERO, z])
+                let is_due = time.time_ms % PERSPECTIVE_UPDATE_MS < time.elapsed_ms;
+                if is_due && follower.liveness.still_s < tuning.perspective_max_still_s {
+                    self.perspective.observe(head);
+                }
+            } else if verdict.likeness_log_odds > tuning.screen_log_odds
+                && follower.liveness.has_moved
+                && follower.unreal_s > tuning.screen_min_s
             {
-                track.person = Some(self.next_person);
-                self.next_person = self.next_person.wrapping_add(1);
-            }
-            if is_update_due
-                && track.life.counts()
-                && track.timers.undetected_s == 0
-                && track.liveness.still_s < tuning.perspective_max_still_s
-            {
-                self.perspective.observe(track.shape().head);
+                self.screens.add(head);
+                followers.remove(index);
             }
         }
     }
@@ -358,32 +405,23 @@ impl<'a> Tracker<'a> {
 
     /// Takes a peer's hint, which holds from the next frame on, for at most five seconds.
     pub fn receive_hint(&mut self, hint: Hint) {
-        self.hints.receive(hint);
+        self.reporter.hints.receive(hint);
     }
 
     /// Reports all that was held back and closes open looks and visits. More frames may follow.
     pub fn finish(&mut self, emit: &mut dyn FnMut(Event)) {
-        self.reporter.flush(&mut self.people, &self.site, emit);
+        self.reporter.flush(emit);
+        self.followers.all.clear();
     }
 
     /// The people in the latest frame, without the delay and its corrections.
     pub fn people(&self) -> impl Iterator<Item = Person> + '_ {
-        self.reporter.latest(&self.people)
+        self.reporter.people()
     }
 
     /// Who is in view now, for whatever must react at once.
     pub fn present(&self) -> impl Iterator<Item = Present> + '_ {
-        self.people().filter_map(|person| {
-            let track = self.people.tracks.iter().find(|track| track.person == Some(person.id))?;
-            let [x, z] = track.orientation.ground.ahead(Fx::ZERO);
-            Some(Present {
-                person: person.id,
-                floor_xz_m: self.site.lens.on_floor_plan([x, Fx::ZERO, z]),
-                distance_m: hypot(x, z),
-                speed_m_per_s: track.orientation.ground.speed(),
-                target: person.target,
-            })
-        })
+        self.reporter.present()
     }
 
     /// Where people have turned out to be on a screen. Give them to the next tracker in [`Settings::screens`].
@@ -393,13 +431,13 @@ impl<'a> Tracker<'a> {
 
     /// The number that the next new person will get.
     pub fn next_person(&self) -> u32 {
-        self.next_person
+        self.reporter.next_person()
     }
 
     pub fn counters(&self) -> Counters {
         Counters {
             frames: self.frames,
-            overflow_frames: self.people.overflow_frames,
+            overflow_frames: self.overflow_frames,
             background_resets: self.background.resets,
             banded_frames: self.background.banded_frames,
         }

@@ -62,7 +62,7 @@ tuning! {
     /// For this many seconds after starting, the background may have people in it.
     young_background_s = 2,
     /// The margin round a person's box in which the background does not learn, in head heights.
-    cover_margin = 0.45,
+    cover_margin = 0.3,
     /// Seconds after their last detection for which a lost person still keeps the background from learning.
     cover_lost_s = 0.5,
     /// Only people who moved within this many seconds teach the perspective.
@@ -83,11 +83,6 @@ tuning! {
     /// The most that an odd place in the image costs, in log-odds: children and seated people are still
     /// people.
     perspective_max_cost = 3,
-    /// Beyond this many deviations from the expected place lie pigeons, dogs and people on stairs, whom
-    /// only strong detections tell apart.
-    outlier_deviations = 5,
-    /// The most that such a place takes from the rate of confirmation, in log-odds.
-    outlier_max_cost = 8,
     /// With a stated mounting, heads are sought within this many deviations of the expected place.
     perspective_gate = 4,
     /// The share of full trust that a learned perspective needs before it predicts a head's size.
@@ -115,9 +110,9 @@ tuning! {
     /// How far above or below it a part lies, in head heights.
     head_part_reach_y = 0.62,
     /// Heads smaller than this, in the camera's pixels, are left to the body network.
-    min_head_px = 10.655,
+    min_head_px = 9,
     /// The least height of a body that the body network reads, in working pixels.
-    min_body_px = 28,
+    min_body_px = 26,
     /// The share of a body's height that must be in the frame for it to be read.
     min_body_in_frame = 0.27,
     /// A reading with lower log-odds is not worth refining.
@@ -134,8 +129,10 @@ tuning! {
     crowd_size = 6,
     /// A fixture that the search has not met for this many seconds has been taken away.
     fixture_memory_s = 120,
-    /// Someone who proves to be alive within this many head heights of a fixture is that fixture.
+    /// A sure head within this many head heights of a fixture may be that fixture, stirring.
     fixture_clear_distance = 0.8,
+    /// It is, if the fixture's head has lost this much of the correlation of its edges.
+    fixture_min_change = 0.3,
     /// A head within this many head heights of a fixture's is the fixture's.
     fixture_head_gate = 0.14,
     /// The same for a body, in fifths of its height.
@@ -153,8 +150,12 @@ tuning! {
     idle_frame_s = 0.11,
     /// The most that is scanned in a second, in whole tiles of the proposal network.
     sweep_tiles_per_s = 25,
-    /// The same while the background may have people in it.
-    sweep_young_tiles_per_s = 50,
+    /// The same when the background has just started again, and nobody in view is known.
+    sweep_start_tiles_per_s = 75,
+    /// That lasts this many seconds.
+    sweep_start_s = 0.6,
+    /// The share by which the search for newcomers grows with each further figure that is followed.
+    zeal_per_figure = 0.07,
     /// How often in a second a tile is scanned in which nothing has changed.
     sweep_still_rate = 0.2,
     /// The same while the background may have people in it.
@@ -168,11 +169,11 @@ tuning! {
     /// They grow by at most this factor.
     sweep_max_nearness = 2,
     /// The least log-odds of a proposal.
-    proposal_threshold = -1.8,
+    proposal_threshold = -2.5,
     /// The log-odds that a proposal gains for each level of the pyramid.
     proposal_level_bonus = 0.4,
-    /// The most that chance adds to a proposal's rank or takes from it, in log-odds.
-    proposal_luck = 0.8,
+    /// The most that the rotation adds to a proposal's rank or takes from it, in log-odds.
+    proposal_rotation = 0.8,
     /// The most by which a weak proposal's log-size is varied. Such proposals are more often too small.
     proposal_size_error = 0.35,
     /// The log-odds that a proposal gains in rank for being on foreground, and again if that is unexplained.
@@ -180,9 +181,9 @@ tuning! {
     /// A proposal that ranks under these log-odds is not worth reading.
     proposal_min_rank = -5,
     /// The same where the picture has not changed.
-    still_min_rank = -2.3,
+    still_min_rank = -2.8,
     /// The log-odds that a proposal loses in rank for each second that it waits.
-    proposal_staling_per_s = 15,
+    proposal_staling_per_s = 7,
     /// The log-odds that a place loses in rank each time that nobody is found there.
     letdown_cost = 1.2,
     /// The log-odds that it regains in a second.
@@ -191,13 +192,17 @@ tuning! {
     letdown_distance = 0.5,
     /// It holds while a smaller share of the place has changed.
     letdown_max_change = 0.15,
+    /// A head on a known screen is not read while less than this share of the legs under it has changed.
+    screen_max_legs = 0.2,
     /// The proposals that the head and body networks read in a second.
     proposals_read_per_s = 100,
     /// Bodies that the search by cascades tries on unexplained foreground in a second.
     blob_guesses_per_s = 50,
     /// The work of a second, in readings of a network. It bounds the cost of a frame: the proposals get what
     /// following and scanning leave.
-    max_work_per_s = 775,
+    max_work_per_s = 900,
+    /// The readings that a frame keeps for the missing, and again for newcomers, for each figure that is followed.
+    spare_work_per_figure = 0.25,
     /// The readings that cost as much as a whole tile of the proposal network.
     tile_work = 6,
     /// The readings that cost as much as one person in the chain.
@@ -327,7 +332,7 @@ tuning! {
     /// The chain is as long as for this many people at most. A larger crowd shares those samples.
     chain_max_shares = 7,
 
-    // ---- People: association and births ----
+    // ---- Tracklets: association and births ----
 
     /// A detection may be paired with someone within this many deviations of their prediction.
     association_gate = 4,
@@ -336,9 +341,9 @@ tuning! {
     /// The least log-likelihood with which a newcomer's head takes a body.
     birth_body_min_score = -3,
     /// The least log-odds of a detection that suggests a newcomer.
-    birth_threshold = 2.382,
+    birth_threshold = 1.0,
     /// The prior log-odds that a detection is of someone new.
-    birth_log_odds = -3.989,
+    birth_log_odds = -2,
     /// A head larger than this, in working pixels, has fewer places to be in, so chance makes fewer of
     /// them.
     birth_usual_head_px = 30,
@@ -358,11 +363,11 @@ tuning! {
     /// A body is with these.
     lenient_body_log_odds = 3.961,
     /// The lowest log-likelihood of standing on background otherwise.
-    foreground_floor_strict = -6.759,
+    foreground_floor_strict = -4.5,
     /// Foreground is scaled as if at least this share of a body's height were in the frame.
     min_in_frame_share = 0.15,
 
-    // ---- People: motion ----
+    // ---- Tracklets: motion ----
 
     /// The variance that the sideways velocity gains in a second, with velocity in head heights a second.
     x_velocity_noise = 8.839,
@@ -436,8 +441,6 @@ tuning! {
     cover_min_shown = 0.4,
     /// If this share of that is background, they have not come out after all.
     cover_min_background = 0.527,
-    /// Someone with a smaller share of their body in view is reported where they are expected.
-    behind_max_visible = 0.469,
     /// That holds for this many seconds after their last detection.
     behind_max_s = 2.171,
     /// The size and build in a reported box are the mean over this many seconds before and after.
@@ -445,10 +448,10 @@ tuning! {
     /// A newcomer is reported for up to this many seconds before the search found them.
     trace_back_s = 0.7,
 
-    // ---- People: which detections are believed ----
+    // ---- Tracklets: which detections are believed ----
 
     /// Clutter is often read with log-odds up to here, so only what is above it is a detection's strength.
-    clutter_log_odds = 1.122,
+    clutter_log_odds = 0.5,
     /// The strength of one detection counts up to here, in log-odds.
     max_strength = 6,
     /// Detections up to this strength, in log-odds, are of the scene unless there is foreground.
@@ -488,36 +491,12 @@ tuning! {
     /// The share of the way to the skin colour seen that is gone in a second.
     skin_rate_per_s = 4,
 
-    // ---- People: confirmation ----
+    // ---- Tracklets: movement ----
 
-    /// To count, a person needs this much evidence, in log-odds times seconds.
-    confirm_score = 1.397,
-    /// The log-odds that are taken from every frame's evidence.
-    confirm_decay = 2.122,
-    /// The log-odds of evidence for each unit of foreground.
-    confirm_foreground_weight = 4.572,
-    /// Foreground counts up to here, on a scale from -1 to 1.
-    confirm_max_foreground = 0.7,
-    /// A head with lower log-odds does not bear out the body under it.
-    confirm_head_log_odds = 0.534,
-    /// The share of such a body's strength that is lost, if its head would be large and in plain view.
-    confirm_headless_discount = 0.94,
-    /// The share of their foreground that is lost by someone wholly within another's box.
-    confirm_shared_discount = 0.392,
-    /// Seconds in which the usual strength of someone's detections follows the latest.
-    strength_memory_s = 1,
-    /// To count, that strength must reach these log-odds.
-    confirm_min_strength = 1.034,
-    /// Someone is faint while it is under these log-odds.
-    faint_strength = 2.358,
-    /// Someone faint is doubted once they have been still for this many seconds.
-    inert_still_s = 1.094,
-    /// The seconds of doubt that each further second adds.
-    inert_doubt_pace = 1.5,
+    /// A movement is a sign of life for this many seconds.
+    max_still_s = 88,
     /// Someone whose body is never this high, in working pixels, is too far off to be a passer.
     min_counted_body_px = 36,
-    /// The shortest trial, in seconds.
-    confirm_min_age_s = 0.3,
     /// The share of a head that must show for a change in its pixels to be its own, without foreground.
     liveness_min_visible = 0.8,
     /// How much of the correlation of a head's edges must be lost, beyond what noise takes from one frame
@@ -536,62 +515,8 @@ tuning! {
     /// The least such slide, in working pixels. A camera shakes by less.
     liveness_min_slide_px = 0.8,
 
-    // ---- People: screens ----
 
-    /// Someone first seen within this many head heights of the picture's side has come in.
-    likeness_entry_reach = 2.5,
-    /// A part of a body is there when this share of it is foreground.
-    likeness_min_foreground = 0.2,
-    /// It is missing when about this share of it is background.
-    likeness_min_background = 0.5,
-    /// Foreground within this many head heights of someone's box may be theirs.
-    likeness_stride_margin = 1,
-    /// A body is there when it is read with these log-odds.
-    likeness_body_log_odds = 2,
-    /// That holds until their head has travelled this far, in head heights or log-size.
-    likeness_travel = 0.45,
-    /// Someone on plain background whose body is read with these log-odds has stood there since start-up.
-    likeness_standing_body_log_odds = 6,
-    /// One such reading holds for this many seconds.
-    likeness_standing_memory_s = 2,
-    /// A body with these log-odds is whole, though its legs may be in the background since start-up.
-    likeness_whole_body_log_odds = 8,
-    /// A sure body is enough if the frame ends within this many head heights of the crown, above the legs.
-    likeness_near_room = 4.5,
-    /// A body is missed only if the frame goes on for this many head heights below the crown.
-    likeness_min_room = 3,
-    /// The same when the mounting is not stated.
-    likeness_min_room_unstated = 5.5,
-    /// Seconds that a newcomer waits who has no legs, and did not come in from the side.
-    likeness_probation_s = 5,
-    /// The wait begins again when their head has grown by this factor.
-    likeness_growth = 1.3,
-    /// It passes this many times faster while they have legs after all.
-    likeness_release_pace = 12,
-    /// The highest that a head's centre can be above the floor, in metres, for someone whose legs show.
-    likeness_max_head_m = 1.95,
-    /// The metres added to that for each metre of distance, since the stated pitch may be wrong.
-    likeness_max_head_slope = 0.03,
-    /// The highest for someone whose legs do not show, in metres.
-    likeness_max_legless_head_m = 1.85,
-    /// The metres added to that for each metre of distance.
-    likeness_max_legless_head_slope = 0.015,
-    /// A head under this share of another's size is farther off, and cannot pass in front of it.
-    likeness_passer_size_ratio = 0.65,
-    /// By how many seconds the evidence for a screen must lead.
-    likeness_verdict_s = 0.6,
-    /// Whoever is seen down to the floor for this many seconds on end is in the room.
-    likeness_grounded_s = 0.6,
-    /// After this many seconds without legs, someone is behind a counter and is no longer expected to show them.
-    likeness_legs_memory_s = 1.5,
-    /// A newcomer before a screen may be someone's double if each of their boxes has this share in the other.
-    double_min_share = 0.35,
-    /// The trial of such a newcomer lasts this many seconds, which is less than the delay of reports.
-    double_trial_s = 0.9,
-    /// They take the other's place once the other has gone undetected for this many seconds.
-    double_undetected_s = 0.15,
-
-    // ---- People: staying, leaving and coming back ----
+    // ---- Tracklets: how long a figure is sought ----
 
     /// The prior log-odds that someone who counts is still there.
     survival_log_odds = 5.057,
@@ -604,33 +529,19 @@ tuning! {
     /// The seconds of doubt that a second of good detections takes away.
     doubt_recovery = 8,
     /// A visit ends after this many seconds of doubt.
-    max_doubt_s = 5,
+    max_doubt_s = 3,
     /// A visit ends after this many seconds of being lost.
-    max_lost_s = 2.552,
-    /// Someone who has stepped out of the picture is waited for this many seconds.
-    max_departed_s = 1.5,
+    max_lost_s = 1.3,
     /// A trial ends after this many seconds without a detection.
     trial_max_undetected_s = 0.453,
-    /// A trial with no evidence left ends once it is this many seconds old.
-    trial_grace_s = 1,
-    /// Someone still on trial after this many seconds is a fixture.
-    trial_max_s = 6,
-    /// Anyone who is still for this many seconds is a fixture.
-    max_still_s = 90,
-    /// The Bhattacharyya coefficient of clothes that says nothing about whether a newcomer is someone
-    /// missing.
-    merge_neutral_similarity = 0.687,
-    /// The same coefficient for someone who departed. Whoever comes in where someone went out is seldom the
-    /// same person.
-    merge_departed_similarity = 0.99,
-    /// The log-odds for each unit of that coefficient.
-    merge_colour_weight = 20,
-    /// The most that clothes say for a merge, in log-odds.
-    merge_max_colour = 4,
-    /// The prior log-odds of a merge.
-    merge_log_odds = 3.2,
-    /// Added to the deviation of the missing person's log-size.
-    merge_size_slack = 0.06,
+    /// A figure is established with this much evidence, in log-odds times seconds.
+    establish_score = 1.4,
+    /// The log-odds that are taken from every frame's evidence.
+    establish_decay = 1.8,
+    /// The log-odds of evidence for each unit of foreground.
+    establish_foreground_weight = 4,
+    /// A figure that has not been judged a person for this many seconds is a fixture.
+    max_unreal_s = 6,
     /// The speed of someone striding out, in head heights a second. Anyone slower may only be swaying.
     exit_speed = 1.5,
     /// Nobody can stop within this many seconds.
@@ -644,7 +555,7 @@ tuning! {
     /// Someone at the edge or in an exit region has gone after this many seconds without a detection.
     exit_undetected_s = 0.2,
 
-    // ---- People: hints between cameras ----
+    // ---- Site: hints between cameras ----
 
     /// A hint says where someone will be in this many seconds.
     hint_lead_s = 0.3,
@@ -655,7 +566,7 @@ tuning! {
     /// How many metres nearer than another someone must be to hide them.
     hint_min_depth_m = 0.4,
 
-    // ---- People: directions ----
+    // ---- Tracklets: directions ----
 
     /// How far a head turns, in degrees for each root of a second. It is wider than heads really turn:
     /// readings close in time share their errors, and a narrow transition would compound them until the
@@ -681,7 +592,7 @@ tuning! {
     /// The greatest speed along each axis of the floor, in metres a second.
     ground_max_m_per_s = 5,
 
-    // ---- People: eyes ----
+    // ---- Tracklets: eyes ----
 
     /// A head that is turned further, in degrees, hides one of its eyes.
     eyes_max_pan_deg = 65,
@@ -696,6 +607,42 @@ tuning! {
     eyes_mean_s = 0.1,
     /// A reading holds for this many seconds, which is longer than a blink.
     eyes_hold_s = 0.45,
+
+    // ---- Identity ----
+
+    /// Added to the learned log-odds of every link.
+    link_log_odds = 0.5,
+    /// Added again if one follower had the figure without a break.
+    unbroken_log_odds = 0.5,
+    /// A link with these log-odds is sure.
+    link_sure_log_odds = 5,
+    /// The share of what is above them that is taken off.
+    link_sure_discount = 0.5,
+    /// Added to the learned log-odds that a group is a person, if it has not been reported yet.
+    newcomer_log_odds = -1,
+    /// The same if it has.
+    counted_log_odds = 3,
+    /// A figure that has been seen for fewer seconds is no person yet.
+    min_seen_s = 0.25,
+    /// Added to the log-odds of a person, and of a link from one, for a head on a known screen with no legs under it.
+    shown_log_odds = -14,
+    /// A moving figure with these log-odds of being a likeness shows where a screen is.
+    screen_log_odds = 1.2,
+    /// It must have been judged no person for this many seconds.
+    screen_min_s = 1.2,
+
+    // ---- Report: who is reported ----
+
+    /// Someone unseen is behind whoever has this share of their box.
+    behind_min_share = 0.4,
+    /// At most this share of their width is taken to show.
+    behind_max_shown = 0.35,
+    /// A newcomer is traced back if they have these log-odds of being a person.
+    trace_back_log_odds = 3,
+    /// Seconds for which someone who has walked out of the picture is waited for.
+    wait_left_s = 1.5,
+    /// The same for someone who is lost in plain view.
+    wait_lost_s = 4,
 
     // ---- Report: attention ----
 

@@ -31,6 +31,12 @@ pub enum Count {
     MissedBoxes,
     Switches,
     SameIdentity,
+    TrueTracks,
+    FoundTracks,
+    WholeTracks,
+    Splits,
+    Merges,
+    FalseTracks,
     Frames,
     CountingDistance,
     Bodies,
@@ -45,7 +51,7 @@ pub enum Count {
 }
 use Count::*;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Counts(BTreeMap<Count, f64>);
 
 impl Counts {
@@ -96,6 +102,12 @@ impl Counts {
             ("pan_err", share(PanError, Pans).map(|error| error / 100.0)),
             ("mota", percent(n(Boxes) - n(FalseBoxes) - n(MissedBoxes) - n(Switches), n(Boxes))),
             ("idf1", percent(2.0 * n(SameIdentity), n(Boxes) + n(FoundBoxes))),
+            ("visit_f1", percent(2.0 * n(WholeTracks), n(TrueTracks) + n(FoundTracks))),
+            ("recall", share(Bodies, Boxes)),
+            ("box_f1", percent(2.0 * n(Bodies), n(Boxes) + n(FoundBoxes))),
+            ("splits", (n(Boxes) > 0.0).then(|| n(Splits))),
+            ("merges", (n(Boxes) > 0.0).then(|| n(Merges))),
+            ("false_tracks", (n(Boxes) > 0.0).then(|| n(FalseTracks))),
             ("body_pan_err", share(BodyPanError, BodyPans).map(|error| error / 100.0)),
             ("actions_missed", (n(Actions) > 0.0).then(|| n(ActionsMissed))),
             ("actions_false", (n(Actions) > 0.0).then(|| n(ActionsFalse))),

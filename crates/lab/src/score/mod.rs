@@ -10,13 +10,14 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use lookcam_tracker::Look;
+use lookcam_tracker::{Action, Look};
 use serde::Deserialize;
 
+use self::actions::TrueAction;
 use self::counts::Count;
 pub use self::counts::Counts;
 use self::rows::read_frames;
-pub use self::rows::{Frames, Gaze, Row};
+pub use self::rows::{Frames, Gaze, Rect, Row, assign, overlap};
 
 /// A longer look would take too long to score frame by frame, and no clip has one.
 const LONGEST_MS: u64 = 24 * 3600 * 1000;
@@ -31,13 +32,24 @@ pub struct Options {
     /// Print one JSON object instead of a table
     #[arg(long)]
     json: bool,
+    /// Judge real looks by the labels of the heads, and not of the eyes
+    #[arg(long)]
+    heads: bool,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 struct Facts {
     fps: f64,
     scored: Vec<String>,
     people: Option<f64>,
+    /// The public boxes leave out most people who are smaller.
+    least_body_px: Option<f64>,
+    /// Where screens and posters are.
+    #[serde(default)]
+    likenesses: Vec<Rect>,
+    /// Only some of its people are in the truth.
+    #[serde(default)]
+    partial: bool,
 }
 
 #[derive(Default, Deserialize)]
@@ -57,6 +69,17 @@ impl Record {
         Self { kind: "visit".into(), ..Self::default() }
     }
 
+    pub fn action(action: Action, at_ms: u64) -> Self {
+        let name = match action {
+            Action::Sit => "sit",
+            Action::Stand => "stand",
+            Action::ZoneEnter(_) => "zone_enter",
+            Action::ZoneLeave(_) => "zone_leave",
+            _ => "",
+        };
+        Self { kind: "action".into(), action: name.into(), at_ms, ..Self::default() }
+    }
+
     pub fn look(look: &Look, target: &str) -> Self {
         let (person, start_ms, duration_ms) = (look.person.into(), look.start_ms, look.duration_ms.into());
         Self { kind: "look".into(), person, target: target.into(), start_ms, duration_ms, ..Self::default() }
@@ -72,68 +95,87 @@ fn read_json<T: serde::de::DeserializeOwned>(path: &Path) -> Result<Vec<T>> {
     read().with_context(|| format!("cannot read {}", path.display()))
 }
 
-/// What is known of a clip, for a replay that had one frame in `every`.
+/// What is known of a clip.
 pub struct Truth {
     facts: Facts,
-    frames: Frames,
-    every: u8,
+    pub frames: Frames,
+    actions: Vec<TrueAction>,
 }
 
 impl Truth {
-    pub fn read(clip: &Path, every: u8) -> Result<Self> {
+    pub fn read(clip: &Path, by_eyes: bool) -> Result<Self> {
         let facts: Facts = read_json(&clip.join("clip.json"))?.pop().context("clip.json is empty")?;
         ensure!((0.1..=1000.0).contains(&facts.fps), "fps in clip.json must be 0.1 to 1000");
-        let all = if clip.join("truth.csv").exists() {
-            read_frames(&clip.join("truth.csv"))?
-        } else {
-            Frames::new()
-        };
-        let kept = all.into_iter().filter(|(frame, _)| frame % i64::from(every) == 0);
+        let [rows, actions] =
+            ["truth.csv", "actions.csv"].map(|name| Some(clip.join(name)).filter(|file| file.exists()));
         Ok(Self {
             facts,
-            frames: kept.map(|(frame, rows)| (frame / i64::from(every), rows)).collect(),
-            every,
+            frames: rows.map(|file| read_frames(&file, by_eyes)).transpose()?.unwrap_or_default(),
+            actions: actions.map(|file| actions::read(&file)).transpose()?.unwrap_or_default(),
         })
     }
 
-    /// Everything but the actions.
-    pub fn count(&self, found: &Frames, records: &[Record]) -> Counts {
+    /// For a replay that starts at frame `first`, and has one frame in `every`.
+    pub fn thinned(&self, first: usize, every: usize) -> Self {
+        let (first, every) = (first as i64, every as i64);
+        let kept = self.frames.range(first..).filter(|(frame, _)| (*frame - first) % every == 0);
+        Self {
+            facts: Facts { fps: self.facts.fps / every as f64, ..self.facts.clone() },
+            frames: kept.map(|(frame, rows)| ((frame - first) / every, rows.clone())).collect(),
+            actions: self.actions.iter().map(|action| action.thinned(first as f64, every as f64)).collect(),
+        }
+    }
+
+    pub fn fps(&self) -> f64 {
+        self.facts.fps
+    }
+
+    pub fn is_partial(&self) -> bool {
+        self.facts.partial
+    }
+
+    pub fn likenesses(&self) -> &[Rect] {
+        &self.facts.likenesses
+    }
+
+    pub fn count(mut self, mut found: Frames, records: &[Record]) -> Counts {
         let (facts, mut counts) = (&self.facts, Counts::default());
-        let visits = records.iter().filter(|record| record.kind == "visit").count();
-        if let Some(people) = facts.people {
+        let (people, visits) =
+            match facts.least_body_px.map(|px| tracking::excuse_far(&mut self.frames, &mut found, px)) {
+                Some([people, visits]) => (Some(people as f64), visits),
+                None => (facts.people, records.iter().filter(|record| record.kind == "visit").count()),
+            };
+        if let Some(people) = people {
             counts.tally(Count::Visits, visits);
             counts.compare(Count::People, Count::PeopleMissed, people, visits as f64);
         }
         if facts.scored.iter().any(|part| part == "bodies") {
-            tracking::count(&self.frames, found, &mut counts);
+            tracking::count(&self.frames, &found, &mut counts);
         }
         if facts.scored.iter().any(|part| part == "looks") {
-            attention::count(&self.frames, found, records, facts.fps / f64::from(self.every), &mut counts);
+            attention::count(&self.frames, &found, records, facts.fps, &mut counts);
         }
+        actions::count(&self.actions, records, facts.fps, &mut counts);
         counts
     }
 }
 
 /// The replay had one frame in `every` of the clip.
-pub fn count_clip(clip: &Path, output: &Path, every: u8) -> Result<Counts> {
-    let (truth, found) = (Truth::read(clip, every)?, read_frames(&output.join("tracks.csv"))?);
+pub fn count_clip(clip: &Path, output: &Path, every: u8, by_eyes: bool) -> Result<Counts> {
+    let (truth, found) = (Truth::read(clip, by_eyes)?, read_frames(&output.join("tracks.csv"), false)?);
     let records: Vec<Record> = read_json(&output.join("records.jsonl"))?;
     ensure!(
         records.iter().all(|record| record.start_ms.max(record.duration_ms) <= LONGEST_MS),
         "a record is beyond 24 hours"
     );
-    let mut counts = truth.count(&found, &records);
-    if clip.join("actions.csv").exists() {
-        actions::count(&clip.join("actions.csv"), &records, truth.facts.fps, &mut counts)?;
-    }
-    Ok(counts)
+    Ok(truth.thinned(0, every.into()).count(found, &records))
 }
 
 pub fn run(options: &Options) -> Result<()> {
     let (mut columns, mut pooled) = (Vec::new(), Counts::default());
     for clip in &options.clips {
         let name = clip.file_name().with_context(|| format!("{} has no name", clip.display()))?;
-        let counts = count_clip(clip, &options.output.join(name), 1)?;
+        let counts = count_clip(clip, &options.output.join(name), 1, !options.heads)?;
         pooled.pool(&counts);
         columns.push((name.to_string_lossy().into_owned(), counts.measures()));
     }

@@ -48,25 +48,29 @@ struct Line {
     pan: Option<f64>,
     body_pan: Option<f64>,
     target: String,
+    eye_target: Option<String>,
     ignore: Option<u8>,
 }
 
-pub fn read_frames(path: &Path) -> Result<Frames> {
+/// With `by_eyes`, looks are those of the eyes' labels where the file has such a column.
+pub fn read_frames(path: &Path, by_eyes: bool) -> Result<Frames> {
     let rect =
         |[x, y, w, h]: [Option<f64>; 4]| Some([x?, y?, w?, h?]).filter(|[.., w, h]| *w > 0.0 && *h > 0.0);
+    let by_eyes = by_eyes && csv::Reader::from_path(path)?.headers()?.iter().any(|name| name == "eye_target");
     let mut frames = Frames::new();
     for line in read_csv::<Line>(path)? {
         let shown = line.head_visible.is_none_or(|share| share >= 0.5);
+        let target = if by_eyes { line.eye_target.unwrap_or_default() } else { line.target };
         frames.entry(line.frame).or_default().push(Row {
             id: line.id,
             body: rect([line.body_x, line.body_y, line.body_w, line.body_h]),
             head: rect([line.head_x, line.head_y, line.head_w, line.head_h]),
             pan: line.pan.filter(|_| shown),
             body_pan: line.body_pan.filter(|_| shown),
-            gaze: match line.target.as_str() {
+            gaze: match target.as_str() {
                 name if name == "?" || !shown => Gaze::Unsure,
                 "" => Gaze::Elsewhere,
-                _ => Gaze::At(line.target),
+                _ => Gaze::At(target),
             },
             optional: line.ignore == Some(1),
         });

@@ -9,7 +9,7 @@ use rand::{Rng, RngExt};
 
 /// The numbers that are fitted, each with a change that should matter but not ruin. The others set the
 /// cost of a frame, or are facts of the world, or are not tested by any clip.
-const FITTED: [(&str, f64); 60] = [
+const FITTED: &[(&str, f64)] = &[
     ("detection_threshold", 0.4),
     ("same_head_distance", 0.04),
     ("same_body_distance", 0.04),
@@ -46,18 +46,8 @@ const FITTED: [(&str, f64); 60] = [
     ("supporting_foreground", 0.06),
     ("pose_min_log_odds", 0.35),
     ("clear_face_log_odds", 0.6),
-    ("confirm_head_log_odds", 0.4),
-    ("confirm_headless_discount", 0.05),
-    ("confirm_score", 0.15),
-    ("confirm_decay", 0.25),
-    ("confirm_foreground_weight", 0.4),
-    ("confirm_shared_discount", 0.15),
-    ("confirm_min_strength", 0.25),
-    ("faint_strength", 0.35),
-    ("inert_still_s", 0.2),
     ("lenient_head_log_odds", 0.5),
     ("lenient_body_log_odds", 0.5),
-    ("behind_max_visible", 0.07),
     ("behind_max_s", 0.4),
     ("cover_min_background", 0.1),
     ("survival_log_odds", 0.6),
@@ -66,8 +56,17 @@ const FITTED: [(&str, f64); 60] = [
     ("doubt_cost_per_s", 0.3),
     ("max_lost_s", 0.3),
     ("trial_max_undetected_s", 0.06),
-    ("merge_neutral_similarity", 0.025),
-    ("merge_log_odds", 0.4),
+    ("establish_score", 0.2),
+    ("establish_decay", 0.3),
+    ("establish_foreground_weight", 0.5),
+    ("link_log_odds", 0.3),
+    ("unbroken_log_odds", 0.3),
+    ("link_sure_log_odds", 0.5),
+    ("newcomer_log_odds", 0.3),
+    ("counted_log_odds", 0.4),
+    ("behind_min_share", 0.05),
+    ("behind_max_shown", 0.04),
+    ("trace_back_log_odds", 0.4),
     ("focus_pan_spread_deg", 0.5),
     ("focus_tilt_spread_deg", 0.5),
 ];
@@ -82,7 +81,7 @@ type Offsets = [f64; FITTED.len()];
 
 fn moved(start: &Tuning, offsets: &Offsets) -> Tuning {
     let mut tuning = start.clone();
-    for ((name, step), offset) in FITTED.into_iter().zip(offsets) {
+    for (&(name, step), offset) in FITTED.iter().zip(offsets) {
         // Three decimals are what the table is written with.
         let value = start.get(name).expect("a test checks the names").to_num::<f64>() + step * offset;
         let _ = tuning.set(name, Fx::from_num((value * 1000.0).round() / 1000.0));

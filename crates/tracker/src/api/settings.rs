@@ -158,7 +158,7 @@ impl Default for Settings {
             eyes: true,
             attention: AttentionModel::default(),
             texture: TextureModel::default(),
-            samples_per_person: 64,
+            samples_per_person: 48,
         }
     }
 }

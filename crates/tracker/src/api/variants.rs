@@ -62,11 +62,11 @@ pub enum BodyClassifier {
 #[non_exhaustive]
 pub enum HeadLock {
     /// By the detectors' sweep and the foreground alone.
+    #[default]
     Off,
     /// By sampling importance resampling.
     Sir,
     /// By iterated likelihood weighting (Nait-Charif 2003).
-    #[default]
     Ilw,
 }
 

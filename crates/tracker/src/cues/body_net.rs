@@ -40,6 +40,15 @@ pub struct BodyReading {
     pub directions: [Fx; BODY_DIRECTIONS],
 }
 
+#[cfg(feature = "internals")]
+impl BodyReading {
+    /// As if the network were sure of a box in the source's pixels.
+    pub(crate) fn sure(crate::Rect { x, y, width, height }: crate::Rect, halvings: u32) -> Self {
+        let [x, top, width, height] = [x + width / 2, y, width, height].map(|length| length >> halvings);
+        Self { log_odds: fx!(10), place: BodyPlace { x, top, height }, width, directions: [Fx::ZERO; _] }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct BodyNet<'a>(pub(super) Network<'a>);
 

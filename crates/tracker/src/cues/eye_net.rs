@@ -2,6 +2,8 @@
 //!
 //! The second sees a level band across both eyes and the nose, which also shows it how the head is turned.
 
+use bytemuck::{Pod, Zeroable};
+
 use super::head_net::lift_shadows;
 use super::network::{Network, Scratch, output_value};
 use crate::math::{blend, cos, exp, fx, sin};
@@ -27,7 +29,8 @@ const BAND_DROP: i32 = 3;
 const DEGREES_PER_OUTPUT: i32 = 15;
 const OUTPUTS: usize = 16;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
 pub struct EyeReading {
     /// Of the eyes being open and in plain view.
     pub log_odds: Fx,

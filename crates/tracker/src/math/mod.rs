@@ -8,7 +8,7 @@ pub mod workspace;
 
 pub use angle::{atan2, cos, sin, wrap};
 pub use elementary::{exp, hypot, ln, ln_ratio, ln_sum, sqrt};
-pub use random::Random;
+pub use random::{Random, Stage};
 
 use crate::Fx;
 

@@ -1,4 +1,4 @@
-//! The sampler's only source of chance.
+//! The tracker's only source of chance.
 
 use rand_core::Rng;
 use rand_pcg::Pcg32;
@@ -12,9 +12,24 @@ pub struct Random {
     spare_normal: Option<Fx>,
 }
 
+/// Each stage draws from a generator of its own, so that a change to one leaves the others' draws as they were.
+#[derive(Clone, Copy)]
+pub enum Stage {
+    Blobs,
+    HeadLock,
+    Presence,
+    Direction,
+    Identity,
+}
+
 impl Random {
+    pub fn for_stage(seed: u64, stage: Stage) -> Self {
+        Self { bits: Pcg32::new(seed, 0x6c6f_6f6b + stage as u64), spare_normal: None }
+    }
+
+    #[cfg(test)]
     pub fn new(seed: u64) -> Self {
-        Self { bits: Pcg32::new(seed, 0x6c6f_6f6b), spare_normal: None }
+        Self::for_stage(seed, Stage::Blobs)
     }
 
     /// One of `0..count`.

@@ -14,7 +14,7 @@ pub const LEAST_LOOK_MS: u64 = 200;
 pub struct VisitLog {
     /// The visit so far, once it has a frame.
     visit: Option<Visit>,
-    end_ms: u64,
+    pub end_ms: u64,
     /// The first and the latest place on the floor plan.
     path: Option<[[Fx; 2]; 2]>,
     action_detector: ActionDetector,
@@ -22,8 +22,6 @@ pub struct VisitLog {
     look: Option<(u8, u64)>,
     /// How many more of its frames rested on the eyes than on the head.
     lead_of_eyes: i32,
-    /// The target of the last [`Event::LookStarted`], while that look lasts.
-    pub announced: Option<u8>,
 }
 
 fn span(start_ms: u64, end_ms: u64) -> u32 {

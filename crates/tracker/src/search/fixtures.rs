@@ -4,30 +4,42 @@ use heapless::Vec;
 
 use crate::Fx;
 use crate::capacity::MAX_FIXTURES;
+use crate::math::fx;
+use crate::picture::edges::{EDGES_SIDE, Edges};
+use crate::picture::pyramid::Pyramid;
 use crate::state::figure::Shape;
 use crate::state::place::{BodyPlace, HeadPlace};
 use crate::tuning::Tuning;
 
 struct Fixture {
     shape: Shape,
+    /// The edges of its head when it was given up.
+    edges: Edges,
     unmet_s: Fx,
+}
+
+fn edges_at(head: HeadPlace, pyramid: &Pyramid<'_>) -> Edges {
+    Edges::at(pyramid, head.x, head.y, (head.size / EDGES_SIDE as i32).max(fx!(1.7)))
 }
 
 #[derive(Default)]
 pub struct Fixtures(Vec<Fixture, MAX_FIXTURES>);
 
 impl Fixtures {
-    pub fn add(&mut self, shape: Shape) {
+    pub fn add(&mut self, shape: Shape, pyramid: &Pyramid<'_>) {
         if self.0.is_full() {
             let stalest = (0..self.0.len()).max_by_key(|&index| self.0[index].unmet_s);
             self.0.swap_remove(stalest.unwrap_or(0));
         }
-        let _ = self.0.push(Fixture { shape, unmet_s: Fx::ZERO });
+        let _ = self.0.push(Fixture { shape, edges: edges_at(shape.head, pyramid), unmet_s: Fx::ZERO });
     }
 
-    /// Someone who proves to be alive where a fixture was is that fixture.
-    pub fn remove_near(&mut self, head: HeadPlace, tuning: &Tuning) {
-        self.0.retain(|fixture| fixture.shape.head.distance(&head) > tuning.fixture_clear_distance);
+    /// Lets go of a fixture at a sure head if its edges have changed: someone who stood very still has stirred.
+    pub fn release_if_stirred(&mut self, head: HeadPlace, pyramid: &Pyramid<'_>, tuning: &Tuning) {
+        self.0.retain(|Fixture { shape, edges, .. }| {
+            shape.head.distance(&head) > tuning.fixture_clear_distance
+                || edges_at(shape.head, pyramid).change_from(edges) < tuning.fixture_min_change
+        });
     }
 
     pub fn age(&mut self, elapsed_s: Fx, tuning: &Tuning) {
@@ -51,7 +63,7 @@ impl Fixtures {
             .is_some()
     }
 
-    /// Whether a head is a fixture's. The test is tight, so that someone who stood very still is found when they stir.
+    /// Whether a head is a fixture's.
     pub fn claim_head(&mut self, place: &HeadPlace, tuning: &Tuning) -> bool {
         self.claim(|shape| shape.head.distance(place) < tuning.fixture_head_gate)
     }

@@ -1,4 +1,4 @@
-//! Proposals that the head and body networks turned down, where the picture has not changed.
+//! Proposals that the head and body networks turned down, or that came to nothing, where the picture has not changed.
 //!
 //! The same few patterns in a scene are proposed each time that their tile is scanned. Remembering them
 //! leaves the readings to what is new.

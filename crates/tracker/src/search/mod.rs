@@ -7,6 +7,7 @@ pub mod fixtures;
 pub mod idle;
 pub mod letdowns;
 pub mod lock;
+pub mod rotation;
 pub mod scanner;
 pub mod shortlist;
 #[cfg(feature = "internals")]
@@ -19,6 +20,7 @@ use self::detector::{Detector, is_head_readable};
 use self::fixtures::Fixtures;
 use self::letdowns::Letdowns;
 use self::lock::{HeadCues, ellipse::Ellipse, spatiogram::HeadReferences};
+use self::rotation::Rotation;
 use self::scanner::Scanner;
 use self::shortlist::Shortlist;
 use self::sweep::Sweep;
@@ -38,7 +40,10 @@ use crate::state::place::{BodyPlace, HeadPlace};
 use crate::tuning::Tuning;
 use crate::{Fx, HeadColour, HeadLock, NewcomerSearch, RegionKind};
 
-/// Whom to follow: all that the search needs to know of a tracked person.
+/// With no more followed than this, the search works at its usual rate.
+const FEW_FIGURES: usize = 3;
+
+/// All that the search needs to know of a followed figure.
 pub struct Query<'a> {
     pub prediction: Gaussian,
     /// Whether enough of each part is expected to show for a network to read it.
@@ -61,6 +66,7 @@ pub struct Search<'s, 'a> {
     pub fixtures: &'s mut Fixtures,
     pub letdowns: &'s mut Letdowns,
     pub shortlist: &'s mut Shortlist,
+    pub rotation: &'s mut Rotation,
     pub screens: &'s mut Screens,
     pub detections: &'s mut Detections,
     /// The share of the usual work to do in looking for newcomers.
@@ -87,11 +93,13 @@ impl Search<'_, '_> {
     }
 
     fn read_head(&mut self, guess: HeadPlace) -> Option<HeadPlace> {
-        let reading = self
-            .detector
-            .head(self.pyramid, guess)
-            .filter(|head| !self.fixtures.claim_head(&head.place, self.tuning))?;
-        if self.site.is_in(RegionKind::Ignore, reading.place) {
+        let reading = self.detector.head(self.pyramid, guess)?;
+        if reading.log_odds > self.tuning.sure_log_odds {
+            self.fixtures.release_if_stirred(reading.place, self.pyramid, self.tuning);
+        }
+        if self.fixtures.claim_head(&reading.place, self.tuning)
+            || self.site.is_in(RegionKind::Ignore, reading.place)
+        {
             return None;
         }
         self.detections.add_head(reading, self.tuning);
@@ -124,13 +132,19 @@ impl Search<'_, '_> {
             self.follow(query, lock, random);
         }
         let (missing, count) = (queries.iter().filter(is_missing), queries.iter().filter(is_missing).count());
-        let first = if count > 1 { random.below(count) } else { 0 };
-        for query in missing.cycle().skip(first).take(count) {
+        self.reserve(queries.len());
+        for query in missing.cycle().skip(self.rotation.turn(count)).take(count) {
             self.follow(query, lock, random);
             if self.work_left() <= 0 {
                 break;
             }
         }
+    }
+
+    /// However many figures are followed, some work is left for those that are not, and more in a larger crowd.
+    fn reserve(&mut self, followed: usize) {
+        let least = Fx::ONE + self.tuning.spare_work_per_figure * followed as i32;
+        self.other_work += (self.work_left() - least).min(Fx::ZERO);
     }
 
     /// Looks at a tracked person's predicted place. Either part, once found, leads to the other.
@@ -186,20 +200,21 @@ impl Search<'_, '_> {
         &mut self,
         sweep: &mut Sweep<'_>,
         scanner: &mut Scanner<'_>,
-        young: bool,
+        (young, followed): (bool, usize),
         random: &mut Random,
     ) {
         // No look hangs on a newcomer's first frame.
         self.detector.face_max_pan_deg = Fx::ZERO;
-        sweep.advance(self.map, young, self.elapsed_s * self.effort, self.tuning);
+        // People hide each other and come in groups, so the more there are, the more are still to be found.
+        let zeal = Fx::ONE + self.tuning.zeal_per_figure * followed.saturating_sub(FEW_FIGURES) as i32;
+        sweep.advance(self.map, (young, zeal), self.elapsed_s * self.effort, self.tuning);
         self.letdowns.age(self.elapsed_s, self.tuning);
         self.shortlist.age(self.elapsed_s, self.tuning);
         while let Some(tile) = sweep.next_tile(self.work_left() / self.tuning.tile_work) {
             self.other_work += tile.cost * self.tuning.tile_work;
-            scanner.scan(self.pyramid, tile, &mut |proposal| self.rank(proposal, random));
+            scanner.scan(self.pyramid, tile, &mut |proposal| self.rank(proposal));
         }
-        // However many people are followed, the best proposal is read.
-        self.other_work += (self.work_left() - Fx::ONE).min(Fx::ZERO);
+        self.reserve(followed);
         if scanner.search == NewcomerSearch::Cascades {
             for _ in 0..self.quota(self.tuning.blob_guesses_per_s) {
                 if let Some(body) = blobs::guess_body(self.map, self.perspective, random) {
@@ -207,7 +222,7 @@ impl Search<'_, '_> {
                 }
             }
         }
-        let mut quota = self.quota(self.tuning.proposals_read_per_s);
+        let mut quota = self.quota(self.tuning.proposals_read_per_s * zeal);
         while quota > 0
             && self.work_left() > 0
             && let Some(proposal) = self.shortlist.take_best()
@@ -216,7 +231,7 @@ impl Search<'_, '_> {
             let reach =
                 self.tuning.proposal_size_error * (Fx::ONE - proposal.log_odds / 2).clamp(Fx::ZERO, Fx::ONE);
             let head = HeadPlace {
-                size: proposal.head.size * exp(reach / 2 + random.within(reach)),
+                size: proposal.head.size * exp(reach / 2 + self.rotation.size.next() * reach),
                 ..proposal.head
             };
             let Some(is_found) = self.try_proposal(&Proposal { head, ..proposal }) else { continue };
@@ -228,7 +243,7 @@ impl Search<'_, '_> {
     }
 
     /// Puts a proposal on the shortlist, unless it is of someone already known.
-    fn rank(&mut self, mut proposal: Proposal, random: &mut Random) {
+    fn rank(&mut self, mut proposal: Proposal) {
         let (tuning, head) = (self.tuning, proposal.head);
         if !self.perspective.allows(head, Fx::ZERO) || self.is_known(&proposal) || self.is_on_screen(head) {
             return;
@@ -240,8 +255,8 @@ impl Search<'_, '_> {
         }
         proposal.log_odds +=
             (changed + unexplained) * tuning.proposal_foreground_weight + self.perspective.log_prior(head);
-        // Without luck, the same few mistakes would take every reading each time that their tile is scanned.
-        proposal.log_odds += random.within(tuning.proposal_luck);
+        // Unless ranks rotate, the same few mistakes would take every reading each time that their tile is scanned.
+        proposal.log_odds += self.rotation.rank.next() * tuning.proposal_rotation;
         if !is_still || proposal.log_odds >= tuning.still_min_rank {
             self.shortlist.add(proposal, tuning);
         }
@@ -262,7 +277,7 @@ impl Search<'_, '_> {
     /// Whether a head is on a known screen, with nothing under it that could be someone in front of that.
     fn is_on_screen(&mut self, head: HeadPlace) -> bool {
         let is_empty = |base: Area| {
-            self.map.changed_shares(self.map.layout.cells_in(base))[1] < self.tuning.likeness_min_foreground
+            self.map.changed_shares(self.map.layout.cells_in(base))[1] < self.tuning.screen_max_legs
         };
         Shape::usual(head).base(self.site.frame).is_some_and(is_empty) && self.screens.claim(head)
     }

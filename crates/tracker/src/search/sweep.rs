@@ -19,6 +19,8 @@ pub struct Sweep<'a> {
     tiles: &'a mut [[i32; 6]],
     /// The cost that may still be spent.
     allowance: Fx,
+    /// For how long the background has been young.
+    young_s: Fx,
 }
 
 const URGENCY: usize = 5;
@@ -48,12 +50,22 @@ impl<'a> Sweep<'a> {
             *entry =
                 [centre.x, centre.y, centre.size, side, cost, Fx::ONE + centre.size / 8].map(Fx::to_bits);
         }
-        Ok(Self { tiles, allowance: Fx::ZERO })
+        Ok(Self { tiles, allowance: Fx::ZERO, young_s: Fx::ZERO })
     }
 
     /// While the background is `young` it may have people in it, so the want of change says nothing.
-    pub fn advance(&mut self, map: &ForegroundMap<'_>, young: bool, elapsed_s: Fx, tuning: &Tuning) {
-        let most = if young { tuning.sweep_young_tiles_per_s } else { tuning.sweep_tiles_per_s };
+    /// `zeal` multiplies the usual rate.
+    pub fn advance(
+        &mut self,
+        map: &ForegroundMap<'_>,
+        (young, zeal): (bool, Fx),
+        elapsed_s: Fx,
+        tuning: &Tuning,
+    ) {
+        self.young_s = if young { self.young_s + elapsed_s } else { Fx::ZERO };
+        let is_starting = young && self.young_s < tuning.sweep_start_s;
+        let most =
+            (tuning.sweep_tiles_per_s * zeal).max(tuning.sweep_start_tiles_per_s * i32::from(is_starting));
         // Short frames save up for a whole tile, and no frame for more.
         let earned = most * elapsed_s.min(tuning.search_max_frame_s);
         self.allowance = (self.allowance + earned).min(earned.max(fx!(0.95)));
@@ -99,7 +111,7 @@ mod tests {
             let mut sweep = Sweep::new(NewcomerSearch::Network, layout, &perspective, workspace).unwrap();
             let mut scanned = Fx::ZERO;
             for _ in 0..fps {
-                sweep.advance(&map, false, Fx::ONE / fps, tuning);
+                sweep.advance(&map, (false, Fx::ONE), Fx::ONE / fps, tuning);
                 scanned +=
                     core::iter::from_fn(|| sweep.next_tile(Fx::ZERO)).map(|tile| tile.cost).sum::<Fx>();
             }

@@ -1,6 +1,8 @@
 //! The geometry of the place: how the camera sees it, and how big people are in it.
 
+pub mod hints;
 pub mod lens;
+pub mod occluders;
 pub mod perspective;
 pub mod screens;
 
@@ -14,6 +16,7 @@ use crate::state::place::HeadPlace;
 use crate::{Fx, Region, RegionKind, Settings, Zone};
 
 /// What the installer has said about parts of the image and of the floor.
+#[derive(Clone)]
 pub struct Site {
     pub lens: Lens,
     pub frame: Area,

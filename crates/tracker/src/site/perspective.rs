@@ -57,11 +57,9 @@ impl<'a> Perspective<'a> {
         -half_square(self.deviations_off(head)).min(self.tuning.perspective_max_cost) * self.trust()
     }
 
-    /// How many deviations further off a head is than that of a child or of someone seated.
-    pub fn outlier_penalty(&self, head: HeadPlace) -> Fx {
-        (self.deviations_off(head).abs() - self.tuning.outlier_deviations)
-            .clamp(Fx::ZERO, self.tuning.outlier_max_cost)
-            * self.trust()
+    /// How many deviations a head is from where those of its size are expected, as far as that is known.
+    pub fn misplacement(&self, head: HeadPlace) -> Fx {
+        self.deviations_off(head).saturating_abs() * self.trust()
     }
 
     /// Whether heads of this size are worth looking for within `reach` pixels of this height.

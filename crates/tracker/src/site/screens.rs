@@ -8,17 +8,11 @@ use crate::state::area::Area;
 use crate::state::place::HeadPlace;
 use crate::{Fx, Screen};
 
-/// A place is a screen after this many people have vanished from it as at a cut.
-const STRIKES: u8 = 3;
-/// How long a place is remembered with nobody shown there: a suspicion, and a screen, which is off at weekends.
-const SUSPICION_MS: u64 = 10 * 60 * 1000;
+/// How long a screen is remembered with nobody shown on it. It may be off at weekends.
 const SCREEN_MS: u64 = 4 * 24 * 3600 * 1000;
-/// How far from the known part of a screen its rest may be, in head heights.
-const NEAR_HEADS: i32 = 3;
 
 struct Place {
     area: Area,
-    strikes: u8,
     unmet_ms: u64,
 }
 
@@ -32,15 +26,14 @@ impl Screens {
         let place = |Screen { x, y }: &Screen| {
             let ([left, right], [top, bottom]) =
                 (x.map(|x| x * frame.width()), y.map(|y| y * frame.height()));
-            Place { area: Area { left, top, right, bottom }, strikes: STRIKES, unmet_ms: 0 }
+            Place { area: Area { left, top, right, bottom }, unmet_ms: 0 }
         };
         Self { places: known.iter().map(place).collect(), frame }
     }
 
-    /// Those that are beyond doubt, as callers keep them.
+    /// As callers keep them.
     pub fn known(&self) -> impl Iterator<Item = Screen> + '_ {
-        let sure = self.places.iter().filter(|place| place.strikes >= STRIKES);
-        let shown = sure.map(|place| place.area.within(self.frame));
+        let shown = self.places.iter().map(|place| place.area.within(self.frame));
         shown.filter(|area| area.width() >= 1 && area.height() >= 1).map(|area| Screen {
             x: [area.left, area.right].map(|x| x / self.frame.width()),
             y: [area.top, area.bottom].map(|y| y / self.frame.height()),
@@ -48,17 +41,11 @@ impl Screens {
     }
 
     fn holding(&self, head: HeadPlace) -> Option<usize> {
-        self.places.iter().position(|place| place.strikes >= STRIKES && place.area.holds(head.x, head.y))
+        self.places.iter().position(|place| place.area.holds(head.x, head.y))
     }
 
     pub fn holds(&self, head: HeadPlace) -> bool {
         self.holding(head).is_some()
-    }
-
-    /// Whether a head may be before a screen, of which only a part may be known yet.
-    pub fn is_near(&self, head: HeadPlace) -> bool {
-        let around = Area::centred(head.x, head.y, head.size * NEAR_HEADS * 2, head.size * NEAR_HEADS * 2);
-        self.places.iter().any(|place| place.strikes >= STRIKES && place.area.touches(&around))
     }
 
     /// Whether a head is on a screen, which is then still in use.
@@ -68,15 +55,6 @@ impl Screens {
 
     /// Takes the head of someone who was surely on a screen.
     pub fn add(&mut self, head: HeadPlace) {
-        self.strike(head, STRIKES);
-    }
-
-    /// Takes the head of someone who may have been.
-    pub fn suspect(&mut self, head: HeadPlace) {
-        self.strike(head, 1);
-    }
-
-    fn strike(&mut self, head: HeadPlace, strikes: u8) {
         // A face that fills a screen has little of it round them, and a small one has much.
         let reach = (head.size * 3).min(head.size / 2 + self.frame.width() * fx!(0.12));
         let area = Area::centred(head.x, head.y + reach / 8, reach * 2, reach);
@@ -85,20 +63,20 @@ impl Screens {
             if !place.area.holds(head.x, head.y) {
                 place.area = place.area.joined(area);
             }
-            (place.strikes, place.unmet_ms) = (place.strikes.saturating_add(strikes), 0);
+            place.unmet_ms = 0;
             return;
         }
         if self.places.is_full() {
-            let worth = |&index: &usize| (self.places[index].strikes < STRIKES, self.places[index].unmet_ms);
-            self.places.swap_remove((0..self.places.len()).max_by_key(worth).unwrap_or(0));
+            let stalest = (0..self.places.len()).max_by_key(|&index| self.places[index].unmet_ms);
+            self.places.swap_remove(stalest.unwrap_or(0));
         }
-        let _ = self.places.push(Place { area, strikes, unmet_ms: 0 });
+        let _ = self.places.push(Place { area, unmet_ms: 0 });
     }
 
     pub fn age(&mut self, elapsed_ms: u64) {
         self.places.retain_mut(|place| {
             place.unmet_ms += elapsed_ms;
-            place.unmet_ms < if place.strikes < STRIKES { SUSPICION_MS } else { SCREEN_MS }
+            place.unmet_ms < SCREEN_MS
         });
     }
 
@@ -113,17 +91,6 @@ mod tests {
 
     const FRAME: Area = Area { left: fx!(0), top: fx!(0), right: fx!(640), bottom: fx!(360) };
     const HEAD: HeadPlace = HeadPlace { x: fx!(400), y: fx!(80), size: fx!(24) };
-
-    #[test]
-    fn it_takes_three_cuts_close_in_time_to_make_a_screen() {
-        let mut screens = Screens::new(&[], FRAME);
-        let mut after_cut = |wait_ms| {
-            screens.age(wait_ms);
-            screens.suspect(HEAD);
-            screens.holds(HEAD)
-        };
-        assert_eq!([0, 0, SUSPICION_MS, 0, 0].map(&mut after_cut), [false, false, false, false, true]);
-    }
 
     #[test]
     fn a_screen_is_kept_at_another_size_and_forgotten_only_when_it_shows_nobody() {

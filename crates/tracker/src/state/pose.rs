@@ -2,6 +2,8 @@
 //!
 //! They include the 93 poses of Pointing'04 (Smith 2008, figure 4).
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::Fx;
 use crate::math::{atan2, cos, exp, fx, ratio, sin, sqrt, wrap};
 use crate::tuning::Tuning;
@@ -14,7 +16,8 @@ pub const TILTS: usize = 9;
 pub const EXEMPLARS: usize = PANS * TILTS + 2;
 
 /// Degrees from the ray that joins head and camera.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
 pub struct Direction {
     pub pan: Fx,
     pub tilt: Fx,

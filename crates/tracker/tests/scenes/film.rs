@@ -62,6 +62,8 @@ pub struct Outcome {
     pub visits: Vec<Visit>,
     /// With their frame's time.
     pub rows: Vec<(u64, Person)>,
+    /// The longest that a row came after its frame.
+    pub latest_row_ms: u64,
     pub counters: Counters,
     pub screens: Vec<Screen>,
 }
@@ -83,7 +85,14 @@ pub fn run(mut tracker: Tracker<'_>, frames: impl Iterator<Item = (u64, Picture)
         let [blue, red] =
             chroma.each_ref().map(|plane| Plane::new(plane, half.width, half.height, half.width).unwrap());
         let frame = Frame::yuv420(Plane::new(&luma, width, height, width).unwrap(), blue, red).unwrap();
-        tracker.process(&frame, time_ms, &mut |event| outcome.events.push(event)).unwrap();
+        tracker
+            .process(&frame, time_ms, &mut |event| {
+                if let Event::Row { time_ms: shown_ms, .. } = event {
+                    outcome.latest_row_ms = outcome.latest_row_ms.max(time_ms.saturating_sub(shown_ms));
+                }
+                outcome.events.push(event);
+            })
+            .unwrap();
     }
     tracker.finish(&mut |event| outcome.events.push(event));
     for event in &outcome.events {

@@ -22,14 +22,14 @@ fn a_portrait_frame_too_large_to_work_on_is_reported_in_its_own_pixels() {
 
 #[test]
 fn past_capacity_the_overflow_is_counted_and_the_rest_are_followed() {
-    // The first passer, at half size, on every panel of a wall of 10 by 4.
+    // The first passer, at a third of their size, on every panel of a wall of 15 by 7.
     let wall =
-        |picture: &Picture| Picture::drawn(960, 960, |x, y| picture.at(220 + 2 * (x % 96), 2 * (y % 240)));
-    let frames = [&DEMO[..4], &DEMO[LOOKING - 6..LOOKING + 10]].concat();
+        |picture: &Picture| Picture::drawn(960, 960, |x, y| picture.at(220 + 3 * (x % 64), 3 * (y % 136)));
+    let frames = [&DEMO[..4], &DEMO[LOOKING - 6..LOOKING + 10], &DEMO[LOOKING..LOOKING + 10]].concat();
     let outcome = replay(&Settings::default(), frames.iter().flat_map(|picture| vec![wall(picture); 2]));
     let most = outcome.rows.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len).max().unwrap();
     assert!(
-        (16..=MAX_PEOPLE).contains(&most) && outcome.counters.overflow_frames > 0,
+        (MAX_PEOPLE * 7 / 8..=15 * 7).contains(&most) && outcome.counters.overflow_frames > 0,
         "{most} {:?}",
         outcome.counters
     );

@@ -1,6 +1,6 @@
 //! The lab's way to vary the tuned numbers without a rebuild.
 
-use lookcam_tracker::internals::Tuning;
+use lookcam_tracker::internals::{Terms, Tuning};
 use lookcam_tracker::*;
 
 use crate::film::*;
@@ -8,7 +8,9 @@ use crate::film::*;
 fn replay_tuned(tuning: &Tuning) -> Outcome {
     let mut workspace = vec![0; Tracker::workspace_words(640, 360).unwrap()];
     let tables = Tables::built_in().unwrap();
-    let tracker = Tracker::with_tuning(&stated_site(), tuning, tables, 640, 360, &mut workspace).unwrap();
+    let tracker =
+        Tracker::with_tuning(&stated_site(), (Terms::built_in(), tuning), tables, 640, 360, &mut workspace)
+            .unwrap();
     run(tracker, (0..).step_by(FRAME_MS as usize).zip(DEMO.iter().cloned()))
 }
 

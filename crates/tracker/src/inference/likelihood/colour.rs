@@ -99,24 +99,6 @@ impl ColourModels {
         self.0[0].similarity(seen)
     }
 
-    /// The best coefficient between another person's leading model and any of these, on trunk and legs.
-    pub fn similarity_to(&self, other: &Self) -> Option<Fx> {
-        let other = &other.0[0];
-        let coefficient = |model: &Model| {
-            let shared = (1..PARTS).filter(|&part| model.watched_s[part].min(other.watched_s[part]) > 0);
-            let product = |part: usize| {
-                model.roots[part]
-                    .iter()
-                    .zip(other.roots[part])
-                    .map(|(&a, b)| i64::from(a) * i64::from(b))
-                    .sum::<i64>()
-            };
-            let parts = shared.clone().count() as i64;
-            (parts > 0).then(|| ratio(shared.map(product).sum(), parts * 255 * 255))
-        };
-        self.0.iter().filter_map(coefficient).max()
-    }
-
     /// The nearest model gets the vote and the update.
     pub fn learn(&mut self, seen: &Histogram, elapsed_s: Fx, tuning: &Tuning) {
         let scores = self.0.each_ref().map(|model| model.similarity(seen).0);

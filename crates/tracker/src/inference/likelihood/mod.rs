@@ -20,7 +20,7 @@ use crate::capacity::MAX_SIGHTINGS;
 use crate::cues::head_net::HeadReading;
 use crate::cues::silhouette::silhouette_fit;
 use crate::cues::skin::{SkinColour, SkinModel};
-use crate::inference::sampler::{Change, Likelihood, MAX_CANDIDATES};
+use crate::inference::sampler::{Change, Likelihood, MAX_CANDIDATES, Set};
 use crate::math::{exp, ln_ratio};
 use crate::picture::cells::Cells;
 use crate::picture::foreground::map::ForegroundMap;
@@ -111,7 +111,7 @@ pub struct Scene<'a> {
     heads: Vec<(HeadPeak, u32), { MAX_SIGHTINGS / 2 }>,
     bodies: Vec<BodyPeak, { MAX_SIGHTINGS / 2 }>,
     /// For each candidate, a bit for each nearer one who may hide them.
-    fronts: Vec<u64, MAX_CANDIDATES>,
+    fronts: Vec<Set, MAX_CANDIDATES>,
     people: [Option<Evaluation>; MAX_CANDIDATES],
     replaced: Vec<(usize, Option<Evaluation>), MAX_CANDIDATES>,
 }
@@ -305,7 +305,7 @@ impl Likelihood for Scene<'_> {
                 self.replaced.push((index, self.people[index].replace(Evaluation { figure, posed, ..old })));
             return posed - old.posed;
         }
-        let (mut gain, mut came_or_went) = (Fx::ZERO, 0u64);
+        let (mut gain, mut came_or_went) = (Fx::ZERO, Set::MIN);
         for index in changes.iter().map(|(index, _)| *index).min().unwrap_or(0)..self.appearances.len() {
             let figure = match changes.iter().find(|(changed, _)| *changed == index) {
                 Some(&(_, figure)) => figure,
@@ -314,7 +314,7 @@ impl Likelihood for Scene<'_> {
                 }
                 None => continue,
             };
-            came_or_went |= u64::from(figure.is_some() != self.people[index].is_some()) << index;
+            came_or_went |= Set::from(figure.is_some() != self.people[index].is_some()) << index;
             let new = figure.map(|figure| self.evaluate(index, figure).0);
             gain += self.term(index, &new) - self.term(index, &self.people[index]);
             let _ = self.replaced.push((index, core::mem::replace(&mut self.people[index], new)));

@@ -5,7 +5,7 @@
 
 use heapless::Vec;
 
-use super::MAX_CANDIDATES;
+use super::{MAX_CANDIDATES, Set};
 use crate::Fx;
 use crate::state::figure::{AXES, Coordinates, Figure};
 
@@ -33,7 +33,7 @@ struct CandidateSums {
 /// Running sums, so that the chain itself need not be stored.
 pub struct SampleSums {
     samples: u32,
-    sets: Vec<(u64, u32), MAX_SETS>,
+    sets: Vec<(Set, u32), MAX_SETS>,
     latest_set: usize,
     candidates: [CandidateSums; MAX_CANDIDATES],
 }
@@ -48,7 +48,7 @@ impl Default for SampleSums {
 
 impl SampleSums {
     /// Counts one sample. A set first met after [`MAX_SETS`] others is too rare to be the mode.
-    pub fn count(&mut self, present: u64) {
+    pub fn count(&mut self, present: Set) {
         self.samples += 1;
         if self.sets.get(self.latest_set).is_none_or(|(set, _)| *set != present) {
             self.latest_set =

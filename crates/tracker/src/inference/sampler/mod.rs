@@ -24,13 +24,15 @@ use heapless::Vec;
 use self::candidate::Candidate;
 use self::estimate::{Estimates, SampleSums};
 use crate::Fx;
-use crate::capacity::{MAX_NEWCOMERS, MAX_PEOPLE};
+use crate::capacity::{MAX_FOLLOWERS, MAX_NEWCOMERS};
 use crate::math::Random;
 use crate::state::figure::Figure;
 use crate::tuning::Tuning;
 
-pub const MAX_CANDIDATES: usize = MAX_PEOPLE + MAX_NEWCOMERS;
-const _: () = assert!(MAX_CANDIDATES <= 64, "a set of candidates is one word");
+pub const MAX_CANDIDATES: usize = MAX_FOLLOWERS + MAX_NEWCOMERS;
+/// A bit for each candidate.
+pub type Set = u128;
+const _: () = assert!(MAX_CANDIDATES <= Set::BITS as usize);
 
 /// Gives a candidate a figure, or takes it away.
 pub type Change = (usize, Option<Figure>);
@@ -49,8 +51,8 @@ pub struct Chain<'a, L> {
     random: &'a mut Random,
     tuning: &'a Tuning,
     figures: [Option<Figure>; MAX_CANDIDATES],
-    /// A bit for each candidate that has a figure.
-    present: u64,
+    /// The candidates that have a figure.
+    present: Set,
     swap_pairs: Vec<[u8; 2], { swap::MAX_PAIRS }>,
     sums: SampleSums,
 }
@@ -119,15 +121,15 @@ impl<'a, L: Likelihood> Chain<'a, L> {
     fn set(&mut self, index: usize, figure: Option<Figure>) {
         self.sums.settle(index, self.figures[index]);
         self.figures[index] = figure;
-        self.present = self.present & !(1 << index) | u64::from(figure.is_some()) << index;
+        self.present = self.present & !(1 << index) | Set::from(figure.is_some()) << index;
     }
 
-    fn absent(&self) -> u64 {
-        !self.present & u64::MAX.checked_shr(64 - self.candidates.len() as u32).unwrap_or(0)
+    fn absent(&self) -> Set {
+        !self.present & Set::MAX.checked_shr(Set::BITS - self.candidates.len() as u32).unwrap_or(0)
     }
 
     /// One member of a set, uniformly.
-    fn pick(&mut self, mut set: u64) -> Option<usize> {
+    fn pick(&mut self, mut set: Set) -> Option<usize> {
         (0..self.random.below(set.count_ones() as usize)).for_each(|_| set &= set - 1);
         (set != 0).then(|| set.trailing_zeros() as usize)
     }

@@ -70,7 +70,6 @@ impl<'a> Background<'a> {
     }
 
     /// The luma that a cell usually has, once any has been learned.
-    #[expect(dead_code)]
     pub fn usual_luma(&self, cell: usize) -> Option<i32> {
         let mode = &self.blocks[cell / 8][0];
         (mode.weight[cell % 8] > 0).then(|| i32::from(mode.colour[0][cell % 8] >> 4))

@@ -14,6 +14,7 @@ const STATES: usize = MAX_TARGETS + 1;
 /// For each state, the best state before it.
 pub type Backpointers = [u8; STATES];
 
+#[derive(Clone)]
 pub struct Viterbi {
     scores: [Fx; STATES],
 }

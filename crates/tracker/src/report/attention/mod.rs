@@ -1,5 +1,6 @@
 //! From where a head is and how it is turned to what it is looking at (Smith 2008, section IV).
 
+pub mod decoder;
 pub mod focus;
 pub mod gaze;
 pub mod gmm;

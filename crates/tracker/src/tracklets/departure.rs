@@ -1,6 +1,6 @@
 //! Tells when someone is leaving the picture, before too little of them shows to tell them from others.
 //!
-//! A track that is followed to the very edge comes back in on whoever enters there.
+//! A follower that goes to the very edge comes back in on whoever enters there.
 
 use super::motion::Motion;
 use crate::Fx;

@@ -1,12 +1,12 @@
-//! Draws up the chain's candidates: everyone tracked, and a newcomer for each unclaimed detection.
+//! Draws up the chain's candidates: every followed figure, and a newcomer for each unclaimed detection.
 //!
 //! Detections are paired with people here only to aim the proposals. The chain decides.
 
 use heapless::Vec;
 
+use super::follower::Follower;
 use super::motion::build_deviation;
 use super::observation::Visibility;
-use super::track::Track;
 use crate::Fx;
 use crate::capacity::{MAX_NEWCOMERS, MAX_SIGHTINGS};
 use crate::inference::likelihood::peak::{BodyPeak, HeadPeak};
@@ -23,8 +23,8 @@ use crate::tuning::Tuning;
 
 /// A candidate in the making.
 pub struct Hypothesis {
-    /// The index of their track, unless they are new.
-    pub track: Option<usize>,
+    /// The index of their follower, unless they are new.
+    pub follower: Option<usize>,
     prior: Gaussian,
     guide: Gaussian,
     head: Option<usize>,
@@ -37,8 +37,8 @@ pub type Hypotheses = Vec<Hypothesis, MAX_CANDIDATES>;
 type Measurement = ([Fx; 3], [Fx; 3]);
 
 impl Hypothesis {
-    fn new(track: Option<usize>, prior: Gaussian) -> Self {
-        Self { track, prior, guide: prior, head: None, body: None }
+    fn new(follower: Option<usize>, prior: Gaussian) -> Self {
+        Self { follower, prior, guide: prior, head: None, body: None }
     }
 
     fn newcomer(head: HeadPlace, tuning: &Tuning) -> Self {
@@ -91,29 +91,32 @@ impl Hypothesis {
         &self.guide.mean
     }
 
-    pub fn candidate(&self, tracks: &[Track], evidence: &Evidence<'_>) -> Candidate {
-        let track = self.track.map(|index| &tracks[index]);
+    pub fn candidate(&self, followers: &[Follower], evidence: &Evidence<'_>) -> Candidate {
+        let follower = self.follower.map(|index| &followers[index]);
         let texture = self.head.map_or(&PoseWeights::UNIFORM, |head| &evidence.detections.heads[head].pose);
         Candidate {
-            log_odds: track.map_or_else(
+            log_odds: follower.map_or_else(
                 || birth_log_odds(Shape::of(self.expected()).head, evidence),
-                |track| track.log_odds(evidence.tuning),
+                |follower| follower.patience.log_odds(follower.observation.present, evidence.tuning),
             ),
             prior: self.prior,
             guide: self.guide,
-            poses: PoseChoice::new(track.map_or(&PoseWeights::UNIFORM, |track| &track.pose), texture),
-            was_present: track.is_some_and(|track| track.observation.present),
+            poses: PoseChoice::new(
+                follower.map_or(&PoseWeights::UNIFORM, |follower| &follower.pose),
+                texture,
+            ),
+            was_present: follower.is_some_and(|follower| follower.observation.present),
         }
     }
 
     pub fn appearance<'a>(
         &self,
-        tracks: &'a [Track],
+        followers: &'a [Follower],
         evidence: &Evidence<'_>,
         young: bool,
     ) -> Appearance<'a> {
         let tuning = evidence.tuning;
-        let (track, shape) = (self.track.map(|index| &tracks[index]), Shape::of(self.expected()));
+        let (follower, shape) = (self.follower.map(|index| &followers[index]), Shape::of(self.expected()));
         let frame = evidence.map.layout.whole();
         let sure = self
             .head
@@ -123,11 +126,11 @@ impl Hypothesis {
                 .is_some_and(|body| evidence.detections.bodies[body].log_odds > tuning.lenient_body_log_odds);
         Appearance {
             expected: shape,
-            body_read: track.is_none_or(|track| track.is_body_due(tuning)),
+            body_read: follower.is_none_or(|follower| follower.is_body_due(tuning)),
             in_frame: (shape.body.within(frame).height() / shape.body.height())
                 .max(tuning.min_in_frame_share),
-            colours: track.map(|track| &track.appearance.colours),
-            skin: track.map_or(evidence.skin.prior, |track| track.appearance.skin),
+            colours: follower.map(|follower| &follower.appearance.colours),
+            skin: follower.map_or(evidence.skin.prior, |follower| follower.appearance.skin),
             least_foreground: if young || sure {
                 tuning.foreground_floor_lenient
             } else {
@@ -172,14 +175,15 @@ fn pair(
 }
 
 /// The candidates, nearest first.
-pub fn associate(tracks: &[Track], evidence: &Evidence<'_>) -> Hypotheses {
+pub fn associate(followers: &[Follower], evidence: &Evidence<'_>) -> Hypotheses {
     let tuning = evidence.tuning;
     let (heads, bodies) = (&evidence.detections.heads, &evidence.detections.bodies);
     let head_peaks: Vec<_, MAX_SIGHTINGS> = heads.iter().map(|head| HeadPeak::of(head, tuning)).collect();
     let body_peaks: Vec<_, MAX_SIGHTINGS> =
         bodies.iter().map(|body| BodyPeak::of(body, evidence.map.layout.height, tuning)).collect();
-    let in_view =
-        |hypothesis: &Hypothesis| hypothesis.track.map_or(Visibility::FULL, |index| tracks[index].visibility);
+    let in_view = |hypothesis: &Hypothesis| {
+        hypothesis.follower.map_or(Visibility::FULL, |index| followers[index].visibility)
+    };
     let head_score = |hypothesis: &Hypothesis, index: usize| {
         let HeadPeak { height, mean: [x, y, size, _], deviation: [a, b, c, _], .. } = head_peaks[index];
         Some(
@@ -194,9 +198,9 @@ pub fn associate(tracks: &[Track], evidence: &Evidence<'_>) -> Hypotheses {
         )
     };
 
-    let known = tracks.iter().enumerate().filter(|(_, track)| track.life.is_sought());
+    let known = followers.iter().enumerate();
     let mut hypotheses: Hypotheses =
-        known.map(|(index, track)| Hypothesis::new(Some(index), track.motion.prediction())).collect();
+        known.map(|(index, follower)| Hypothesis::new(Some(index), follower.motion.prediction())).collect();
     for (hypothesis, head) in pair(&hypotheses, heads.len(), head_score, tuning) {
         hypotheses[hypothesis].take_head(head, &head_peaks[head]);
     }
@@ -206,8 +210,8 @@ pub fn associate(tracks: &[Track], evidence: &Evidence<'_>) -> Hypotheses {
 
     // Someone who is missing has no first claim on a detection.
     let (room, has_claim) = (hypotheses.len() + MAX_NEWCOMERS, |hypothesis: &&Hypothesis| {
-        hypothesis.track.is_none_or(|index| {
-            tracks[index].observation.present && tracks[index].timers.undetected_s < tuning.missing_s
+        hypothesis.follower.is_none_or(|index| {
+            followers[index].observation.present && followers[index].patience.undetected_s < tuning.missing_s
         })
     });
     let is_body_free = |hypotheses: &Hypotheses, body: usize| {
@@ -241,8 +245,8 @@ pub fn associate(tracks: &[Track], evidence: &Evidence<'_>) -> Hypotheses {
     hypotheses.sort_unstable_by_key(|hypothesis| {
         (
             -Shape::of(hypothesis.expected()).nearness(tuning),
-            hypothesis.track.is_none(),
-            hypothesis.track,
+            hypothesis.follower.is_none(),
+            hypothesis.follower,
             hypothesis.head,
             hypothesis.body,
         )

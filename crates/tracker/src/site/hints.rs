@@ -1,14 +1,12 @@
 //! Occlusion hints between cameras on one floor plan (Nait-Charif 2003, 6.2).
 //!
 //! A camera that sees someone about to block a peer's view says where that person will be. The peer
-//! suspends the tracks behind that place: it neither gives them up nor learns from what covers them.
+//! waits for whoever is behind that place: it neither gives them up nor learns from what covers them.
 
 use heapless::Vec;
 
-use super::track::Track;
 use crate::capacity::{MAX_HINTS, MAX_PEERS};
 use crate::math::{atan2, fx, hypot, seconds, wrap};
-use crate::site::lens::Lens;
 use crate::tuning::Tuning;
 use crate::{Fx, Hint};
 
@@ -17,6 +15,7 @@ const REPEAT_MS: u64 = 250;
 const LASTS_MS: u32 = 600;
 const LONGEST_MS: u32 = 5000;
 
+/// A place on the floor plan.
 type Spot = [Fx; 2];
 
 fn distance(a: Spot, b: Spot) -> Fx {
@@ -30,12 +29,8 @@ fn blocks(camera: Spot, front: Spot, back: Spot, tuning: &Tuning) -> bool {
             < atan2(tuning.hint_half_width_m, distance(camera, front))
 }
 
-fn spot(track: &Track, ahead_s: Fx, lens: &Lens) -> Spot {
-    let [x, z] = track.orientation.ground.ahead(ahead_s);
-    lens.on_floor_plan([x, Fx::ZERO, z])
-}
-
 pub struct Hints {
+    camera: Spot,
     peers: Vec<Spot, MAX_PEERS>,
     /// With the time that each has left.
     received: Vec<(Spot, Fx), MAX_HINTS>,
@@ -43,8 +38,8 @@ pub struct Hints {
 }
 
 impl Hints {
-    pub fn new(peers: Vec<Spot, MAX_PEERS>) -> Self {
-        Self { peers, received: Vec::new(), next_ms: 0 }
+    pub fn new(camera: Spot, peers: Vec<Spot, MAX_PEERS>) -> Self {
+        Self { camera, peers, received: Vec::new(), next_ms: 0 }
     }
 
     pub fn receive(&mut self, hint: Hint) {
@@ -55,24 +50,22 @@ impl Hints {
         let _ = self.received.push((spot, seconds(hint.duration_ms.min(LONGEST_MS).into())));
     }
 
-    pub fn suspend_hidden(&mut self, tracks: &mut [Track], lens: &Lens, elapsed_s: Fx, tuning: &Tuning) {
-        for track in tracks {
-            let is_behind = |(front, _): &(Spot, Fx)| {
-                blocks(lens.camera.floor_xz_m, *front, spot(track, Fx::ZERO, lens), tuning)
-            };
-            let hidden = track.life.counts() && self.received.iter().any(is_behind);
-            track.set_hidden(hidden);
-        }
+    /// Whether a peer has said that someone stands between the camera and this place.
+    pub fn hide(&self, spot: Spot, tuning: &Tuning) -> bool {
+        self.received.iter().any(|(front, _)| blocks(self.camera, *front, spot, tuning))
+    }
+
+    pub fn age(&mut self, elapsed_s: Fx) {
         self.received.retain_mut(|(_, left_s)| {
             *left_s -= elapsed_s;
             *left_s > 0
         });
     }
 
+    /// Takes the `spots` where people will soon be.
     pub fn send(
         &mut self,
-        tracks: &[Track],
-        lens: &Lens,
+        spots: impl Iterator<Item = Spot> + Clone,
         now_ms: u64,
         tuning: &Tuning,
         send: &mut dyn FnMut(Hint),
@@ -81,8 +74,6 @@ impl Hints {
             return;
         }
         self.next_ms = now_ms + REPEAT_MS;
-        let seen = tracks.iter().filter(|track| track.life.counts() && track.observation.located);
-        let spots = seen.map(|track| spot(track, tuning.hint_lead_s, lens));
         for front in spots.clone() {
             let is_blocked = |&peer: &Spot| {
                 distance(peer, front) < tuning.hint_near_peer_m

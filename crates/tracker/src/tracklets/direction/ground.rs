@@ -4,6 +4,7 @@
 
 use crate::Fx;
 use crate::math::{atan2, fx, hypot};
+use crate::tracklets::sample::Walk;
 use crate::tuning::Tuning;
 
 /// Metres and seconds, as x and z from the camera.
@@ -42,8 +43,7 @@ impl Ground {
         atan2(-self.velocity[0], -self.velocity[1])
     }
 
-    /// Where they will be after some time.
-    pub fn ahead(&self, seconds: Fx) -> [Fx; 2] {
-        [0, 1].map(|axis| self.position[axis] + self.velocity[axis] * seconds)
+    pub fn walk(&self) -> Walk {
+        Walk { position_m: self.position, velocity_m_per_s: self.velocity }
     }
 }

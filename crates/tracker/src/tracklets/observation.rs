@@ -15,10 +15,10 @@ use crate::tuning::Tuning;
 pub struct Visibility {
     pub head: Fx,
     pub body: Fx,
-    /// The most of their box that is within the box of someone who counts, whether nearer or not.
+    /// The most of their box that is within the box of an established figure, whether nearer or not.
     pub shared: Fx,
     /// The key of whoever hides most of them.
-    pub cover: Option<u64>,
+    pub cover: Option<u32>,
 }
 
 impl Visibility {
@@ -95,10 +95,9 @@ pub struct Observation {
     pub located: bool,
     /// The latest reading of the head is good enough to be evidence for a look.
     pub pose_is_clear: bool,
-    /// Of the body that was read under the head.
+    pub head_log_odds: Option<Fx>,
+    /// While the body rests, those of its last reading.
     pub body_log_odds: Option<Fx>,
-    /// The head was in plain view, and beyond doubt.
-    pub sure_head: bool,
     /// From -1, all background, to 1, all foreground.
     pub foreground: Fx,
 }
@@ -124,7 +123,7 @@ impl Observation {
             located,
             pose_is_clear,
             body_log_odds,
-            sure_head: support.sure_head,
+            head_log_odds: support.head.map(|head| head.log_odds),
             foreground,
         }
     }

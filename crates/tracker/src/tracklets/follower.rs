@@ -1,0 +1,197 @@
+//! Keeps the search and the chain on one figure from frame to frame. Who that figure is, `identity` decides.
+
+use super::Conditions;
+use super::appearance::AppearanceModel;
+use super::cut::Cutter;
+use super::direction::{Measurement, Orientation};
+use super::eyes::Eyes;
+use super::liveness::Liveness;
+use super::motion::Motion;
+use super::observation::{Estimate, Observation, Support, Visibility};
+use super::patience::Patience;
+use super::sample::Bearing;
+use crate::cues::skin::SkinColour;
+use crate::inference::likelihood::Evidence;
+use crate::math::Random;
+use crate::search::Query;
+use crate::search::lock::ellipse::Ellipse;
+use crate::search::lock::spatiogram::Spatiogram;
+use crate::state::figure::axis::{ROLL, X};
+use crate::state::figure::{Coordinates, Shape};
+use crate::state::place::HeadPlace;
+use crate::state::pose::PoseWeights;
+use crate::tuning::Tuning;
+use crate::{Fx, HeadLock};
+
+pub struct Follower {
+    pub key: u32,
+    pub first_head: HeadPlace,
+    pub motion: Motion,
+    pub pose: PoseWeights,
+    pub orientation: Orientation,
+    pub eyes: Eyes,
+    pub appearance: AppearanceModel,
+    pub visibility: Visibility,
+    pub observation: Observation,
+    pub liveness: Liveness,
+    pub patience: Patience,
+    pub cutter: Cutter,
+    /// Another camera has said that someone hides the figure.
+    pub is_hinted: bool,
+    /// Since the figure was last judged to be a person, or else was first found.
+    pub unreal_s: Fx,
+    pub was_person: bool,
+    /// For how long the head has been sure with no body read.
+    body_unread_s: Option<Fx>,
+}
+
+impl Follower {
+    /// To be updated at once with the frame that found the figure.
+    pub fn new(key: u32, at: Coordinates, skin: SkinColour, tuning: &Tuning) -> Self {
+        Self {
+            key,
+            first_head: Shape::of(&at).head,
+            motion: Motion::new(at, tuning),
+            pose: PoseWeights::UNIFORM,
+            orientation: Orientation::default(),
+            eyes: Eyes::default(),
+            appearance: AppearanceModel::new(skin),
+            visibility: Visibility::FULL,
+            observation: Observation::default(),
+            liveness: Liveness::default(),
+            patience: Patience::default(),
+            cutter: Cutter::default(),
+            is_hinted: false,
+            unreal_s: Fx::ZERO,
+            was_person: false,
+            body_unread_s: None,
+        }
+    }
+
+    pub fn shape(&self) -> Shape {
+        Shape::of(&self.motion.at)
+    }
+
+    pub fn advance(&mut self, elapsed_s: Fx, tuning: &Tuning) {
+        if self.is_hinted && self.patience.undetected_s > 0 {
+            self.motion.hold(elapsed_s, tuning);
+        } else {
+            self.motion.advance(elapsed_s, tuning);
+        }
+        self.pose = self.pose.after(elapsed_s, tuning);
+        self.eyes.advance(elapsed_s);
+        self.unreal_s = self.unreal_s.saturating_add(elapsed_s);
+        self.body_unread_s = self.body_unread_s.map(|unread_s| unread_s + elapsed_s);
+    }
+
+    /// While a sure head holds a figure, its body need not be read in every frame.
+    pub fn is_body_due(&self, tuning: &Tuning) -> bool {
+        self.visibility.body > tuning.min_visible_to_read
+            && self.body_unread_s.is_none_or(|unread_s| unread_s > tuning.body_rest_s)
+    }
+
+    /// What the search needs in order to follow the figure.
+    pub fn query(&self, tuning: &Tuning) -> Query<'_> {
+        Query {
+            prediction: self.motion.prediction(),
+            head_visible: self.visibility.head > tuning.min_visible_to_read,
+            body_visible: self.visibility.body > tuning.min_visible_to_read,
+            body_due: self.is_body_due(tuning),
+            undetected_s: self.patience.undetected_s,
+            head_colours: &self.appearance.head_colours,
+        }
+    }
+
+    /// A face belongs to one figure, so eyes that were read earlier count only while its own head is found.
+    pub fn bearing(&self, tuning: &Tuning) -> Bearing {
+        let Orientation { head, body_pan, .. } = self.orientation;
+        let eyes = self.eyes.reading(tuning).filter(|_| head.is_some());
+        Bearing::new(head, body_pan, eyes, self.observation.pose_is_clear)
+    }
+
+    /// Takes a frame in which the chain did not have the figure.
+    pub fn miss(&mut self, elapsed_s: Fx) {
+        (self.observation.present, self.observation.located, self.orientation.head) = (false, false, None);
+        self.patience.miss(self.is_hinted, elapsed_s);
+    }
+
+    /// Takes a frame in which it did.
+    pub fn update(
+        &mut self,
+        estimate: &Estimate,
+        evidence: &Evidence<'_>,
+        conditions: Conditions,
+        random: &mut Random,
+    ) {
+        let (tuning, elapsed_s) = (evidence.tuning, conditions.elapsed_s);
+        let missing = self.patience.undetected_s > tuning.missing_s;
+        let support = Support::of(&estimate.evaluation, evidence, missing, conditions.young_background);
+        let rested_s = self.body_unread_s.filter(|&unread_s| unread_s <= tuning.body_rest_s);
+        let earlier_body = self.observation.body_log_odds.filter(|_| rested_s.is_some());
+        self.observation = Observation::of(&support, self.patience.undetected_s, tuning);
+        self.observation.body_log_odds = self.observation.body_log_odds.or(earlier_body);
+        self.body_unread_s =
+            (self.patience.is_established && support.sure_head).then(|| rested_s.unwrap_or(Fx::ZERO));
+
+        // Nothing anchors the chain's estimate of someone hidden, so following it would be a random walk.
+        let stands_hidden = support.seen.body_visible < tuning.hidden_body_share
+            && self.motion.velocity[X].abs() < tuning.standing_speed;
+        if support.is_detected() || !stands_hidden {
+            let errors = support.errors(&estimate.at, evidence);
+            self.motion.correct(&estimate.at, errors, support.body.is_some(), tuning);
+        }
+
+        let posed = support.head_with_pose(tuning);
+        if posed.is_some() {
+            self.pose = estimate.pose;
+        }
+        let measurement = Measurement {
+            head_m: evidence.site.lens.locate_figure(&self.shape()),
+            head: posed.map(|head| (&head.pose, &estimate.pose)),
+            body: support.body.map(|body| body.directions),
+        };
+        self.orientation.update(&measurement, conditions.direction, elapsed_s, random, tuning);
+        self.patience.update(&support, self.visibility.shared, self.is_hinted, elapsed_s, tuning);
+        if support.is_detected() {
+            self.watch_for_movement(&support, evidence, elapsed_s);
+            self.learn_appearance(estimate, &support, evidence, conditions);
+        }
+    }
+
+    fn watch_for_movement(&mut self, support: &Support<'_>, evidence: &Evidence<'_>, elapsed_s: Fx) {
+        let (tuning, seen) = (evidence.tuning, support.seen);
+        // Whoever passes in front of a poster changes its pixels.
+        if seen.head_visible > tuning.liveness_min_visible || self.liveness.has_moved || seen.foreground > 0 {
+            let is_sure =
+                support.sure_head || support.body.is_some_and(|body| body.log_odds > tuning.sure_log_odds);
+            self.liveness.observe(evidence.pyramid, seen.shape.head, is_sure, elapsed_s, tuning);
+        }
+    }
+
+    fn learn_appearance(
+        &mut self,
+        estimate: &Estimate,
+        support: &Support<'_>,
+        evidence: &Evidence<'_>,
+        conditions: Conditions,
+    ) {
+        let (tuning, seen, elapsed_s) = (evidence.tuning, support.seen, conditions.elapsed_s);
+        if seen.body_visible > tuning.colour_min_visible && !self.is_hinted {
+            self.appearance.colours.learn(&estimate.colours, elapsed_s, tuning);
+        }
+        let Some(direction) = self.orientation.head.filter(|_| support.sure_head) else { return };
+        if conditions.head_lock != HeadLock::Off {
+            let colours = Spatiogram::of(&Ellipse::new(seen.shape.head, estimate.at[ROLL]), evidence.cells);
+            self.appearance.head_colours.learn(
+                &colours,
+                direction.pan,
+                conditions.head_colour,
+                elapsed_s,
+                tuning,
+            );
+        }
+        if direction.pan.abs() < tuning.skin_max_pan_deg {
+            self.appearance.adapt_skin(self.shape().head, self.motion.at[ROLL], evidence, elapsed_s);
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! Follows figures from frame to frame, and yields their samples, cut into short tracklets.
+
+mod appearance;
+mod association;
+pub mod clothes;
+mod cover;
+pub mod cut;
+mod departure;
+mod direction;
+mod eyes;
+pub mod follower;
+mod liveness;
+mod motion;
+mod observation;
+mod patience;
+pub mod sample;
+pub mod signs;
+
+use heapless::Vec;
+
+use self::clothes::Clothes;
+use self::departure::is_leaving;
+use self::follower::Follower;
+use self::observation::Estimate;
+use self::sample::Sample;
+use self::signs::Surroundings;
+use crate::capacity::{MAX_FOLLOWERS, MAX_PEOPLE, MAX_SAMPLES};
+use crate::inference::likelihood::{Evidence, Scene};
+use crate::inference::sampler::{Chain, MAX_CANDIDATES};
+use crate::math::{Random, Stage};
+use crate::picture::foreground::background::Background;
+use crate::picture::foreground::map::ForegroundMap;
+use crate::picture::pyramid::Pyramid;
+use crate::search::detector::Detector;
+use crate::search::fixtures::Fixtures;
+use crate::search::letdowns::Letdowns;
+use crate::site::Site;
+use crate::site::screens::Screens;
+use crate::state::figure::Shape;
+use crate::state::pose::PoseWeights;
+use crate::tuning::Tuning;
+use crate::{DirectionFilter, Fx, HeadColour, HeadLock, RegionKind};
+
+/// What one frame's inference needs beyond its evidence.
+#[derive(Clone, Copy)]
+pub struct Conditions {
+    pub time_ms: u64,
+    pub elapsed_s: Fx,
+    pub samples_per_person: usize,
+    pub direction: DirectionFilter,
+    pub head_lock: HeadLock,
+    pub head_colour: HeadColour,
+    /// The background may have people in it.
+    pub young_background: bool,
+}
+
+pub struct Followers {
+    pub all: Vec<Follower, MAX_FOLLOWERS>,
+    /// A figure had to be left out of the latest frame, because every place was taken.
+    pub overflowed: bool,
+    next_key: u32,
+    chain_random: Random,
+    direction_random: Random,
+}
+
+impl Followers {
+    pub fn new(seed: u64) -> Self {
+        let [chain_random, direction_random] =
+            [Stage::Presence, Stage::Direction].map(|stage| Random::for_stage(seed, stage));
+        Self { all: Vec::new(), overflowed: false, next_key: 0, chain_random, direction_random }
+    }
+
+    /// Predicts every figure, and how much of each will show behind the others.
+    pub fn advance(&mut self, elapsed_s: Fx, map: &ForegroundMap<'_>, tuning: &Tuning) {
+        self.all.iter_mut().for_each(|follower| follower.advance(elapsed_s, tuning));
+        cover::predict(&mut self.all, map, tuning);
+    }
+
+    /// Runs the chain, and says for each candidate whose follower it is and what was found.
+    fn find(
+        &mut self,
+        evidence: Evidence<'_>,
+        conditions: Conditions,
+    ) -> Vec<(Option<usize>, Option<Estimate>), MAX_CANDIDATES> {
+        let (followers, young) = (&self.all, conditions.young_background);
+        let hypotheses = association::associate(followers, &evidence);
+        let candidates: Vec<_, MAX_CANDIDATES> =
+            hypotheses.iter().map(|hypothesis| hypothesis.candidate(followers, &evidence)).collect();
+        let appearances: Vec<_, MAX_CANDIDATES> =
+            hypotheses.iter().map(|hypothesis| hypothesis.appearance(followers, &evidence, young)).collect();
+        let mut scene = Scene::new(evidence, &appearances);
+        let shares = (candidates.len() + 1)
+            .min(evidence.tuning.chain_max_shares.to_num::<usize>() + candidates.len() / 8);
+        let steps = (conditions.samples_per_person * shares).min(MAX_SAMPLES);
+        let estimates =
+            Chain::new(&candidates, &mut scene, &mut self.chain_random, evidence.tuning).run(steps);
+
+        let estimate = |(index, hypothesis): (usize, &association::Hypothesis)| {
+            let settled = scene.settle(index, estimates[index]).zip(estimates[index]);
+            let prior = hypothesis.follower.map_or(&PoseWeights::UNIFORM, |index| &followers[index].pose);
+            let estimate = settled.map(|((evaluation, view), at)| Estimate {
+                at,
+                evaluation,
+                colours: view.colours,
+                pose: scene.pose_posterior(&evaluation, prior),
+            });
+            (hypothesis.follower, estimate)
+        };
+        let mut outcomes: Vec<_, MAX_CANDIDATES> = hypotheses.iter().enumerate().map(estimate).collect();
+        for later in 1..outcomes.len() {
+            let (earlier, [(_, Some(own)), ..]) = outcomes.split_at_mut(later) else { continue };
+            earlier
+                .iter_mut()
+                .filter_map(|(_, other)| other.as_mut())
+                .for_each(|other| own.evaluation.resolve_shared_detections(&mut other.evaluation));
+        }
+        outcomes
+    }
+
+    /// Brings every follower up to this frame, and starts one for each new figure.
+    pub fn infer(&mut self, evidence: Evidence<'_>, conditions: Conditions) {
+        self.overflowed = false;
+        if self.all.is_empty()
+            && evidence.detections.heads.is_empty()
+            && evidence.detections.bodies.is_empty()
+        {
+            return;
+        }
+        let outcomes = self.find(evidence, conditions);
+        for (index, estimate) in outcomes.iter().filter_map(|(index, estimate)| Some(((*index)?, estimate))) {
+            match estimate {
+                Some(estimate) => {
+                    self.all[index].update(estimate, &evidence, conditions, &mut self.direction_random)
+                }
+                None => self.all[index].miss(conditions.elapsed_s),
+            }
+        }
+        for estimate in
+            outcomes.iter().filter_map(|(index, estimate)| estimate.as_ref().filter(|_| index.is_none()))
+        {
+            if self.make_room(estimate.evaluation.shape.head.size) {
+                let mut follower =
+                    Follower::new(self.next_key, estimate.at, evidence.skin.prior, evidence.tuning);
+                self.next_key = self.next_key.wrapping_add(1);
+                follower.update(estimate, &evidence, conditions, &mut self.direction_random);
+                let _ = self.all.push(follower);
+            }
+        }
+    }
+
+    /// Frees a place for a new figure: that of whoever is longest unseen, or else of someone clearly farther off.
+    fn make_room(&mut self, head_size: Fx) -> bool {
+        let in_view = || (0..self.all.len()).filter(|&index| self.all[index].observation.located);
+        let size = |index: usize| self.all[index].shape().head.size;
+        let given_up = if in_view().count() >= MAX_PEOPLE {
+            self.overflowed = true;
+            in_view().min_by_key(|&index| size(index)).filter(|&index| size(index) * 5 < head_size * 4)
+        } else if self.all.is_full() {
+            (0..self.all.len()).max_by_key(|&index| self.all[index].patience.undetected_s)
+        } else {
+            return true;
+        };
+        given_up.map(|index| self.all.remove(index)).is_some()
+    }
+
+    /// Reads the eyes of at most `quota` of those who show them, beginning with who has waited longest.
+    pub fn read_eyes(
+        &mut self,
+        detector: &mut Detector<'_>,
+        pyramid: &Pyramid<'_>,
+        quota: usize,
+        tuning: &Tuning,
+    ) {
+        let mut waiting: Vec<&mut Follower, MAX_FOLLOWERS> = Vec::new();
+        for follower in self.all.iter_mut().filter(|follower| follower.observation.present) {
+            match follower.orientation.head {
+                Some(direction) if !detector.may_show_eyes(pyramid, follower.shape().head, direction) => {
+                    follower.eyes.forget();
+                }
+                Some(_) if follower.observation.pose_is_clear => _ = waiting.push(follower),
+                _ => {}
+            }
+        }
+        waiting.sort_unstable_by_key(|follower| (-follower.eyes.untried_s, follower.key));
+        for follower in waiting.into_iter().take(quota) {
+            follower.eyes.observe(detector.eyes(pyramid, follower.shape().head), tuning);
+        }
+    }
+
+    /// Fills `samples` with one for each figure whose place this frame showed, and gives their number.
+    pub fn sample(
+        &mut self,
+        evidence: &Evidence<'_>,
+        (background, screens): (&Background<'_>, &Screens),
+        Conditions { time_ms, elapsed_s, young_background, .. }: Conditions,
+        samples: &mut [Sample],
+    ) -> usize {
+        let (seen, tuning) = (|follower: &Follower| follower.observation.located, evidence.tuning);
+        let shapes: Vec<(u32, Shape), MAX_FOLLOWERS> = self
+            .all
+            .iter()
+            .filter(|follower| seen(follower))
+            .map(|follower| (follower.key, follower.shape()))
+            .collect();
+        self.all
+            .iter_mut()
+            .filter(|follower| !seen(follower))
+            .for_each(|follower| follower.cutter.skip(elapsed_s));
+        for (follower, sample) in self.all.iter_mut().filter(|follower| seen(follower)).zip(samples) {
+            let shape = follower.shape();
+            let touching =
+                shapes.iter().filter(|(key, other)| *key != follower.key && other.body.touches(&shape.body));
+            let others: Vec<Shape, MAX_FOLLOWERS> = touching.map(|(_, other)| *other).collect();
+            let is_nearer = |other: &&Shape| other.nearness(tuning) > shape.nearness(tuning);
+            let nearer: Vec<Shape, MAX_FOLLOWERS> = others.iter().filter(is_nearer).copied().collect();
+            let (clothes, opacity) = Clothes::of(&shape, &nearer, evidence.cells, background);
+            follower.cutter.take(time_ms, elapsed_s);
+            *sample = Sample {
+                follower: follower.key,
+                tracklet: follower.cutter.tracklet,
+                run_s: follower.cutter.run_s,
+                at: follower.motion.at,
+                cover: others.iter().map(|other| shape.body.share_in(other.body)).max().unwrap_or(Fx::ZERO),
+                walk: follower.orientation.ground.walk(),
+                bearing: follower.bearing(tuning),
+                signs: Surroundings { evidence, screens, others: &others, young_background }
+                    .signs(follower, &opacity),
+                clothes,
+            };
+        }
+        shapes.len()
+    }
+
+    /// Stops following what has gone, and what stays and is nobody. The search is told of the latter.
+    pub fn retire(
+        &mut self,
+        site: &Site,
+        (fixtures, letdowns): (&mut Fixtures, &mut Letdowns),
+        pyramid: &Pyramid<'_>,
+        tuning: &Tuning,
+    ) {
+        self.all.retain(|follower| {
+            let (shape, undetected_s) = (follower.shape(), follower.patience.undetected_s);
+            let (is_fixture, is_spent) =
+                (follower.unreal_s > tuning.max_unreal_s, follower.patience.is_spent(tuning));
+            if is_fixture {
+                fixtures.add(shape, pyramid);
+            } else if is_spent && !follower.was_person {
+                letdowns.add(follower.first_head, tuning);
+            }
+            let has_left = is_leaving(&follower.motion, undetected_s, site.frame, tuning)
+                || (undetected_s > tuning.exit_undetected_s && site.is_in(RegionKind::Exit, shape.head));
+            !(is_fixture || is_spent || has_left)
+        });
+    }
+}
