@@ -19,10 +19,10 @@ pub fn host(workspace: &Workspace) -> Result<PathBuf> {
     Ok(workspace.target.join("release/lookcam"))
 }
 
-/// Builds `lookcam-lab` and returns it. The tracker in it is optimised in this profile too.
+/// Builds `lookcam-lab` and returns it.
 pub fn lab(workspace: &Workspace) -> Result<PathBuf> {
-    cargo(workspace).args(["build", "--quiet", "--package", "lookcam-lab"]).run()?;
-    Ok(workspace.target.join("debug/lookcam-lab"))
+    cargo(workspace).args(["build", "--quiet", "--release", "--package", "lookcam-lab"]).run()?;
+    Ok(workspace.target.join("release/lookcam-lab"))
 }
 
 /// Builds for aarch64 and returns the binary.

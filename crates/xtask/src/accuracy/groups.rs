@@ -21,22 +21,30 @@ const WITH_LOOK_TRUTH: [&str; 8] = [
     "waving-tree",
 ];
 
-/// A clip folder, seen through an ffmpeg filter, with or without the eye reader.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Take {
-    pub folder: PathBuf,
+/// Clip folders, seen through an ffmpeg filter, with or without the eye reader.
+pub struct Group {
+    pub folders: Vec<PathBuf>,
     pub filter: &'static str,
     pub eyes: bool,
+}
+
+/// More runs go to the groups whose spread or share of right counts is itself a figure.
+pub fn runs(group: &str) -> usize {
+    match group {
+        "couple-at-kiosk" | "crowd-1" | "kiosk-1" => 20,
+        "real streets" => 10,
+        _ => 5,
+    }
 }
 
 /// Whether a group has to be rendered or filtered first, which is too slow for CI.
 pub fn is_made(group: &str) -> bool {
     group.starts_with("passers, ")
         || group.starts_with("fresh ")
-        || ["empty scenes", "other video walls", "presenter wall"].contains(&group)
+        || ["empty scenes", "other video walls", "presenter wall", "three rushes"].contains(&group)
 }
 
-pub fn takes(workspace: &Workspace, reference: &Path, group: &str) -> Result<Vec<Take>> {
+pub fn group(workspace: &Workspace, reference: &Path, group: &str) -> Result<Group> {
     let data = reference.join("data");
     let passers =
         || (1..=5).map(|number| data.join(format!("rendered/passers-{number}"))).collect::<Vec<_>>();
@@ -65,6 +73,14 @@ pub fn takes(workspace: &Workspace, reference: &Path, group: &str) -> Result<Vec
         "families, high and wide" => {
             (["families-1", "high-1", "wide-1"].map(|name| data.join("rendered").join(name)).into(), "null")
         }
+        "real streets" => (
+            ["venice-2", "tud-stadtmitte", "pets09-s2l1"].map(|name| data.join("real").join(name)).into(),
+            "null",
+        ),
+        "three rushes" => {
+            let fresh = FRESH_SEEDS.take(2).map(|seed| rendered(workspace, reference, "rush", seed, &[]));
+            ([Ok(data.join("rendered/rush-1"))].into_iter().chain(fresh).collect::<Result<_>>()?, "null")
+        }
         "empty scenes" => (empty_scenes(workspace, &data)?, "null"),
         "real looks" => (WITH_LOOK_TRUTH.map(|name| data.join("real").join(name)).into(), "null"),
         name => match ["real", "rendered"]
@@ -76,7 +92,7 @@ pub fn takes(workspace: &Workspace, reference: &Path, group: &str) -> Result<Vec
             None => bail!("{} has no clip named {name}", data.display()),
         },
     };
-    Ok(folders.into_iter().map(|folder| Take { folder, filter, eyes: without_eyes.is_none() }).collect())
+    Ok(Group { folders, filter, eyes: without_eyes.is_none() })
 }
 
 fn at_12_fps(workspace: &Workspace, clip: &Path) -> Result<PathBuf> {

@@ -1,19 +1,24 @@
-//! Measures accuracy with the reference scorer, and fails on a figure that got worse.
+//! Measures accuracy over runs that differ in seed, starting frame and mirror, and fails on a figure that got worse.
+//!
+//! `lookcam-lab judge` makes the runs. The first of them is the plain clip, so the firmware itself and the reference
+//! scorer must give the same figures for it.
 
+mod figure;
 mod groups;
 mod page;
 
 use std::collections::BTreeMap;
+use std::fs;
 use std::path::{self, Path, PathBuf};
 use std::process::Command;
-use std::{fs, thread};
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use xshell::cmd;
 
-use self::groups::Take;
-use self::page::{Figure, Page};
+use self::figure::{Figure, range};
+use self::groups::Group;
+use self::page::Page;
 use crate::clip::Clip;
 use crate::workspace::Workspace;
 use crate::{build, python, records};
@@ -23,7 +28,7 @@ pub struct Options {
     /// The folder that holds `data/`, `bench/` and `render/`
     #[arg(long, default_value = "../shared")]
     reference: PathBuf,
-    /// Three seeds instead of five, and only the stored clips
+    /// Only the stored clips
     #[arg(long, conflicts_with = "write")]
     quick: bool,
     /// Accept the figures, and write them into docs/accuracy.md
@@ -31,7 +36,10 @@ pub struct Options {
     write: bool,
 }
 
-/// Each measure's value, once for each seed.
+/// The two scorers round differently, and the firmware's tracks are rounded too.
+const AGREEMENT: f64 = 0.3;
+
+/// Each measure's value, once for each run.
 type Measures = BTreeMap<String, Vec<f64>>;
 
 struct Bench<'a> {
@@ -40,13 +48,11 @@ struct Bench<'a> {
     scratch: PathBuf,
     lookcam: PathBuf,
     lab: PathBuf,
-    seeds: u32,
-    replayed: Vec<Take>,
 }
 
 /// Leaves in `out` what the scorers read.
-fn replay(lookcam: &Path, site: &Path, video: &Path, seed: u32, out: &Path) -> Result<()> {
-    records::replay(Command::new(lookcam), site, video, Some(seed), out)?;
+fn replay(lookcam: &Path, site: &Path, video: &Path, out: &Path) -> Result<()> {
+    records::replay(Command::new(lookcam), site, video, Some(1), out)?;
     let decoded =
         Command::new(lookcam).args(["decode", "--format", "jsonl"]).arg(out.join("records.bin")).output()?;
     ensure!(decoded.status.success(), "cannot decode the records in {}", out.display());
@@ -54,55 +60,45 @@ fn replay(lookcam: &Path, site: &Path, video: &Path, seed: u32, out: &Path) -> R
 }
 
 impl Bench<'_> {
-    fn output(&self, take: &Take, seed: u32) -> PathBuf {
-        let filter: String = take.filter.chars().filter(char::is_ascii_alphanumeric).collect();
-        self.scratch.join(format!("{filter}-{}-{seed}", take.eyes))
-    }
-
-    fn replay_all_seeds(&mut self, take: &Take) -> Result<()> {
-        if self.replayed.contains(take) {
-            return Ok(());
+    /// The reference scorer's pooled figures for the firmware's own output.
+    fn official(&self, Group { folders, filter, eyes }: &Group) -> Result<Value> {
+        let Self { workspace, reference, scratch, lookcam, .. } = self;
+        let (video, site) = (scratch.join("clip.y4m"), scratch.join("site.toml"));
+        for folder in folders {
+            let clip = Clip::open(workspace, folder)?;
+            clip.ffmpeg(workspace)?.args(["-vf", filter, "-pix_fmt", "yuv420p"]).arg(&video).run()?;
+            let switch = if *eyes { "" } else { "\n[tracker]\neyes = false\n" };
+            fs::write(&site, fs::read_to_string(&clip.site)? + switch)?;
+            replay(lookcam, &site, &video, &scratch.join(&clip.name))?;
+            fs::remove_file(&video)?;
         }
-        let (clip, video) = (Clip::open(self.workspace, &take.folder)?, self.scratch.join("clip.y4m"));
-        clip.ffmpeg(self.workspace)?.args(["-vf", take.filter, "-pix_fmt", "yuv420p"]).arg(&video).run()?;
-        let (lookcam, site, video) = (&self.lookcam, &self.scratch.join("site.toml"), &video);
-        let switch = if take.eyes { "" } else { "\n[tracker]\neyes = false\n" };
-        fs::write(site, fs::read_to_string(&clip.site)? + switch)?;
-        let outputs = (1..=self.seeds).map(|seed| (seed, self.output(take, seed).join(&clip.name)));
-        thread::scope(|scope| {
-            let jobs: Vec<_> = outputs
-                .map(|(seed, out)| scope.spawn(move || replay(lookcam, site, video, seed, &out)))
-                .collect();
-            jobs.into_iter().try_for_each(|job| job.join().expect("a replay thread panicked"))
-        })?;
-        self.replayed.push(take.clone());
-        Ok(fs::remove_file(video)?)
+        let (python, labels) = (python::for_scoring(workspace)?, eyes.then_some("--eyes"));
+        let scores = cmd!(
+            workspace.sh,
+            "{python} -B {reference}/bench/score.py --json --near {labels...} {scratch} {folders...}"
+        );
+        Ok(serde_json::from_str::<Value>(&scores.read()?)?["all"].take())
     }
 
-    fn score(&mut self, group: &str) -> Result<Measures> {
-        let (workspace, reference) = (self.workspace, &self.reference.clone());
-        let takes = groups::takes(workspace, reference, group)?;
-        takes.iter().try_for_each(|take| self.replay_all_seeds(take))?;
-        let (python, mut measures) = (python::for_scoring(workspace)?, Measures::new());
-        for seed in 1..=self.seeds {
-            let (out, folders) =
-                (self.output(&takes[0], seed), Vec::from_iter(takes.iter().map(|take| &take.folder)));
-            let (own_folders, lab) = (&folders, &self.lab);
-            let own = cmd!(workspace.sh, "{lab} score --json {out} {own_folders...}").read()?;
-            let judge =
-                cmd!(workspace.sh, "{python} -B {reference}/bench/score.py --json {out} {folders...}")
-                    .read()?;
-            let (own, judge): (Value, Value) = (serde_json::from_str(&own)?, serde_json::from_str(&judge)?);
-            for (measure, value) in own["all"].as_object().context("lookcam-lab printed no scores")? {
-                let (Some(value), official) = (value.as_f64(), judge["all"][measure].as_f64()) else {
-                    continue;
-                };
-                ensure!(
-                    official.is_none_or(|official| (official - value).abs() < 0.15),
-                    "the two scorers differ on {measure} of {group}"
-                );
-                measures.entry(measure.clone()).or_default().push(official.unwrap_or(value));
-            }
+    fn score(&self, name: &str) -> Result<Measures> {
+        let group = groups::group(self.workspace, &self.reference, name)?;
+        let (Group { folders, filter, eyes }, lab, runs) =
+            (&group, &self.lab, groups::runs(name).to_string());
+        let no_eyes = (!eyes).then_some("--no-eyes");
+        let judged = cmd!(
+            self.workspace.sh,
+            "{lab} judge --json --runs {runs} --filter {filter} {no_eyes...} {folders...}"
+        );
+        let (mut measures, official): (Measures, _) =
+            (serde_json::from_str(&judged.read()?)?, self.official(&group)?);
+        measures.retain(|_, values| !values.is_empty());
+        for (measure, values) in &measures {
+            ensure!(
+                official[measure].as_f64().is_none_or(|official| (official - values[0]).abs() < AGREEMENT),
+                "{measure} of {name} is {:.1} in the lab, but {} for the firmware by the reference scorer",
+                values[0],
+                official[measure]
+            );
         }
         Ok(measures)
     }
@@ -120,9 +116,7 @@ impl Bench<'_> {
                 list.entry(name.into()).or_default().push(cell.parse()?);
             }
         }
-        measures.extend(
-            by_group.into_iter().map(|(name, values)| (name + "_gap", vec![Figure::of(values).spread])),
-        );
+        measures.extend(by_group.into_iter().map(|(name, values)| (name + "_gap", vec![range(&values)])));
         Ok(measures)
     }
 
@@ -134,7 +128,7 @@ impl Bench<'_> {
         Ok([("within_one".into(), vec![within_one])].into())
     }
 
-    fn measure(&mut self, group: &str) -> Result<Measures> {
+    fn measure(&self, group: &str) -> Result<Measures> {
         eprintln!("measuring {group}");
         match group {
             "val-heads" => self.faces(&[]),
@@ -154,8 +148,7 @@ pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
     );
     let (scratch, lookcam, lab) =
         (workspace.scratch("accuracy")?, build::host(workspace)?, build::lab(workspace)?);
-    let seeds = if options.quick { 3 } else { 5 };
-    let mut bench = Bench { workspace, reference, scratch, lookcam, lab, seeds, replayed: Vec::new() };
+    let bench = Bench { workspace, reference, scratch, lookcam, lab };
 
     let mut page = Page::parse(&workspace.sh.read_file(page::PATH)?)?;
     page.rows.retain(|row| !(options.quick && groups::is_made(&row.clips)));
@@ -171,18 +164,18 @@ pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
                 .cloned()
                 .with_context(|| format!("{clips} has no {measure}"))
         };
-        let figure = match row.measure.strip_suffix("_lost") {
-            None => Figure::of(values(&row.clips, &row.measure)?),
-            Some(measure) => {
-                let (whole, degraded) =
-                    (Figure::of(values("passers", measure)?), Figure::of(values(&row.clips, measure)?));
-                Figure { median: whole.median - degraded.median, ..degraded }
+        let figure = match row.measure.rsplit_once('_') {
+            Some((measure, "lost")) => {
+                Figure::of(&values("passers", measure)?).less(Figure::of(&values(&row.clips, measure)?))
             }
+            Some((measure, "range")) => Figure::range_of(&values(&row.clips, measure)?),
+            Some(("runs", "right")) => Figure::zeros_in(&values(&row.clips, "people_err")?),
+            _ => Figure::of(&values(&row.clips, &row.measure)?),
         };
         if row.is_regression(figure) {
             worse.push(format!(
                 "{} of {} went from {} to {:.1}",
-                row.measure, row.clips, row.figure.median, figure.median
+                row.measure, row.clips, row.figure.value, figure.value
             ));
         }
         row.figure = figure;

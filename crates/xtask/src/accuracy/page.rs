@@ -2,24 +2,14 @@
 
 use anyhow::{Context, Result};
 
+use super::figure::Figure;
+
 pub const PATH: &str = "docs/accuracy.md";
-const HEADER: &str = "| Clips | Measure | lookcam | Spread | Target | Met | Intel | BlazeFace |\n|---|---|---|---|---|---|---|---|\n";
+const HEADER: &str = "| Clips | Measure | lookcam | Error | Target | Met | Intel | BlazeFace |\n|---|---|---|---|---|---|---|---|\n";
 /// Rounding, and another ffmpeg's pixels.
 const SLACK: f64 = 0.5;
-
-/// The median over seeds, and the highest less the lowest.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Figure {
-    pub median: f64,
-    pub spread: f64,
-}
-
-impl Figure {
-    pub fn of(mut values: Vec<f64>) -> Self {
-        values.sort_by(f64::total_cmp);
-        Self { median: values[values.len() / 2], spread: values[values.len() - 1] - values[0] }
-    }
-}
+/// A difference of this many of its own standard errors is no chance.
+const ERRORS: f64 = 2.0;
 
 #[derive(Clone)]
 pub struct Row {
@@ -34,7 +24,7 @@ pub struct Row {
 impl Row {
     fn parse(line: &str) -> Option<Self> {
         let cells: Vec<&str> = line.split('|').map(str::trim).collect();
-        let &[_, clips, measure, median, spread, target, _, intel, blazeface, _] = &cells[..] else {
+        let &[_, clips, measure, value, error, target, _, intel, blazeface, _] = &cells[..] else {
             return None;
         };
         let bounds = match target.split(' ').collect::<Vec<_>>()[..] {
@@ -44,7 +34,7 @@ impl Row {
             [exact] => [exact.parse().ok()?; 2],
             _ => return None,
         };
-        let figure = Figure { median: median.parse().ok()?, spread: spread.parse().ok()? };
+        let figure = Figure { value: value.parse().ok()?, error: error.parse().ok()? };
         let peers = format!("{intel} | {blazeface}");
         Some(Self {
             clips: clips.into(),
@@ -64,19 +54,20 @@ impl Row {
     /// Whether a new figure is worse than this row's by more than chance explains.
     pub fn is_regression(&self, new: Figure) -> bool {
         let within_range =
-            self.bounds.iter().all(|bound| bound.is_finite()) && self.shortfall(new.median) <= 0.0;
+            self.bounds.iter().all(|bound| bound.is_finite()) && self.shortfall(new.value) <= 0.0;
         !within_range
-            && self.shortfall(new.median) > self.shortfall(self.figure.median) + self.figure.spread + SLACK
+            && self.shortfall(new.value)
+                > self.shortfall(self.figure.value) + ERRORS * new.less(self.figure).error + SLACK
     }
 
     pub fn line(&self) -> String {
-        let Self { clips, measure, figure: Figure { median, spread }, target, peers, .. } = self;
-        let met = if self.shortfall(*median) <= 0.0 { "yes" } else { "**no**" };
+        let Self { clips, measure, figure: Figure { value, error }, target, peers, .. } = self;
+        let met = if self.shortfall(*value) <= 0.0 { "yes" } else { "**no**" };
         let short = |value: &f64| (value * 10.0).round() / 10.0 + 0.0;
         format!(
             "| {clips} | {measure} | {} | {} | {target} | {met} | {peers} |\n",
-            short(median),
-            short(spread)
+            short(value),
+            short(error)
         )
     }
 }
@@ -112,10 +103,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_a_change_for_the_worse_beyond_the_spread_is_a_regression() {
+    fn only_a_change_for_the_worse_beyond_its_error_is_a_regression() {
         let regressions = |target: &str, values: [f64; 3]| {
-            let row = Row::parse(&format!("| a | b | 24 | 1 | {target} | yes | | |")).unwrap();
-            values.map(|median| row.is_regression(Figure { median, spread: 0.0 }))
+            let row = Row::parse(&format!("| a | b | 24 | 0.5 | {target} | yes | | |")).unwrap();
+            values.map(|value| row.is_regression(Figure { value, error: 0.0 }))
         };
         assert_eq!(regressions("≥ 10", [22.0, 23.0, 40.0]), [true, false, false]);
         assert_eq!(regressions("≤ 10", [2.0, 25.0, 26.0]), [false, false, true]);
