@@ -1,11 +1,12 @@
 //! `lookcam check-config`: reads a config and the files it names, and says how it was understood.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use lookcam_tracker::Settings;
 
+use crate::camera::Source;
 use crate::config::{Address, Config, HintSource};
 
 #[derive(clap::Args)]
@@ -31,8 +32,21 @@ pub(super) fn check_named_files(config: &Config) -> Result<Settings> {
     config.settings()
 }
 
+/// Finds what it can of the faults that a start would meet. Tables are left out, since they are never freed.
+pub(super) fn check_fitness(config: &Config) -> Result<()> {
+    check_secrets(config)?;
+    config.check_countable()?;
+    config.settings()?;
+    let source = &config.camera.source;
+    ensure!(
+        Source::is_camera(None, config) || &**source == "-" || Path::new(source).exists(),
+        "source is {source:?}, which is no camera and no file: write source = \"auto\" under [camera]"
+    );
+    Ok(())
+}
+
 /// Reads the files of passwords and certificates.
-pub(super) fn check_secrets(config: &Config) -> Result<()> {
+fn check_secrets(config: &Config) -> Result<()> {
     if let Ok(Some(mut address)) = Address::parse(&config.camera.source) {
         config.camera.log_in(&mut address)?;
     }

@@ -20,9 +20,9 @@ pub const DECODE: &str = "Examples:
   # Print a file of records as JSON Lines
   lookcam decode records.bin --format jsonl
   # Listen to a serial port, and ask for what was lost
-  lookcam decode /dev/ttyUSB0 --resend
+  lookcam decode /dev/ttyUSB0
   # Collect from a broker, and miss nothing across restarts
-  lookcam decode mqtt://127.0.0.1:1883 --client-id office --state office.state --format csv";
+  lookcam decode mqtt://127.0.0.1:1883 --state office.state --format csv";
 
 pub const BRIDGE: &str = "Examples:
   # Serve presence, and the example page, at http://127.0.0.1:8765/
@@ -73,6 +73,10 @@ pub const STATUS: &str = "Examples:
 pub const SERVICE: &str = "Example:
   # Run as the systemd unit does
   lookcam service --config /boot/firmware/lookcam.toml";
+
+pub const PROVISION: &str = "Example:
+  # Write the folder fleet, with a card for each row
+  lookcam provision places.csv --broker mqtts://broker.example --out fleet";
 
 pub const MAKE_KEY: &str = "Example:
   # Keep the private key in a file, and print the lines for each camera's config

@@ -11,6 +11,7 @@ mod examples;
 mod make_key;
 mod manual;
 mod measure;
+mod provision;
 mod report;
 mod run;
 mod send_config;
@@ -71,6 +72,9 @@ enum Command {
     /// Run unattended, as systemd does: follow the config's edits and show its faults on the LED.
     #[command(after_help = examples::SERVICE)]
     Service(service::Args),
+    /// Turn a table of places into each card's config, the broker's logins and access rules, and the sites file.
+    #[command(after_help = examples::PROVISION)]
+    Provision(provision::Args),
     /// Make a key pair for changing configs from afar.
     #[command(after_help = examples::MAKE_KEY)]
     MakeKey(make_key::Args),
@@ -103,6 +107,7 @@ pub fn dispatch(cli: Cli) -> Result<()> {
         Command::Calibrate(args) => calibrate::command(&args),
         Command::Status(args) => status::command(&args),
         Command::Service(args) => service::command(&args),
+        Command::Provision(args) => provision::command(&args),
         Command::MakeKey(args) => make_key::command(&args),
         Command::SendConfig(args) => send_config::command(&args),
         Command::Completions { shell } => manual::completions(Cli::command(), shell),

@@ -85,8 +85,11 @@ pub fn run(
         if args.is_service && recording.is_none() {
             pipeline.reporter.mark_as_live();
         }
-        pipeline.reporter.identify_input(format!("{settings:?}").as_bytes());
-        pipeline.reporter.identify_input(&recording.as_deref().map(sample).transpose()?.unwrap_or_default());
+        pipeline.reporter.identify_input(format!("{settings:?}").as_bytes(), false);
+        // A pipe is told by its first frame.
+        if let Some(path) = recording {
+            pipeline.reporter.identify_input(&sample(&path)?, true);
+        }
     }
     pipeline.run(&mut source, settings, tables, shutdown)
 }

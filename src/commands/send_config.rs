@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
@@ -11,9 +12,12 @@ use lookcam_reader::mqtt::is_topic_level;
 use lookcam_reader::serial::BAUD_RATES;
 use lookcam_record::DeviceId;
 
-use crate::config::{Answer, Config, Outcome, Patch, PrivateKey, Recipients, Signed, read_text};
-use crate::delivery::{SerialCourier, send_config};
+use crate::config::{Answer, Config, Outcome, Patch, PrivateKey, Recipients, Signed, encrypt_for, read_text};
+use crate::delivery::{SerialCourier, fetch_keys, send_config};
 use crate::device::{clock, files};
+
+/// Each takes 127 bytes of a signed config.
+const MAX_SEALED_FOR: usize = 200;
 
 #[derive(clap::Args)]
 #[command(
@@ -32,7 +36,7 @@ pub struct Args {
     /// Sign it for every camera of this fleet. A camera that names none is in `all`.
     #[arg(long, value_name = "NAME", conflicts_with = "device")]
     fleet: Option<String>,
-    /// It must be higher than any that the camera has tried [default: the Unix time].
+    /// It must be higher than any that the camera has tried for the same recipient [default: the Unix time].
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     version: Option<u64>,
     /// Send it to mqtt://HOST:PORT, mqtts://HOST:PORT or a tty.
@@ -52,8 +56,17 @@ pub struct Args {
 }
 
 pub fn command(args: &Args) -> Result<()> {
-    let signed = prepare(args)?;
-    let message = signed.seal(&PrivateKey::load(&args.key)?)?;
+    let (mut signed, key) = (prepare(args)?, PrivateKey::load(&args.key)?);
+    if Patch::may_hold_secret(&signed.text) {
+        hide(&mut signed, &key, args)?;
+    }
+    let message = signed.sign(&key)?;
+    if args.version.is_none() {
+        // So that the next change, however soon it follows, gets a later version.
+        thread::sleep(Duration::from_millis(
+            (1000 * (signed.version + 1)).saturating_sub(clock::unix_ms()).min(1000),
+        ));
+    }
     log::info!("signed version {} for {}", signed.version, signed.recipients);
     if let Some(path) = &args.out {
         files::check_distinct(&[&args.file, &args.key], &[path])?;
@@ -86,15 +99,6 @@ pub fn command(args: &Args) -> Result<()> {
 fn prepare(args: &Args) -> Result<Signed> {
     let text = read_text(&args.file)?;
     Patch::check(&text).with_context(|| args.file.display().to_string())?;
-    let has_login = Patch::value(&text, "camera", "source")
-        .is_some_and(|it| it.as_str().is_some_and(|it| it.contains('@')));
-    if has_login
-        || ["mqtt", "camera"].iter().any(|section| Patch::value(&text, section, "password").is_some())
-    {
-        log::warn!(
-            "a signed config is not encrypted: whoever can read its topic or its wire sees the password"
-        );
-    }
     // What is missing may well be on the card, so only what is there can be doubted.
     let doubts = Config::parse(&text).map(|config| config.doubts()).unwrap_or_default();
     doubts.iter().filter(|doubt| !doubt.is_of_omission).for_each(|doubt| log::warn!("{doubt}"));
@@ -105,7 +109,42 @@ fn prepare(args: &Args) -> Result<Signed> {
         }
         None => Recipients::Devices(args.device.clone()),
     };
-    Ok(Signed { version: args.version.unwrap_or(clock::unix_ms() / 1000), recipients, text })
+    Ok(Signed {
+        version: args.version.unwrap_or(clock::unix_ms() / 1000),
+        recipients,
+        text,
+        is_sealed: false,
+    })
+}
+
+/// A broker keeps what it is sent, and shows it to others. A serial line does neither.
+fn hide(signed: &mut Signed, key: &PrivateKey, args: &Args) -> Result<()> {
+    let Some(url) = args.to.as_ref().filter(|link| link.contains("://")) else {
+        ensure!(
+            args.out.is_none(),
+            "the settings may hold a password, which is never written out in clear: \
+             name the cameras' broker with --to, so that it can be encrypted for them"
+        );
+        return Ok(());
+    };
+    let keys = fetch_keys(&args.broker.settings(url)?, &signed.recipients, &key.public())?;
+    let keyless = args.device.iter().find(|id| keys.iter().all(|(device, _)| device != *id));
+    ensure!(
+        keyless.is_none() && !keys.is_empty(),
+        "the settings may hold a password, and {} has left no key with the broker to encrypt it with, so nothing was sent: \
+         a camera does that at each login, if it has this key under [remote] and may publish a retained config_key",
+        keyless.map_or("the fleet".into(), DeviceId::to_string)
+    );
+    ensure!(
+        keys.len() <= MAX_SEALED_FOR,
+        "a password can go to at most {MAX_SEALED_FOR} cameras at once: name them with --device"
+    );
+    log::info!(
+        "the settings may hold a password, so they are encrypted for each camera, {} in all",
+        keys.len()
+    );
+    (signed.text, signed.is_sealed) = (encrypt_for(&keys, &signed.text)?, true);
+    Ok(())
 }
 
 fn judge(outcomes: &HashMap<DeviceId, Outcome>, named: &[DeviceId], if_silent: &str) -> Result<()> {

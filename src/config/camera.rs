@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
-use lookcam_reader::files::read_at_most;
+use anyhow::Result;
+use lookcam_reader::files::read_password;
 use lookcam_reader::mqtt::Secret;
 use lookcam_tracker::{Camera, MIN_FRAME_SIDE};
 use serde::Deserialize;
@@ -128,12 +128,7 @@ impl CameraConfig {
     pub fn log_in(&self, address: &mut Address) -> Result<()> {
         let Some(username) = &self.username else { return Ok(()) };
         let password = match &self.password_file {
-            Some(path) => {
-                let text = String::from_utf8(read_at_most(path, 1024, "password file")?).ok();
-                let text =
-                    text.with_context(|| format!("the password file {} is not UTF-8", path.display()))?;
-                text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']).to_owned()
-            }
+            Some(path) => read_password(path)?,
             None => self.password.clone().map(|secret| secret.0).unwrap_or_default(),
         };
         address.log_in(username, &password);

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use super::{Change, Config, MAX_FILE_BYTES, read_bytes, saved, standard_text};
+use super::{Change, Config, MAX_FILE_BYTES, passwords, read_bytes, saved, standard_text};
 use crate::device::files::replace;
 
 const MAX_UNSAVED_CHANGES: usize = 2000;
@@ -119,6 +119,9 @@ impl Draft {
         );
         let config = self.config()?;
         ensure!(config != Config::default(), "nothing is set yet, and the service would refuse such a file");
+        if self.changes.iter().any(|change| change.key == Some("password") && change.value.is_some()) {
+            self.change(&passwords::put_away(&config, &self.path)?)?;
+        }
         let Some(text) = &self.changed.clone().or_else(|| (!self.exists()).then(|| self.template.into()))
         else {
             return Ok(());
@@ -129,6 +132,11 @@ impl Draft {
             self.write(&self.undo_path(), old)?;
         }
         self.write(&self.path, text.as_bytes())?;
+        let earlier = fs::read(self.undo_path()).unwrap_or_default();
+        passwords::forget_all_but(
+            &[&text, &saved::decode(&earlier).map(|it| it.0).unwrap_or_default()],
+            &self.path,
+        );
         self.made_the_file = self.on_disk.replace(text.into()).is_none();
         self.discard();
         Ok(())
@@ -250,6 +258,29 @@ mod tests {
             assert_eq!((path.exists(), draft.exists()), (exists, exists));
         }
         assert_eq!(fs::read_to_string(path).unwrap(), "# New\n[camera]\nheight_m = 1.7\n");
+    }
+
+    #[test]
+    fn a_password_goes_to_a_file_that_only_its_owner_can_read_and_lasts_as_long_as_an_undo_needs_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut draft = Draft::open(&folder.path().join("a.toml"), "[mqtt]\nusername = 'me'\n").unwrap();
+        let set = |key, value: Option<&str>| Change {
+            section: "mqtt",
+            item: None,
+            key: Some(key),
+            value: value.map(Into::into),
+        };
+        for password in ["hunter1", "hunter2", "hunter3"] {
+            draft
+                .change(&[set("password", Some(password)), set("password_file", None)])
+                .and_then(|()| draft.save())
+                .unwrap();
+        }
+        let files = fs::read_dir(folder.path()).unwrap().map(|entry| entry.unwrap().path());
+        let secret = files.filter(|file| fs::read_to_string(file).unwrap().contains("hunter"));
+        assert_eq!(Vec::from_iter(secret.map(|file| fs::metadata(file).unwrap().mode() & 0o777)), [0o600; 2]);
+        draft.undo().unwrap();
+        assert_eq!(fs::read(draft.config().unwrap().mqtt.password_file.unwrap()).unwrap(), b"hunter2");
     }
 
     #[test]

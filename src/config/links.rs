@@ -37,6 +37,9 @@ pub struct MqttConfig {
     pub home_assistant: bool,
     /// The most messages that are sent in a second.
     pub max_per_s: u32,
+    /// Why the service cannot log in, if it counts all the same.
+    #[serde(skip)]
+    pub fault: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -83,6 +86,7 @@ impl Default for MqttConfig {
             home_assistant: false,
             // AWS IoT Core drops what goes over 100.
             max_per_s: 80,
+            fault: None,
         }
     }
 }

@@ -14,14 +14,17 @@ mod file;
 mod hints;
 mod led;
 mod links;
+mod passwords;
 mod problem;
 mod records;
 mod regions;
 mod remote;
 mod rewrite;
+mod sealed;
 mod signed;
 mod site;
 mod source;
+mod spares;
 mod spelling;
 mod store;
 #[cfg(test)]
@@ -46,15 +49,18 @@ pub use file::read_text;
 pub use hints::{HintSource, HintsConfig};
 pub use led::LedConfig;
 pub use links::*;
+pub use passwords::check_password_file;
 pub use problem::{Invalid, Problem};
 pub use records::*;
 pub use regions::RegionConfig;
-pub use remote::{Patch, RemoteConfig};
+pub use remote::{Patch, RemoteConfig, Scope};
 pub use rewrite::Change;
+pub use sealed::{Announcement, OpeningKey, encrypt_for};
 pub use signed::*;
 pub use site::*;
 pub use source::{Address, SourceName};
-pub use store::{Memory, Needs, Store, Trial};
+pub use spares::Spares;
+pub use store::{Memory, Needs, Store, Trial, Tried};
 pub use tracker::*;
 
 /// On the boot partition, which any laptop can edit.

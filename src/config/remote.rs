@@ -43,16 +43,38 @@ pub struct Patch {
     pub text: String,
     /// The card's file when the change came. What has been edited there since outranks the change.
     pub card: String,
+    #[serde(default)]
+    pub scope: Scope,
+}
+
+/// Whom a change was signed for. A camera holds one change of each scope, and the later scope outranks the earlier.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Scope {
+    /// Version 1 of the state did not say, so any change replaces this one.
+    #[default]
+    Unknown,
+    Fleet,
+    Device,
 }
 
 impl Patch {
     /// The config that results. `card` is the text of the file at `path`.
-    pub fn lay_over(&self, card: &str, path: &Path) -> Result<Config> {
-        let mut changed = merge(card, &self.card, &self.text)?;
+    pub fn lay_over(changes: &[Self], card: &str, path: &Path) -> Result<Config> {
+        let mut changes: Vec<_> = changes.iter().collect();
+        changes.sort_by_key(|change| change.scope);
+        let mut changed = merge(card, changes.iter().map(|change| (&*change.card, &*change.text)))?;
         if let Some(key) = changed_fixed_key(&mut Config::parse(card)?, &mut changed) {
             bail!("{key} can be changed only on the camera itself");
         }
         Ok(changed.beside(path))
+    }
+
+    /// Whether anyone who reads this change might learn a password, even from a comment or an address.
+    pub fn may_hold_secret(text: &str) -> bool {
+        let source = Self::value(text, "camera", "source");
+        source.is_some_and(|source| source.as_str().is_some_and(|address| address.contains(['@', '?'])))
+            || standard_text(text).to_lowercase().replace("password_file", "").contains("password")
     }
 
     /// Finds the faults that no card can make up for, before a change is sent.
@@ -61,14 +83,15 @@ impl Patch {
                                     mqtt.username = 'a'\nled.pin = 17";
         ensure!(!table(text)?.is_empty() || text.contains('#'), "it is empty: write at least a comment");
         match Config::parse(text) {
-            Err(problem) if merge(HELPFUL_CARD, HELPFUL_CARD, text).is_err() => Err(problem.into()),
+            Err(problem) if merge(HELPFUL_CARD, [(HELPFUL_CARD, text)]).is_err() => Err(problem.into()),
             _ => Ok(()),
         }
     }
 
-    /// What a change sets this key to, if it does.
+    /// What a change sets this key to, if it does. Of a list, the first item counts.
     pub fn value(text: &str, section: &str, key: &str) -> Option<Value> {
-        table(text).ok()?.get(section)?.get(key).cloned()
+        let section = table(text).ok()?.remove(section)?;
+        section.get(0).unwrap_or(&section).get(key).cloned()
     }
 }
 
@@ -78,22 +101,30 @@ fn table(text: &str) -> Result<Table> {
         .map_err(|_| Config::parse(text).map_or_else(Into::into, |_| anyhow!("it is not TOML")))
 }
 
-/// Keys replace keys, and a list such as `[[zone]]` is replaced whole.
-fn merge(card: &str, card_before: &str, change: &str) -> Result<Config> {
-    let (mut merged, before) = (table(card)?, table(card_before)?);
-    for (name, section) in table(change)? {
-        let before = before.get(&name);
-        let is_unedited = merged.get(&name) == before;
-        match (section, merged.get_mut(&name)) {
-            (Value::Table(keys), Some(Value::Table(own))) => {
-                for (key, value) in keys {
-                    if own.get(&key) == before.and_then(|before| before.get(&key)) {
-                        own.insert(key, value);
+/// Keys replace keys, and a list such as `[[zone]]` is replaced whole. Each change comes after the card that it met.
+fn merge<'a>(card: &str, changes: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Config> {
+    let card = table(card)?;
+    let mut merged = card.clone();
+    for (card_before, change) in changes {
+        let card_before = table(card_before)?;
+        for (name, section) in table(change)? {
+            let (now, before) = (card.get(&name), card_before.get(&name));
+            let is_unedited =
+                |key: &str| now.and_then(|now| now.get(key)) == before.and_then(|before| before.get(key));
+            match (section, merged.get_mut(&name)) {
+                (Value::Table(mut keys), Some(Value::Table(own))) => {
+                    if !is_unedited("password_file") {
+                        keys.remove("password");
                     }
+                    keys.retain(|key, _| is_unedited(key));
+                    if keys.contains_key("password") {
+                        own.remove("password_file");
+                    }
+                    own.extend(keys);
                 }
+                (section, _) if now == before => drop(merged.insert(name, section)),
+                _ => {}
             }
-            (section, _) if is_unedited => drop(merged.insert(name, section)),
-            _ => {}
         }
     }
     // A line of the merged text would mean nothing to anyone.
@@ -105,6 +136,9 @@ fn merge(card: &str, card_before: &str, change: &str) -> Result<Config> {
 
 /// Who may change the camera, which camera it is, and every path on it.
 fn changed_fixed_key(own: &mut Config, changed: &mut Config) -> Option<&'static str> {
+    // A password takes the place of its file.
+    own.mqtt.password_file.take_if(|_| changed.mqtt.password.is_some());
+    own.camera.password_file.take_if(|_| changed.camera.password.is_some());
     let source_path = |config: &Config| {
         let source = &*config.camera.source;
         let is_path = !["auto", "rpicam"].contains(&source) && matches!(Address::parse(source), Ok(None));
@@ -129,7 +163,28 @@ mod tests {
                         [mqtt]\nurl = 'mqtts://a'\nusername = 'me'\n[outbox]\ndir = 'outbox'\n";
 
     fn laid_over(card: &str, text: &str) -> Result<Config> {
-        Patch { version: 1, text: text.into(), card: CARD.into() }.lay_over(card, Path::new("/boot/a.toml"))
+        let change = Patch { version: 1, text: text.into(), card: CARD.into(), scope: Scope::Fleet };
+        Patch::lay_over(&[change], card, Path::new("/boot/a.toml"))
+    }
+
+    #[test]
+    fn a_cameras_own_change_outranks_its_fleets_and_a_password_replaces_a_file() {
+        let card = "[mqtt]\nusername = 'me'\npassword_file = 'a'";
+        let change = |scope, text: &str| Patch { version: 1, text: text.into(), card: card.into(), scope };
+        let changes = [
+            change(Scope::Device, "records.name = 'own'\naudience.within_m = 3"),
+            change(Scope::Fleet, "records = { name = 'fleet', totals_s = 2 }\nmqtt.password = 'new'"),
+        ];
+        let Config { records, audience, mqtt, .. } =
+            Patch::lay_over(&changes, card, Path::new("a.toml")).unwrap();
+        assert_eq!(
+            (records.name.as_deref(), records.totals_s, audience.within_m),
+            (Some("own"), 2, Some(3.0))
+        );
+        assert_eq!((mqtt.password.unwrap().0, mqtt.password_file), ("new".into(), None));
+        let edited =
+            Patch::lay_over(&changes, &card.replace("'a'", "'b'"), Path::new("a.toml")).unwrap().mqtt;
+        assert_eq!((edited.password, edited.password_file), (None, Some("b".into())));
     }
 
     #[test]

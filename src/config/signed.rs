@@ -8,7 +8,8 @@
 //! ...
 //! ```
 //!
-//! The signature covers every byte but its own digits and the newline after them.
+//! The signature covers every byte but its own digits and the newline after them. In format 2 the settings are
+//! [sealed](super::sealed).
 
 use std::fmt;
 use std::path::Path;
@@ -22,7 +23,8 @@ use ring::signature::{ED25519, Ed25519KeyPair, KeyPair, UnparsedPublicKey};
 use serde::{Deserialize, Serialize};
 
 pub const MAX_SIGNED_BYTES: usize = 32 * 1024;
-const OPENING: &str = "# lookcam signed config 1 ";
+/// For settings in clear, and for sealed ones.
+const OPENINGS: [&str; 2] = ["# lookcam signed config 1 ", "# lookcam signed config 2 "];
 const PRIVATE_OPENING: &str = "lookcam private key ";
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -42,6 +44,7 @@ pub struct Signed {
     pub version: u64,
     pub recipients: Recipients,
     pub text: String,
+    pub is_sealed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -82,9 +85,7 @@ impl fmt::Display for PublicKey {
 impl PrivateKey {
     /// The contents of a new key's file.
     pub fn generate() -> Result<String> {
-        let mut seed = [0; 32];
-        SystemRandom::new().fill(&mut seed).map_err(|_| anyhow!("the system gives no random numbers"))?;
-        Ok(format!("{PRIVATE_OPENING}{}\n", to_hex(&seed)))
+        Ok(format!("{PRIVATE_OPENING}{}\n", to_hex(&random_key()?)))
     }
 
     pub fn load(path: &Path) -> Result<Self> {
@@ -134,35 +135,38 @@ impl fmt::Display for Recipients {
 }
 
 impl Signed {
-    pub fn seal(&self, key: &PrivateKey) -> Result<Vec<u8>> {
+    pub fn sign(&self, key: &PrivateKey) -> Result<Vec<u8>> {
         let body = format!("# version {}\n# for {}\n{}", self.version, self.recipients, self.text);
-        let signature = key.0.sign(format!("{OPENING}{body}").as_bytes());
-        let message = format!("{OPENING}{}\n{body}", to_hex(signature.as_ref())).into_bytes();
+        let opening = OPENINGS[usize::from(self.is_sealed)];
+        let signature = key.0.sign(format!("{opening}{body}").as_bytes());
+        let message = format!("{opening}{}\n{body}", to_hex(signature.as_ref())).into_bytes();
         check_size(&message).map(|()| message)
     }
 
     /// Nothing but the signature is read until that has proved good.
     pub fn open(message: &[u8], key: &PublicKey) -> Result<Self> {
         check_size(message)?;
-        let (signature, body) = split(message).context("it is not a signed config, or it is damaged")?;
+        let (opening, signature, body) =
+            split(message).context("it is not a signed config, or it is damaged")?;
         UnparsedPublicKey::new(&ED25519, &key.0)
-            .verify(format!("{OPENING}{body}").as_bytes(), &signature)
+            .verify(format!("{opening}{body}").as_bytes(), &signature)
             .map_err(|_| anyhow!("the signature is bad: another key made it, or the message was altered"))?;
-        Self::parse(body).context("its version or its recipients cannot be read")
+        Self::parse(opening, body).context("its version or its recipients cannot be read")
     }
 
     /// Only for telling the sender which message was refused.
     pub fn claimed_version(message: &[u8]) -> Option<u64> {
-        Some(Self::parse(split(message)?.1)?.version)
+        split(message).and_then(|(opening, _, body)| Some(Self::parse(opening, body)?.version))
     }
 
-    fn parse(body: &str) -> Option<Self> {
+    fn parse(opening: &str, body: &str) -> Option<Self> {
         let (version, rest) = body.strip_prefix("# version ")?.split_once("\n# for ")?;
         let (recipients, text) = rest.split_once('\n')?;
         Some(Self {
             version: version.parse().ok()?,
             recipients: Recipients::parse(recipients)?,
             text: text.into(),
+            is_sealed: opening == OPENINGS[1],
         })
     }
 }
@@ -184,6 +188,12 @@ impl fmt::Display for Answer {
     }
 }
 
+pub fn random_key() -> Result<[u8; 32]> {
+    let mut key = [0; 32];
+    SystemRandom::new().fill(&mut key).map_err(|_| anyhow!("the system gives no random numbers"))?;
+    Ok(key)
+}
+
 fn check_size(message: &[u8]) -> Result<()> {
     ensure!(
         message.len() <= MAX_SIGNED_BYTES,
@@ -193,9 +203,11 @@ fn check_size(message: &[u8]) -> Result<()> {
     Ok(())
 }
 
-fn split(message: &[u8]) -> Option<(Vec<u8>, &str)> {
-    let (signature, body) = str::from_utf8(message).ok()?.strip_prefix(OPENING)?.split_once('\n')?;
-    Some((from_hex(signature.as_bytes())?, body))
+/// The opening, the signature and the rest.
+fn split(message: &[u8]) -> Option<(&str, Vec<u8>, &str)> {
+    let (opening, rest) = str::from_utf8(message).ok()?.split_at_checked(OPENINGS[0].len())?;
+    let (signature, body) = rest.split_once('\n').filter(|_| OPENINGS.contains(&opening))?;
+    Some((opening, from_hex(signature.as_bytes())?, body))
 }
 
 pub fn to_hex(bytes: &[u8]) -> String {
@@ -220,8 +232,9 @@ mod tests {
         let [key, other] = ["07", "08"]
             .map(|byte| PrivateKey::parse(&format!("{PRIVATE_OPENING}{}\r\n", byte.repeat(32))).unwrap());
         let recipients = Recipients::Devices([1, 2].map(DeviceId::from_bits).into());
-        let signed = Signed { version: 7, recipients, text: "[camera]\nfps = 10 # é\n".into() };
-        let message = signed.seal(&key).unwrap();
+        let signed =
+            Signed { version: 7, recipients, text: "[camera]\nfps = 10 # é\n".into(), is_sealed: false };
+        let message = signed.sign(&key).unwrap();
         assert_eq!(Signed::open(&message, &key.public()).unwrap(), signed);
         assert!(Signed::open(&message, &other.public()).is_err());
 
@@ -236,6 +249,6 @@ mod tests {
             assert!(Signed::open(&damaged, &key.public()).is_err(), "{}", String::from_utf8_lossy(&damaged));
         }
         let long = Signed { text: "#".repeat(MAX_SIGNED_BYTES), ..signed };
-        assert!(long.seal(&key).unwrap_err().to_string().contains("32 KiB"));
+        assert!(long.sign(&key).unwrap_err().to_string().contains("32 KiB"));
     }
 }

@@ -3,34 +3,118 @@
 //! All of it is in one file that is replaced whole, so a kill or a power cut leaves the state before
 //! or the state after. The config itself is never written, since its partition may be read-only.
 
-use std::fs::{self, File, Permissions};
-use std::os::unix::fs::PermissionsExt;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::{env, io};
 
-use anyhow::{Context, Result};
-use lookcam_reader::files::{read_at_most, replace};
+use anyhow::{Context, Result, ensure};
+use lookcam_reader::files::read_at_most;
+use lookcam_record::checksum;
 use serde::{Deserialize, Serialize};
 
-use super::{Answer, Config, INSTALLED_CONFIG, Patch, read_text};
+use super::{Answer, Config, INSTALLED_CONFIG, OpeningKey, Patch, Scope, read_text};
+use crate::device::files::replace_private;
 
 const INSTALLED_FOLDER: &str = "/var/lib/lookcam";
-/// Five texts, however they are escaped.
-const MAX_FILE_BYTES: u64 = 2 << 20;
+/// Seven texts, however they are escaped.
+const MAX_FILE_BYTES: u64 = 4 << 20;
+/// Keys may be added within a version. A file that states none is of version 1.
+const VERSION: u32 = 2;
+const EARLIER_GOOD_FILES: usize = 4;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Memory {
+    version: u32,
+    /// For settings that hold a secret.
+    pub opening_key: Option<OpeningKey>,
     /// The text of the last file that ran.
     pub last_good: Option<String>,
+    /// The checksums of those before it, the latest first.
+    earlier_good: Vec<u32>,
     /// The public key that all below belongs to.
     pub key: String,
     /// The highest version that was ever tried.
     pub newest: u64,
+    /// The same for each scope.
+    for_fleet: Tried,
+    for_device: Tried,
+    /// The change that last passed its trial, and the one of the other scope.
     pub in_force: Option<Patch>,
+    pub also_in_force: Option<Patch>,
     pub trial: Option<Trial>,
     /// Of the newest version, if that was taken back.
     pub reverted: Option<Answer>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tried {
+    pub version: u64,
+    /// Of the message. It tells a repeat from another change that was given the same version.
+    pub checksum: Option<u32>,
+}
+
+impl Memory {
+    /// Another key starts the changes and their versions afresh.
+    pub fn under(&self, key: String) -> Self {
+        let Self { version, opening_key, last_good, earlier_good, .. } = self.clone();
+        if key == self.key {
+            self.clone()
+        } else {
+            Self { version, opening_key, last_good, earlier_good, key, ..Self::default() }
+        }
+    }
+
+    pub fn note_good(&mut self, card: &str) {
+        if let Some(earlier) = self.last_good.replace(card.into()).filter(|earlier| earlier != card) {
+            self.earlier_good.insert(0, checksum(earlier.as_bytes()));
+            self.earlier_good.truncate(EARLIER_GOOD_FILES);
+        }
+    }
+
+    /// Whether this very file has run before, so that going back to it is an undo.
+    pub fn was_good(&self, card: &str) -> bool {
+        self.earlier_good.contains(&checksum(card.as_bytes()))
+    }
+
+    pub fn tried(&mut self, scope: Scope) -> &mut Tried {
+        if scope == Scope::Fleet { &mut self.for_fleet } else { &mut self.for_device }
+    }
+
+    pub fn is_newest_of_its_scope(&self, version: u64) -> bool {
+        [self.for_fleet, self.for_device].iter().any(|tried| tried.version == version)
+    }
+
+    /// What is in force, or would be with `new`, the latest last.
+    pub fn changes(&self, new: Option<&Patch>) -> Vec<Patch> {
+        let stays = |old: &&Patch| {
+            new.is_none_or(|new| old.scope != new.scope && old.scope.min(new.scope) != Scope::Unknown)
+        };
+        [&self.also_in_force, &self.in_force]
+            .into_iter()
+            .flatten()
+            .filter(stays)
+            .chain(new)
+            .cloned()
+            .collect()
+    }
+
+    /// The change on trial has passed.
+    pub fn adopt(&mut self) {
+        let trial = self.trial.take();
+        let mut changes = self.changes(trial.as_ref().map(|trial| &trial.change));
+        (self.in_force, self.also_in_force) = (changes.pop(), changes.pop());
+    }
+
+    fn parse(json: &[u8]) -> Result<Self> {
+        let mut memory: Self = serde_json::from_str(str::from_utf8(json)?)?;
+        ensure!(memory.version <= VERSION, "it is of version {}, from a newer lookcam", memory.version);
+        if memory.version < VERSION {
+            let tried = Tried { version: memory.newest, checksum: None };
+            (memory.version, memory.for_fleet, memory.for_device) = (VERSION, tried, tried);
+        }
+        Ok(memory)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -49,6 +133,8 @@ pub struct Needs {
     pub serial_command: bool,
     pub mqtt: bool,
     pub subscription: bool,
+    /// Someone subscribes to the records. A mistyped prefix fails nothing else.
+    pub reader: bool,
 }
 
 /// Where something that belongs to the config at this path is kept: in the state folder, or else beside it.
@@ -70,15 +156,13 @@ impl Store {
     /// The store of the config at this path. One that is missing or unreadable is empty.
     pub fn of(config: &Path) -> Self {
         let path = state_path(config, "state");
-        let read = || -> Result<Memory> {
-            Ok(serde_json::from_str(str::from_utf8(&read_at_most(&path, MAX_FILE_BYTES, "state file")?)?)?)
-        };
+        let read = || Memory::parse(&read_at_most(&path, MAX_FILE_BYTES, "state file")?);
         let memory = path.exists().then(read).and_then(|memory| {
             memory
                 .inspect_err(|error| log::warn!("{} is not used: {}", path.display(), error.root_cause()))
                 .ok()
         });
-        Self { memory: memory.unwrap_or_default(), path }
+        Self { memory: memory.unwrap_or(Memory { version: VERSION, ..Memory::default() }), path }
     }
 
     pub fn memory(&self) -> &Memory {
@@ -101,20 +185,18 @@ impl Store {
         let (path, scratch) = (std::path::absolute(&self.path)?, self.path.with_added_extension("new"));
         let folder = path.parent().unwrap_or(&path);
         fs::create_dir_all(folder)?;
-        // It may hold a password. FAT has no permissions to set.
-        _ = File::create(&scratch)?.set_permissions(Permissions::from_mode(0o600));
-        replace(&path, &scratch, bytes)?;
+        replace_private(&path, &scratch, bytes)?;
         File::open(folder)?.sync_all()
     }
 
-    /// The config of `card`, with `change` laid over it if the card still names the key that signed it.
-    /// Also returns the version that is then in force.
-    pub fn resolve(&self, card: &str, change: Option<&Patch>, path: &Path) -> Result<(Config, Option<u64>)> {
+    /// The config of `card`, with `changes` laid over it if the card still names the key that signed them.
+    /// Also returns the version of the last.
+    pub fn resolve(&self, card: &str, changes: &[Patch], path: &Path) -> Result<(Config, Option<u64>)> {
         let name = || path.display().to_string();
         let own = Config::parse(card).with_context(name)?;
         let is_trusted = own.remote.key.as_ref().is_some_and(|key| key.to_string() == self.memory.key);
-        let Some(change) = change.filter(|_| is_trusted) else { return Ok((own.beside(path), None)) };
-        let config = change.lay_over(card, path);
+        let Some(change) = changes.last().filter(|_| is_trusted) else { return Ok((own.beside(path), None)) };
+        let config = Patch::lay_over(changes, card, path);
         let config = config.with_context(|| format!("{} with signed version {}", name(), change.version))?;
         Ok((config, Some(change.version)))
     }
@@ -124,7 +206,7 @@ impl Config {
     /// The file with any signed config laid over it, as the service runs it, and that one's version.
     pub fn load_in_force(path: &Path) -> Result<(Self, Option<u64>)> {
         let store = Store::of(path);
-        let (config, version) = store.resolve(&read_text(path)?, store.memory.in_force.as_ref(), path)?;
+        let (config, version) = store.resolve(&read_text(path)?, &store.memory.changes(None), path)?;
         Ok((config.with_outbox(path), version))
     }
 
@@ -139,7 +221,24 @@ impl Config {
 
 #[cfg(test)]
 mod tests {
+    use std::os::unix::fs::PermissionsExt;
+
     use super::*;
+
+    #[test]
+    fn a_state_without_a_version_opens_whole_and_a_newer_one_is_named() {
+        let frozen = br#"{"last_good":"a","key":"k","newest":9,"in_force":{"version":7,"text":"b","card":"a"},
+            "trial":{"change":{"version":9,"text":"c","card":"a"},"starts":1,
+            "needs":{"serial":false,"serial_command":false,"mqtt":true,"subscription":true}},"reverted":null}"#;
+        let mut memory = Memory::parse(frozen).unwrap();
+        let texts =
+            |memory: &Memory| memory.changes(None).into_iter().map(|change| change.text).collect::<String>();
+        assert_eq!((memory.last_good.as_deref(), &*texts(&memory)), (Some("a"), "b"));
+        assert_eq!([Scope::Fleet, Scope::Device].map(|scope| memory.tried(scope).version), [9, 9]);
+        memory.adopt();
+        assert_eq!(texts(&Memory::parse(&serde_json::to_vec(&memory).unwrap()).unwrap()), "c");
+        assert!(Memory::parse(br#"{"version":3}"#).unwrap_err().to_string().contains("newer lookcam"));
+    }
 
     #[test]
     fn a_write_that_is_cut_at_any_byte_or_fails_leaves_the_state_before() {

@@ -10,6 +10,7 @@ use anyhow::{Result, ensure};
 use lookcam_reader::{Format, Printer};
 use lookcam_record::{DeviceId, Frame, LinkState, Origin, Record, Storage};
 
+use super::monitor::Monitor;
 use super::outbox::{Link, Outbox};
 use super::player::PlayerSocket;
 use super::presence::LatestPresence;
@@ -17,7 +18,7 @@ use super::relay::{POLL, Relay, Sink, join_by};
 use super::{mqtt, serial};
 use crate::config::Config;
 use crate::device::files;
-use crate::device::vitals::SharedVitals;
+use crate::device::vitals::{LinkFault, SharedVitals};
 
 /// For a thread that has been told to stop.
 const STOP_TIME: Duration = Duration::from_secs(5);
@@ -111,8 +112,15 @@ impl Links {
             Output::Sink { name, sink } => links.relays.push(Relay::start(name, sink, may_wait)?),
         }
         links.files = links.relays.len();
-        let broker = config.mqtt.broker()?;
-        let in_use = [port.as_ref().map(|_| Link::Serial), broker.as_ref().map(|_| Link::Mqtt)];
+        let broker = match config.mqtt.fault.clone() {
+            None => config.mqtt.broker()?,
+            Some(cause) => {
+                let fault = LinkFault { cause, fix: Some("put the file back".into()) };
+                Monitor::new(Link::Mqtt, "the broker".into(), vitals.clone()).fail(LinkState::REFUSED, fault);
+                None
+            }
+        };
+        let in_use = [port.as_ref().map(|_| Link::Serial), config.mqtt.url.as_ref().map(|_| Link::Mqtt)];
         let in_use: Vec<Link> = in_use.into_iter().flatten().collect();
         if in_use.is_empty() && config.outbox.dir.is_none() {
             return Ok(links);

@@ -23,6 +23,6 @@ mod serial;
 
 pub use config_lines::SerialCourier;
 pub use links::{Links, Output};
-pub use mqtt::{Proof, prove, send_config};
+pub use mqtt::{Proof, fetch_keys, prove, send_config};
 pub use relay::Sink;
 pub use sequencer::Sequencer;

@@ -47,3 +47,46 @@ impl Sequencer {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use lookcam_reader::{Arrival, Deduplicator, Ledger};
+    use lookcam_record::{Deframer, Health};
+
+    use super::*;
+    use crate::config::Config;
+    use crate::delivery::Output;
+    use crate::device::vitals::SharedVitals;
+
+    #[test]
+    fn past_the_width_of_seq_and_of_boot_a_new_boot_begins_and_nothing_repeats_or_seems_missing() {
+        let (folder, mut config, device) =
+            (tempfile::tempdir().unwrap(), Config::default(), DeviceId::from_bits(1));
+        config.outbox.dir = Some(folder.path().into());
+        for (boot, first) in [(u32::MAX, u32::MAX - 2), (9, 0)] {
+            let links = Links::open(&config, Output::None, device, true, &SharedVitals::default()).unwrap();
+            let mut sequencer = Sequencer::new(links, device, boot, Origin::LIVE);
+            sequencer.next.seq = first;
+            (0..4).for_each(|_| sequencer.send(Body::Health(Health::default())));
+            sequencer.links.close().unwrap();
+        }
+        let mut files: Vec<_> =
+            fs::read_dir(folder.path()).unwrap().map(|file| file.unwrap().path()).collect();
+        files.sort();
+        let (mut deframer, mut seen, mut told) = (Deframer::new(), Deduplicator::default(), Vec::new());
+        for record in
+            files.iter().flat_map(|file| fs::read(file).unwrap()).filter_map(|byte| deframer.push(byte)?.ok())
+        {
+            assert_eq!(seen.note(&record), Arrival::New);
+            let Body::Health(health) = record.body else { panic!("{record:?}") };
+            told.push((record.boot, health.previous_boot, health.previous_records));
+        }
+        told.dedup();
+        assert_eq!(told, [(u32::MAX, None, 0), (1, Some(u32::MAX), u32::MAX), (9, Some(1), 2)]);
+        assert_eq!(seen.missing(), 0);
+        seen.want_all();
+        assert_eq!(seen.gaps(device).unwrap(), [(u32::MAX, 0..=u32::MAX - 3)]);
+    }
+}

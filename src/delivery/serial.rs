@@ -116,7 +116,9 @@ impl SerialLink {
         while !rest.is_empty() {
             match port.write(rest) {
                 Ok(written) => (rest, timeouts) = (&rest[written..], 0),
-                Err(error) if is_transient(&error) && !self.outbox.is_closed() => timeouts += 1,
+                Err(error) if is_transient(&error) && !self.outbox.is_closed() => {
+                    timeouts = u32::saturating_add(timeouts, 1)
+                }
                 Err(error) => return Err(error),
             }
             match timeouts {

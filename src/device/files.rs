@@ -4,7 +4,7 @@ use std::env;
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
 use std::os::fd::RawFd;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, fchown, lchown};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown, lchown};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -40,6 +40,16 @@ pub fn create_private(path: &Path) -> io::Result<File> {
     let file = File::options().append(true).create_new(true).mode(0o600).open(path)?;
     _ = fchown(&file, folder_owner(path), None);
     Ok(file)
+}
+
+/// For a file that an earlier release left open to every user.
+pub fn make_private(path: &Path) {
+    let is_open = |file: fs::Metadata| {
+        file.is_file() && file.mode() & 0o077 != 0 && Some(file.uid()) == folder_owner(path)
+    };
+    if fs::symlink_metadata(path).is_ok_and(is_open) {
+        _ = fs::set_permissions(path, fs::Permissions::from_mode(0o600));
+    }
 }
 
 /// As [`replace`], for what its owner alone may read.

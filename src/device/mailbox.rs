@@ -14,6 +14,7 @@ pub struct Mailbox {
     is_open: AtomicBool,
     offers: Mutex<VecDeque<Vec<u8>>>,
     answers: Mutex<VecDeque<Vec<u8>>>,
+    announcement: Mutex<Option<Vec<u8>>>,
     waker: Mutex<Option<Box<dyn Fn() + Send>>>,
 }
 
@@ -25,6 +26,15 @@ impl Mailbox {
 
     pub fn is_open(&self) -> bool {
         self.is_open.load(Ordering::Relaxed)
+    }
+
+    /// What the links that open from now on tell of the key that secrets are sealed with.
+    pub fn announce(&self, announcement: Option<Vec<u8>>) {
+        *lock(&self.announcement) = announcement;
+    }
+
+    pub fn announcement(&self) -> Option<Vec<u8>> {
+        lock(&self.announcement).clone()
     }
 
     pub fn offer(&self, message: Vec<u8>) {

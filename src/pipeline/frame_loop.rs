@@ -158,7 +158,7 @@ impl<'a> Pipeline<'a> {
 
     fn frame(&mut self, captured: &CapturedFrame<'_>, tracker: &mut Tracker<'_>) {
         let began = self.started.map(|_| Instant::now());
-        self.reporter.identify_input(captured.picture.luma.data);
+        self.reporter.identify_input(captured.picture.luma.data, true);
         self.tell(|observer| observer.captured(captured));
         let sight = self.health.frame(captured).max(self.mounting.sight());
         self.advance(captured.time_ms, sight, Some(tracker));

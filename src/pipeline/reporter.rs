@@ -61,6 +61,7 @@ pub struct Reporter {
     vitals: SharedVitals,
     clock: WallClock,
     reports_host: bool,
+    is_identified: bool,
     name: Option<Name>,
     time_ms: u64,
     uptime_ms: u64,
@@ -87,6 +88,7 @@ impl Reporter {
             vitals: vitals.clone(),
             clock,
             reports_host,
+            is_identified: reports_host,
             name: config.records.name(),
             time_ms: 0,
             uptime_ms: 0,
@@ -104,10 +106,11 @@ impl Reporter {
         self.sequencer.mark(record::Origin::LIVE);
     }
 
-    /// Until its first record, a replay that must repeat takes its boot from all that it is told here.
-    pub fn identify_input(&mut self, bytes: &[u8]) {
-        if !self.reports_host && self.condition.is_none() {
+    /// A replay that must repeat takes its boot from all that it is told here, up to the part that `is_last`.
+    pub fn identify_input(&mut self, bytes: &[u8], is_last: bool) {
+        if !self.is_identified {
             self.sequencer.mix_into_boot(bytes);
+            self.is_identified = is_last;
         }
     }
 

@@ -51,3 +51,29 @@ fn check_announcements() {
     println!("looks began at {starts:?} and were announced at {:?}", heard.at_ms);
     assert!(!starts.is_empty() && starts.iter().all(is_prompt));
 }
+
+#[test]
+fn the_numbers_of_people_pass_their_width_and_stay_apart() {
+    with_main_stack(|| {
+        #[derive(Default)]
+        struct Visitors(Vec<u32>);
+        impl Observer for Visitors {
+            fn event(&mut self, event: &Event) -> Result<()> {
+                self.0.extend(if let Event::Visit(visit) = event { Some(visit.person) } else { None });
+                Ok(())
+            }
+        }
+        let ((config, mut source), mut visitors) =
+            (crate::camera::demo::clip().unwrap(), Visitors::default());
+        let vitals = SharedVitals::default();
+        let pipeline = Pipeline::open(&config, &source, Output::None, &vitals, vec![&mut visitors]).unwrap();
+        let mut settings = config.settings().unwrap();
+        settings.first_person = u32::MAX - 1;
+        pipeline
+            .run(&mut source, settings, config.tracker.load_tables().unwrap(), &Shutdown::default())
+            .unwrap();
+        let numbers = std::collections::BTreeSet::from_iter(&visitors.0);
+        assert!(numbers.len() == 4 && visitors.0.len() == 4, "{numbers:?}");
+        assert!(numbers.first() < Some(&&9) && numbers.last() >= Some(&&(u32::MAX - 1)), "{numbers:?}");
+    });
+}

@@ -1,11 +1,12 @@
 //! The service, changed from afar through a real broker and over a pty.
 
 use std::net::{SocketAddr, TcpListener};
-use std::os::unix::fs::symlink;
+use std::os::unix::fs::{PermissionsExt, symlink};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 use std::{env, fs, thread};
 
+use lookcam_record::{Body, Record, State};
 use serde_json::Value;
 
 use crate::broker::{Mosquitto, OPEN};
@@ -123,7 +124,8 @@ fn a_signed_config_is_tried_and_kept_and_every_other_is_refused() {
     let other_key = desk.run("make-key other").text();
     let name = "records.name = 'never'";
     for (change, options, cause) in [
-        (name, own(4), "older than version 5"),
+        (name, fleet.replace("version 5", "version 4"), "older than version 5"),
+        (name, own(5), "another change has had this version"),
         (name, own(6) + " --key other", "the signature is bad"),
         (&other_key, own(7), "[remote] can be changed only on the camera"),
         ("outbox.dir = '/tmp'", own(8), "[outbox] dir can be changed only on the camera"),
@@ -139,7 +141,7 @@ fn a_signed_config_is_tried_and_kept_and_every_other_is_refused() {
         String::from_utf8(desk.read("signed")).unwrap()
     };
     for (message, cause) in [
-        (signed("--fleet north --version 5"), "a replay of version 5"),
+        (signed("--fleet north --version 5"), "another change has had this version"),
         (
             signed("--device c0ffee --version 11").replace("never", "other"),
             "11,\"outcome\":\"refused\",\"cause\":\"the signature",
@@ -173,9 +175,11 @@ fn a_config_that_breaks_the_link_or_the_camera_is_taken_back() {
     desk.write("passwords", "kiosk:right\n");
     desk.spawn("mosquitto_passwd", ["-U", "passwords"]).succeeds();
     let broker = Mosquitto::start(&desk, &format!("{OPEN}password_file passwords\n"));
+    let _reader = broker.decode("--format raw");
     let kiosk = Kiosk::start(&desk, &format!("trial_s = 6\n{}", linked(&broker)));
     kiosk.await_config("ok", None, "card");
     let changes = [
+        ("mqtt.prefix = 'lookcma'".into(), "nobody subscribes"),
         (format!("mqtt.url = 'mqtt://{}'", dead_end()), "the broker took no records"),
         ("mqtt = { username = 'kiosk', password = 'wrong' }".into(), "refused the login"),
         (format!("camera.source = 'http://{}/live'", dead_end()), "the camera gave no frames"),
@@ -289,4 +293,113 @@ fn a_config_comes_over_the_serial_line_and_only_if_the_card_names_a_key() {
         );
         kiosk.await_status(|it| it["remote_note"].as_str().is_some_and(|note| note.contains("names no key")));
     });
+}
+
+#[test]
+fn a_camera_that_was_away_takes_both_its_own_change_and_its_fleets_and_keeps_each_when_the_other_is_replaced()
+{
+    let desk = Desk::new();
+    let broker = Mosquitto::start(&desk, OPEN);
+    let reader = broker.decode("--format jsonl");
+    let mut kiosk = Kiosk::start(&desk, &linked(&broker));
+    kiosk.service = None;
+    let to = |whom: &str, version: u64| format!("{whom} --version {version} --wait 0 --to {}", broker.url());
+    kiosk.expect("records = { name = 'fleet', totals_s = 1 }", &to("--fleet all", 1), true, "signed");
+    kiosk.expect("records.name = 'own'", &to("--device c0ffee", 2), true, "signed");
+    kiosk.kill_and_start();
+    kiosk.await_config("ok", Some(1), "own");
+    wait_until("the fleet's interval holds", || {
+        reader.text().contains("\"duration_ms\":1000,\"creative\":null,\"shown_ms\"")
+    });
+    kiosk.expect("records.name = 'later'", &to("--fleet all", 3), true, "signed");
+    kiosk.await_config("ok", Some(3), "own");
+    kiosk.expect("# nothing", &to("--device c0ffee", 4), true, "signed");
+    kiosk.await_config("ok", Some(4), "later");
+}
+
+#[test]
+fn a_password_reaches_a_camera_with_a_password_file_and_nobody_else() {
+    let desk = Desk::new();
+    desk.write("passwords", "old:first\nnew:hunter2\n");
+    desk.spawn("mosquitto_passwd", ["-U", "passwords"]).succeeds();
+    desk.write("secret", "first");
+    let broker = Mosquitto::start(&desk, &format!("{OPEN}password_file passwords\n"));
+    let watcher = broker.watch("#");
+    let kiosk =
+        Kiosk::start(&desk, &format!("{}\nusername = 'old'\npassword_file = '../secret'", linked(&broker)));
+    kiosk.await_config("ok", None, "card");
+    let change = "mqtt = { username = 'new', password = 'hunter2' }";
+    kiosk.expect(change, "--fleet all --out signed", false, "never written out in clear");
+    kiosk.expect(
+        change,
+        &format!("--fleet all --version 1 --to {}", broker.url()),
+        true,
+        "version 1 is in force",
+    );
+    assert!(watcher.text().contains("signed config 2") && !watcher.text().contains("hunter2"));
+    assert_eq!(fs::metadata(desk.path(STATE)).unwrap().permissions().mode() & 0o777, 0o600);
+}
+
+#[test]
+fn damage_to_the_config_or_to_a_file_that_it_names_stops_neither_counting_nor_contact() {
+    let desk = Desk::new();
+    desk.write("passwords", "kiosk:right\n");
+    desk.spawn("mosquitto_passwd", ["-U", "passwords"]).succeeds();
+    desk.write("secret", "right");
+    let broker = Mosquitto::start(&desk, &format!("{OPEN}password_file passwords\n"));
+    let reader = broker.decode("--format jsonl");
+    let more =
+        "username = 'kiosk'\npassword_file = '../secret'\n[tracker]\ncalibration = '../calibration.toml'";
+    let mut kiosk = Kiosk::start(&desk, &format!("{}\n{more}", linked(&broker)));
+    wait_until("it has kept a copy", || {
+        fs::read_dir(desk.path("state/lookcam.toml.spares"))
+            .is_ok_and(|mut it| it.any(|file| file.unwrap().file_name() != "new"))
+    });
+    wait_until("it has a last good file", || {
+        String::from_utf8_lossy(&desk.read(STATE)).contains("password_file")
+    });
+    let cut = kiosk.card[..kiosk.card.find("[mqtt]").unwrap()].to_owned();
+    for (file, damaged, fault) in [
+        ("calibration.toml", "", "states no version"),
+        ("secret", "", "is empty"),
+        ("boot/lookcam.toml", &cut, "looks cut short"),
+    ] {
+        kiosk.service = None;
+        let heard = reader.text().len();
+        desk.write(file, damaged);
+        kiosk.kill_and_start();
+        kiosk.await_status(|it| {
+            it["fault"].as_str().is_some_and(|it| it.contains(fault))
+                && it["mqtt"] == "up"
+                && it["state"] == "ok"
+        });
+        wait_until("the reader hears of it", || reader.text()[heard..].contains("\"config\":\"faulty\""));
+    }
+
+    // With no copy either, it counts and keeps the records.
+    fs::remove_dir_all(desk.path("state/lookcam.toml.spares")).unwrap();
+    kiosk.kill_and_start();
+    kiosk.await_status(|it| it["mqtt"] == "refused" && it["state"] == "ok");
+}
+
+#[test]
+fn saving_the_config_in_an_outage_loses_nothing_with_no_outbox_named_or_a_full_card() {
+    for outbox in ["", "dir = '../key/outbox',"] {
+        let desk = Desk::new();
+        let mut broker = Mosquitto::start(&desk, OPEN);
+        let reader = broker.decode("--format raw");
+        broker.stop();
+        let mut kiosk = Kiosk::start(&desk, &linked(&broker));
+        for name in ["first", "second"] {
+            let card =
+                kiosk.card.replace("dir = '../outbox',", outbox).replace("'card'", &format!("'{name}'"));
+            desk.write("boot/lookcam.toml", card);
+            kiosk.await_status(|it| it["name"] == name && it["state"] == "ok");
+        }
+        broker.resume();
+        let is_last_of_first = |record: &Record| matches!(&record.body, Body::Health(it) if it.state == State::STOPPED && it.name.as_deref() == Some("first"));
+        wait_until("the earlier run has come", || reader.records().iter().any(is_last_of_first));
+        kiosk.service = None;
+        crate::mqtt::assert_whole(&reader.records());
+    }
 }

@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 
 use crate::saved;
 
@@ -31,7 +31,9 @@ pub fn read_text(path: &Path, limit: u64, what: &str) -> Result<String> {
 
 /// The end of its line is no part of a password.
 pub fn read_password(path: &Path) -> Result<String> {
-    Ok(read_text(path, 4096, "password file")?.trim_end_matches(['\r', '\n']).to_owned())
+    let password = read_text(path, 4096, "password file")?.trim_end_matches(['\r', '\n']).to_owned();
+    ensure!(!password.is_empty(), "the password file {} is empty", path.display());
+    Ok(password)
 }
 
 /// Leaves `path` either as it was or with all of `bytes`, whenever the power is cut.

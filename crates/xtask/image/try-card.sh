@@ -79,7 +79,7 @@ echo "Sealed, it ran and lost its power, and no byte before the data partition c
 switch_on
 on_card <<END
 [[ ! -e /etc/written-while-sealed ]]
-kept=\$(cat /var/lib/lookcam/*.records | lookcam decode --format jsonl | grep -c '"boot":$boot,')
+kept=\$(sudo sh -c 'cat /var/lib/lookcam/*.records' | lookcam decode --format jsonl | grep -c '"boot":$boot,')
 echo "It boots again, and the outbox still has records of the run that was cut: \$kept."
 END
 pull_plug

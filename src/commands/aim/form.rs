@@ -1,4 +1,4 @@
-//! The keys that the page may read and write. It is told no secret, and can name no file on the device.
+//! The keys that the page may read and write. It is told no secret, and can name no file on the device but a password's.
 
 use std::path::Path;
 
@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::view::{fixed_numbers, numbers, object};
 use crate::camera::Source;
-use crate::config::{Change, Config};
+use crate::config::{Change, Config, check_password_file};
 use crate::device::board::Board;
 
 /// Each section, how often it may be repeated if at all, and its keys.
@@ -29,16 +29,16 @@ const KEYS: [(&str, Option<usize>, &str); 7] = [
 const MAX_CHANGES_AT_ONCE: usize = 32;
 
 /// Reads a JSON list of `{"section", "item", "key", "value"}`. What is null or left out is as in [`Change`].
-pub fn changes(body: &[u8]) -> Result<Vec<Change>> {
+pub fn changes(body: &[u8], config: &Path) -> Result<Vec<Change>> {
     let list: Value = serde_json::from_slice(body).context("the changes are not JSON")?;
     let list = list.as_array().filter(|list| list.len() <= MAX_CHANGES_AT_ONCE);
     list.with_context(|| format!("send a list of at most {MAX_CHANGES_AT_ONCE} changes"))?
         .iter()
-        .map(change)
+        .map(|asked| change(asked, config))
         .collect()
 }
 
-fn change(asked: &Value) -> Result<Change> {
+fn change(asked: &Value, config: &Path) -> Result<Change> {
     const NO_SUCH_KEY: &str = "the page cannot change that: edit the file";
     let &(section, most, keys) =
         KEYS.iter().find(|(name, ..)| asked["section"] == *name).context(NO_SUCH_KEY)?;
@@ -55,7 +55,12 @@ fn change(asked: &Value) -> Result<Change> {
     let text = value.as_str().unwrap_or_default();
     let is_device = text.starts_with("/dev/") && !text.contains("..");
     match key {
-        Some("password_file") => bail!(NO_SUCH_KEY),
+        Some("password_file") => check_password_file(Path::new(text), config)?,
+        Some("source") if text.split('/').nth(2).is_some_and(|host| host.contains('@')) => {
+            bail!(
+                "every user of this device could read a login in the address: type it in the fields for the user name and password"
+            )
+        }
         Some("port") => {
             ensure!(is_device || text == "auto", "port must be auto, or a device such as /dev/ttyUSB0")
         }

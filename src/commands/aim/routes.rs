@@ -62,7 +62,7 @@ pub fn answer(Request { path, body }: Request<'_>, setup: &Mutex<Setup>) -> Resp
 fn act(action: &str, body: &[u8], setup: &mut Setup) -> Result<Value> {
     setup.stay_open();
     let done = match action {
-        "change" => form::changes(body).and_then(|changes| setup.draft.change(&changes)),
+        "change" => form::changes(body, setup.draft.path()).and_then(|changes| setup.draft.change(&changes)),
         "save" => setup.save(),
         "undo" => setup.draft.undo(),
         "discard" => {

@@ -5,19 +5,22 @@
 //! 1. a signed config that is on trial, over the card's file;
 //! 2. the card's file, with any signed config that has passed its trial;
 //! 3. the last good file, with that signed config;
-//! 4. the last good file alone.
+//! 4. the last good file alone;
+//! 5. the last good file or else the card's, with [spares](Spares) for the files that it names and cannot use.
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Error, Result, anyhow, ensure};
+use anyhow::{Context, Error, Result, ensure};
 use lookcam_record::{ConfigState, State};
 
-use super::trial::{self, Judge, Verdict};
-use crate::camera::Source;
-use crate::commands::check_config::check_secrets;
-use crate::config::{Answer, Config, Memory, Outcome, Patch, Signed, Store, Trial, read_text};
+use super::offer::{self, Offer};
+use super::trial::{Judge, Verdict};
+use crate::commands::check_config::check_fitness;
+use crate::config::{
+    Answer, Config, Memory, OpeningKey, Outcome, Patch, Signed, Spares, Store, Trial, read_text,
+};
 use crate::device::identity::device_id;
 use crate::device::vitals::{SharedVitals, Vitals};
 
@@ -25,18 +28,20 @@ use crate::device::vitals::{SharedVitals, Vitals};
 pub const RETRY_FAULT: Duration = Duration::from_secs(60);
 /// A power cut is not a config's fault, but a crash at every start is.
 const MAX_TRIAL_STARTS: u32 = 5;
+const END_LINE: &str = "# end";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
     Trial,
     File,
     Fallback,
+    WithSpares,
 }
 
 struct Candidate {
     role: Role,
     card: String,
-    change: Option<Patch>,
+    changes: Vec<Patch>,
 }
 
 struct Running {
@@ -59,6 +64,8 @@ pub struct Keeper {
     /// When to look at that file again, if looking can tell that it has been mended.
     recheck: Option<Instant>,
     last_answer: Option<Answer>,
+    /// A signed config that waits for the trial of the other scope's to end.
+    deferred: Option<Vec<u8>>,
     /// What should run is no longer what does.
     is_outdated: bool,
 }
@@ -75,22 +82,26 @@ impl Keeper {
             fault: None,
             recheck: None,
             last_answer: None,
+            deferred: None,
             is_outdated: false,
         };
         let file = keeper.read_file();
-        let Memory { last_good, in_force, trial, .. } = keeper.store.memory().clone();
+        let memory = keeper.store.memory();
+        let Memory { last_good, trial, .. } = memory;
+        let (in_force, unfit) = (memory.changes(None), read_text(path).ok());
         let choices = [
             (
                 Role::Trial,
                 file.as_ref().or(last_good.as_ref()).filter(|_| trial.is_some()),
-                trial.map(|it| it.change),
+                memory.changes(trial.as_ref().map(|trial| &trial.change)),
             ),
             (Role::File, file.as_ref(), in_force.clone()),
-            (Role::Fallback, last_good.as_ref().filter(|_| last_good != file), in_force.clone()),
-            (Role::Fallback, last_good.as_ref().filter(|_| in_force.is_some()), None),
+            (Role::Fallback, last_good.as_ref().filter(|_| *last_good != file), in_force.clone()),
+            (Role::Fallback, last_good.as_ref().filter(|_| !in_force.is_empty()), Vec::new()),
+            (Role::WithSpares, last_good.as_ref().or(unfit.as_ref()), in_force),
         ];
         let candidates =
-            choices.map(|(role, card, change)| Some(Candidate { role, card: card?.clone(), change }));
+            choices.map(|(role, card, changes)| Some(Candidate { role, card: card?.clone(), changes }));
         keeper.candidates.extend(candidates.into_iter().flatten());
         keeper
     }
@@ -138,10 +149,15 @@ impl Keeper {
         }
         // A new config starts a round late, so that its answer can leave first.
         let was_outdated = self.is_outdated;
-        for message in self.vitals.mailbox().take_offers() {
+        let waited = self.deferred.take_if(|_| self.store.memory().trial.is_none());
+        for message in waited.into_iter().chain(self.vitals.mailbox().take_offers()) {
             let (outcome, cause) = match self.consider(&message, &vitals) {
-                Ok(None) => (Outcome::OnTrial, None),
-                Ok(Some(staleness)) => (Outcome::NotNewer, Some(staleness)),
+                Ok(Offer::Taken) => (Outcome::OnTrial, None),
+                Ok(Offer::Stale(cause)) => (Outcome::NotNewer, Some(cause)),
+                Ok(Offer::MustWait) => {
+                    self.deferred = Some(message);
+                    continue;
+                }
                 Err(error) => (Outcome::Refused, Some(format!("{error:#}"))),
             };
             self.answer(Answer { version: Signed::claimed_version(&message), outcome, cause });
@@ -154,9 +170,16 @@ impl Keeper {
     fn read_file(&mut self) -> Option<String> {
         let read = || {
             let card = read_text(&self.path)?;
-            let (config, _) = self.store.resolve(&card, self.store.memory().in_force.as_ref(), &self.path)?;
+            let (config, _) = self.store.resolve(&card, &self.store.memory().changes(None), &self.path)?;
             // With the defaults it would look healthy, and send its records nowhere.
             ensure!(config != Config::default(), "{} sets nothing: write it again", self.path.display());
+            ensure!(
+                self.store.memory().was_good(&card)
+                    || !self.store.memory().last_good.as_ref().is_some_and(|good| is_cut_short(&card, good)),
+                "{} looks cut short, since the end of the last good file or every link is missing from it: \
+                 write it again, or if that is meant, end it with the line {END_LINE}",
+                self.path.display()
+            );
             check_fitness(&config).map(|()| card)
         };
         let card = read();
@@ -164,8 +187,12 @@ impl Keeper {
         card.inspect_err(|error| self.blame(Role::File, error)).ok()
     }
 
-    fn start(&mut self, Candidate { role, card, change }: Candidate) -> Result<Config> {
-        let (config, version) = self.store.resolve(&card, change.as_ref(), &self.path)?;
+    fn start(&mut self, Candidate { role, card, changes }: Candidate) -> Result<Config> {
+        let (mut config, version) = self.store.resolve(&card, &changes, &self.path)?;
+        if role == Role::WithSpares {
+            ensure!(Spares::of(&self.path).stand_in(&mut config), "no file that it names is at fault");
+            log::warn!("counting goes on with the last good copy of that file, or without it");
+        }
         let mut judge = None;
         if let Some(Trial { starts, needs, .. }) =
             self.store.memory().trial.clone().filter(|_| role == Role::Trial)
@@ -177,8 +204,11 @@ impl Keeper {
                 Some(Judge::new(needs, Instant::now() + Duration::from_secs(config.remote.trial_s.into())));
         }
         if role == Role::Fallback {
+            // Or a fault in the files that it names would be found only once the camera is open.
+            check_fitness(&config)?;
             log::warn!("counting goes on with the last good config");
         }
+        self.announce_key(&config);
         let outcome = if judge.is_some() { Outcome::OnTrial } else { Outcome::InForce };
         let reverted = self.store.memory().reverted.clone().filter(|_| config.remote.key.is_some());
         if let Some(standing) = reverted.or(version.map(|_| Answer { version, outcome, cause: None })) {
@@ -192,12 +222,26 @@ impl Keeper {
         Ok(config)
     }
 
+    /// Without a key that has reached the disk, the camera only cannot be sent a secret.
+    fn announce_key(&mut self, config: &Config) {
+        let Some(signer) = &config.remote.key else { return };
+        if self.store.memory().opening_key.is_none() {
+            _ = self.store.update(|memory| memory.opening_key = OpeningKey::generate().ok());
+        }
+        let (key, device) = (self.store.memory().opening_key.as_ref(), device_id(config.records.device).ok());
+        let announcement =
+            key.zip(device).and_then(|(key, device)| key.announce(device, &config.remote.fleet, signer));
+        self.vitals.mailbox().announce(announcement.and_then(|it| serde_json::to_vec(&it).ok()));
+    }
+
     fn blame(&mut self, role: Role, error: &Error) {
         let cause = format!("{error:#}");
         if role == Role::Trial {
             self.revert(cause);
         } else if role == Role::Fallback {
             log::error!("the last good config does not start either: {cause}");
+        } else if role == Role::WithSpares {
+            log::debug!("spares do not help: {cause}");
         } else if self.fault.as_ref() != Some(&cause) {
             log::error!("{cause}");
             self.fault = Some(cause);
@@ -209,39 +253,26 @@ impl Keeper {
         let has_started = vitals.frames > 0 || vitals.state == State::NO_CAMERA;
         if let Some(running) = self.running.as_mut().filter(|running| has_started && !running.is_remembered) {
             running.is_remembered = true;
-            if let Err(error) = self.store.update(|memory| memory.last_good = Some(running.card.clone())) {
+            if let Err(error) = self.store.update(|memory| memory.note_good(&running.card)) {
                 log::warn!("{error:#}; after a restart, there is no last good config to go back to");
+            }
+            if running.role != Role::WithSpares
+                && let Err(error) = Spares::of(&self.path).keep(&running.config)
+            {
+                log::warn!("cannot keep copies of the files that the config names: {error}");
             }
         }
     }
 
-    /// Puts a signed config on trial from the next start. Returns why not, if it is only that it is not new.
-    fn consider(&mut self, message: &[u8], vitals: &Vitals) -> Result<Option<String>> {
-        let Running { card, config: old, .. } = self.running.as_ref().context("no config is running")?;
-        let key = old.remote.key.as_ref().context("the config names no key under [remote]")?;
-        let Signed { version, recipients, text } = Signed::open(message, key)?;
-        let is_addressed = recipients.include(device_id(old.records.device)?, &old.remote.fleet);
-        ensure!(is_addressed, "it was signed for another camera or fleet");
-        let key = key.to_string();
-        let mut memory = Some(self.store.memory().clone()).filter(|it| it.key == key).unwrap_or_default();
-        if version <= memory.newest {
-            let kind = if version == memory.newest { "a replay of" } else { "older than" };
-            return Ok(Some(format!("it is {kind} version {}, which the camera has had", memory.newest)));
-        }
-        let change = Patch { version, text, card: card.clone() };
-        let new = change.lay_over(card, &self.path)?;
-        check_fitness(&new)?;
-        let needs = trial::needs(old, &new, vitals, memory.trial.map(|it| it.needs).unwrap_or_default());
-        (memory.last_good, memory.key, memory.newest) = (Some(card.clone()), key, version);
-        (memory.trial, memory.reverted) = (Some(Trial { change, starts: 0, needs }), None);
-        self.store.update(|stored| *stored = memory)?;
-        self.is_outdated = true;
-        Ok(None)
+    fn consider(&mut self, message: &[u8], vitals: &Vitals) -> Result<Offer> {
+        let Running { card, config, .. } = self.running.as_ref().context("no config is running")?;
+        let offer = offer::consider(message, card, config, vitals, &mut self.store, &self.path)?;
+        self.is_outdated |= matches!(offer, Offer::Taken);
+        Ok(offer)
     }
 
     fn adopt(&mut self) {
-        let adopted =
-            self.store.update(|memory| memory.in_force = memory.trial.take().map(|trial| trial.change));
+        let adopted = self.store.update(Memory::adopt);
         // If the disk refuses, the trial goes on, and this is tried again.
         if let Some(running) = self.running.as_mut().filter(|_| adopted.is_ok()) {
             (running.role, running.judge) = (Role::File, None);
@@ -264,8 +295,8 @@ impl Keeper {
     fn answer(&mut self, answer: Answer) {
         self.vitals.mailbox().answer(serde_json::to_vec(&answer).unwrap_or_default());
         // The broker's repeat of the newest version must not hide what became of that.
-        let is_routine =
-            answer.outcome == Outcome::NotNewer && answer.version == Some(self.store.memory().newest);
+        let is_routine = answer.outcome == Outcome::NotNewer
+            && answer.version.is_some_and(|version| self.store.memory().is_newest_of_its_scope(version));
         if !is_routine && self.last_answer.as_ref() != Some(&answer) {
             log::info!("signed config: {answer}");
             self.last_answer = Some(answer);
@@ -289,16 +320,36 @@ impl Keeper {
     }
 }
 
-/// Finds what it can of the faults that a start would meet. Tables are left out, since they are never freed.
-fn check_fitness(config: &Config) -> Result<()> {
-    check_secrets(config)?;
-    config.check_countable()?;
-    config.settings()?;
-    let source = &config.camera.source;
-    if Source::is_camera(None, config) || &**source == "-" || Path::new(source).exists() {
-        return Ok(());
+/// Whether `card` is what a power cut or a broken copy leaves: a file that would run as healthy, and reach nobody.
+/// A last setting that was only deleted is none, unless it was a link.
+fn is_cut_short(card: &str, last_good: &str) -> bool {
+    let (Ok(new), Ok(old)) = (Config::parse(card), Config::parse(last_good)) else { return false };
+    let links = |it: &Config| (it.serial.port.is_some(), it.mqtt.url.is_some(), it.mqtt.prefix.clone());
+    let is_harmful_start = last_good.strip_prefix(card).is_some_and(|rest| {
+        let is_mid_line = !card.ends_with(['\n', '\r']) && !rest.starts_with(['\n', '\r']);
+        new != old && (is_mid_line || links(&new) != links(&old))
+    });
+    let is_cut = is_harmful_start || (old.names_a_link() && !new.names_a_link());
+    is_cut && !card.trim_end().ends_with(END_LINE)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_cut_that_harms_a_link_or_a_value_passes_and_a_deliberate_edit_does() {
+        let good =
+            "[records]\ntotals_s = 300\n[mqtt]\nurl = 'mqtt://a'\nprefix = 'b'\n[[zone]]\nname = 'a'\n";
+        let zone_at = good.find("[[zone]]").unwrap();
+        for card in (1..zone_at - 1).map(|length| &good[..length]) {
+            assert!(Config::parse(card).is_err() || is_cut_short(card, good), "{card}");
+        }
+        assert!(is_cut_short("[records]\ntotals_s = 20\n", good));
+        for card in
+            [good, &good[..zone_at], "[records]\ntotals_s = 300\n# end\n", &good.replace("'b'", "'c'")]
+        {
+            assert!(!is_cut_short(card, good), "{card}");
+        }
     }
-    Err(anyhow!(
-        "source is {source:?}, which is no camera and no file: write source = \"auto\" under [camera]"
-    ))
 }

@@ -5,6 +5,7 @@
 //! afresh, so that nothing of one run is left over in the next.
 
 mod keeper;
+mod offer;
 mod trial;
 
 use std::os::unix::process::CommandExt;

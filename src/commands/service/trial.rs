@@ -30,6 +30,7 @@ pub fn needs(old: &Config, new: &Config, vitals: &Vitals, earlier: Needs) -> Nee
         serial_command: has_port && (earlier.serial_command || old.serial != new.serial),
         mqtt: has_broker && (earlier.mqtt || vitals.mqtt == LinkState::UP || old.mqtt != new.mqtt),
         subscription: has_broker && (earlier.subscription || vitals.hears_configs),
+        reader: has_broker && (earlier.reader || (vitals.has_mqtt_reader && old.mqtt != new.mqtt)),
     }
 }
 
@@ -48,7 +49,7 @@ impl Judge {
     }
 
     fn fault(&self, vitals: &Vitals, now: Instant) -> Option<String> {
-        let Needs { serial, serial_command, mqtt, subscription } = self.needs;
+        let Needs { serial, serial_command, mqtt, subscription, reader } = self.needs;
         let sees = vitals.state != State::NO_CAMERA
             && vitals.last_frame.is_some_and(|at| now.saturating_duration_since(at) < HOLD);
         let delivers = vitals.mqtt == LinkState::UP && vitals.has_mqtt_delivered;
@@ -62,6 +63,11 @@ impl Judge {
             (serial_command && !vitals.has_heard_serial, "no command came at the new baud", None),
             (mqtt && !delivers, "the broker took no records", vitals.mqtt_fault.as_ref()),
             (subscription && !vitals.hears_configs, "the broker would send no more configs", None),
+            (
+                reader && !vitals.has_mqtt_reader,
+                "nobody subscribes to the records: start the collector there first, or check the prefix",
+                None,
+            ),
         ]
         .into_iter()
         .find_map(|(holds, fault, cause)| holds.then_some((fault, cause)))?;
@@ -75,7 +81,7 @@ mod tests {
 
     #[test]
     fn each_thing_that_is_needed_must_work_and_keep_working() {
-        let all = Needs { serial: true, serial_command: true, mqtt: true, subscription: true };
+        let all = Needs { serial: true, serial_command: true, mqtt: true, subscription: true, reader: true };
         let start = Instant::now();
         let at = |seconds| start + Duration::from_secs(seconds);
         let well = |seconds| Vitals {
@@ -86,6 +92,7 @@ mod tests {
             has_heard_serial: true,
             has_mqtt_delivered: true,
             hears_configs: true,
+            has_mqtt_reader: true,
             ..Vitals::default()
         };
         for (broken, cause) in [
@@ -95,6 +102,7 @@ mod tests {
             (Vitals { mqtt: LinkState::REFUSED, ..well(60) }, "took no records"),
             (Vitals { has_mqtt_delivered: false, ..well(60) }, "took no records"),
             (Vitals { hears_configs: false, ..well(60) }, "no more configs"),
+            (Vitals { has_mqtt_reader: false, ..well(60) }, "nobody subscribes"),
         ] {
             let mut judge = Judge::new(all, at(60));
             assert_eq!([judge.verdict(&well(0), at(0)), judge.verdict(&broken, at(59))], [None, None]);

@@ -1,29 +1,32 @@
 //! Leaves a signed config with a broker, and follows what the cameras answer.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use anyhow::{Result, anyhow, ensure};
-use lookcam_reader::mqtt::{ANSWER_TIME, Broker, Connection, Dialer, Failure, Packet, Settings, runtime};
+use anyhow::{Result, anyhow, bail, ensure};
+use lookcam_reader::mqtt::{
+    ANSWER_TIME, Broker, Connection, Dialer, Failure, Packet, Settings, runtime, topic,
+};
 use lookcam_record::DeviceId;
 use tokio::time::{Instant, timeout_at};
 
 use super::messages;
-use super::topics::{ANSWER, Topics, fleet_config};
-use crate::config::{Answer, Outcome, Recipients, Signed};
+use super::topics::{ANSWER, KEY, Topics, fleet_config};
+use crate::config::{Announcement, Answer, Outcome, PublicKey, Recipients, Signed};
 use crate::device::identity::random;
 
 /// Nobody knows how many cameras a fleet has, so this much silence is taken for the end.
 const FLEET_SILENCE: Duration = Duration::from_secs(3);
 
 struct Courier<'a> {
-    connection: Connection,
+    connection: &'a mut Connection,
+    prefix: &'a str,
     version: u64,
     outcomes: HashMap<DeviceId, Outcome>,
     tell: &'a mut dyn FnMut(DeviceId, Answer),
 }
 
-/// `message` is `signed`, sealed. For as long as `wait`, each camera's answers go to `tell`.
+/// `message` is `signed`, with its signature. For as long as `wait`, each camera's answers go to `tell`.
 pub fn send_config(
     settings: &Settings,
     signed: &Signed,
@@ -31,22 +34,73 @@ pub fn send_config(
     wait: Duration,
     tell: &mut dyn FnMut(DeviceId, Answer),
 ) -> Result<()> {
+    with_connection(settings, async |connection| {
+        let mut courier = Courier {
+            connection,
+            prefix: &settings.prefix,
+            version: signed.version,
+            outcomes: HashMap::new(),
+            tell,
+        };
+        courier.deliver(&signed.recipients, message, wait).await
+    })
+}
+
+/// The keys that these cameras have left with the broker, for sealing a secret.
+pub fn fetch_keys(
+    settings: &Settings,
+    to: &Recipients,
+    signer: &PublicKey,
+) -> Result<Vec<(DeviceId, Announcement)>> {
+    with_connection(settings, async |connection| {
+        let (filter, mut keys) = (format!("{}/+/{KEY}", settings.prefix), BTreeMap::new());
+        let (asked, mut deadline) = (connection.subscribe_unqueued(&filter), Instant::now() + ANSWER_TIME);
+        while let Ok(packet) = timeout_at(deadline, connection.receive()).await {
+            match packet.map_err(in_words)? {
+                Packet::Ack { id, reason } if Some(id) == asked && reason.is_failure() => {
+                    bail!("{}", Failure::of_answer(reason, &format!("the subscription to {filter}")))
+                }
+                Packet::Publish { topic, payload: Some(json), .. } => {
+                    let Some((device, KEY)) = topic::owner(&settings.prefix, &topic) else { continue };
+                    let Ok(key) = serde_json::from_slice::<Announcement>(&json) else { continue };
+                    if to.include(device, &key.fleet)
+                        && key.is_from(device, signer)
+                        && keys.insert(device, key).is_none()
+                    {
+                        match to {
+                            Recipients::Devices(all) if all.iter().all(|id| keys.contains_key(id)) => break,
+                            Recipients::Devices(_) => {}
+                            Recipients::Fleet(_) => deadline = Instant::now() + FLEET_SILENCE,
+                        }
+                    }
+                }
+                _ => {}
+            }
+        }
+        Ok(keys.into_iter().collect())
+    })
+}
+
+fn with_connection<T>(
+    settings: &Settings,
+    work: impl AsyncFnOnce(&mut Connection) -> Result<T>,
+) -> Result<T> {
     let client_id =
         settings.client_id.clone().unwrap_or_else(|| format!("lookcamsend{:08x}", random() as u32));
     let (dialer, runtime) = (Dialer::new(Broker::new(settings)?, client_id), runtime()?);
     let outcome = runtime.block_on(async {
-        let connection = dialer.connect().await.map_err(in_words)?;
-        let mut courier = Courier { connection, version: signed.version, outcomes: HashMap::new(), tell };
-        courier.deliver(&settings.prefix, &signed.recipients, message, wait).await?;
-        courier.connection.close().await;
-        Ok(())
+        let mut connection = dialer.connect().await.map_err(in_words)?;
+        let outcome = work(&mut connection).await?;
+        connection.close().await;
+        Ok(outcome)
     });
     runtime.shutdown_background();
     outcome
 }
 
 impl Courier<'_> {
-    async fn deliver(&mut self, prefix: &str, to: &Recipients, message: &[u8], wait: Duration) -> Result<()> {
+    async fn deliver(&mut self, to: &Recipients, message: &[u8], wait: Duration) -> Result<()> {
+        let prefix = self.prefix;
         if !wait.is_zero() {
             let filter = format!("{prefix}/+/{ANSWER}");
             let id = self.connection.subscribe(&filter);
@@ -104,13 +158,15 @@ impl Courier<'_> {
     fn note(&mut self, packet: Packet) {
         let Packet::Publish { id, topic, payload, .. } = packet else { return };
         id.into_iter().for_each(|id| self.connection.acknowledge(id));
-        let device = topic.rsplit('/').nth(1).and_then(|level| level.parse().ok());
+        let device = topic::owner(self.prefix, &topic).map(|(device, _)| device);
         let answer =
             payload.and_then(|json| serde_json::from_str::<Answer>(str::from_utf8(&json).ok()?).ok());
         let Some((device, answer)) = device.zip(answer) else { return };
         // A camera that logs in afresh is given the same message again.
         let is_echo = answer.outcome == Outcome::NotNewer && self.outcomes.contains_key(&device);
-        if answer.version == Some(self.version) && !is_echo {
+        // What is then said of this version is of another change that had it first.
+        let was_refused = self.outcomes.get(&device) == Some(&Outcome::Refused);
+        if answer.version == Some(self.version) && !is_echo && !was_refused {
             self.outcomes.insert(device, answer.outcome);
             (self.tell)(device, answer);
         }

@@ -10,6 +10,7 @@ use super::home_assistant::{self, Summary};
 use super::topics::{Topics, fleet_config};
 use crate::config::Config;
 use crate::delivery::outbox::Position;
+use crate::device::mailbox::Mailbox;
 
 /// Access rules may allow one of these and not another. Only records are essential.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,6 +29,8 @@ pub enum Class {
     FleetConfig,
     /// To a signed config.
     Answer,
+    /// What a secret in one is sealed with.
+    Key,
     Status,
     /// An empty message, which shows whether presence is allowed. Presence itself gets no answer.
     Presence,
@@ -57,7 +60,7 @@ impl Message {
     }
 
     pub fn is_retained(&self) -> bool {
-        matches!(self.class, Class::Status | Class::Latest | Class::Discovery | Class::Summary)
+        matches!(self.class, Class::Status | Class::Key | Class::Latest | Class::Discovery | Class::Summary)
     }
 
     /// As it is called in the log.
@@ -90,7 +93,7 @@ pub struct Messages {
 }
 
 impl Messages {
-    pub fn new(config: &Config, device: DeviceId, topics: Topics, takes_configs: bool) -> Self {
+    pub fn new(config: &Config, device: DeviceId, topics: Topics, mailbox: &Mailbox) -> Self {
         let mut greeting = vec![
             Message::new(Class::Subscription, &topics.creative, ""),
             Message::new(Class::Resend, &topics.resend, ""),
@@ -99,10 +102,11 @@ impl Messages {
         if config.records.presence {
             greeting.insert(0, Message::new(Class::Presence, &topics.presence, ""));
         }
-        if takes_configs && config.remote.key.is_some() {
+        if mailbox.is_open() && config.remote.key.is_some() {
             let fleet = fleet_config(&config.mqtt.prefix, &config.remote.fleet);
             greeting.push(Message::new(Class::OwnConfig, &topics.config, ""));
             greeting.push(Message::new(Class::FleetConfig, &fleet, ""));
+            greeting.extend(mailbox.announcement().map(|json| Message::new(Class::Key, &topics.key, json)));
         }
         if config.mqtt.home_assistant {
             let sensors = home_assistant::discovery(device, &config.records, &topics);

@@ -11,6 +11,6 @@ mod suspicion;
 mod topics;
 mod window;
 
-pub use courier::send_config;
+pub use courier::{fetch_keys, send_config};
 pub use probe::{Proof, prove};
 pub use publisher::spawn;

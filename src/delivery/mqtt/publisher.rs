@@ -52,7 +52,7 @@ pub fn spawn(
     let mut publisher = Publisher {
         monitor: Monitor::new(Link::Mqtt, format!("broker {}", broker.url), vitals.clone()),
         dialer: messages::dialer(broker, client_id, &topics),
-        messages: Messages::new(config, device, topics, vitals.mailbox().is_open()),
+        messages: Messages::new(config, device, topics, vitals.mailbox()),
         outbox: Arc::clone(&outbox),
         presence,
         news,

@@ -7,6 +7,8 @@ use lookcam_record::{Body, DeviceId};
 
 /// The last level of the topic on which a camera answers a signed config.
 pub const ANSWER: &str = "config_answer";
+/// And of the one on which it leaves the key that a secret is sealed with.
+pub const KEY: &str = "config_key";
 
 /// Where signed configs for a whole fleet are left.
 pub fn fleet_config(prefix: &str, fleet: &str) -> String {
@@ -23,6 +25,7 @@ pub struct Topics {
     pub summary: String,
     pub config: String,
     pub answer: String,
+    pub key: String,
     json: String,
 }
 
@@ -39,6 +42,7 @@ impl Topics {
             summary: of("summary"),
             config: of("config"),
             answer: of(ANSWER),
+            key: of(KEY),
             json: of("json"),
         }
     }

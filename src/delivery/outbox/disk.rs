@@ -84,6 +84,7 @@ impl Disk {
                     disk.files.extend(own.contains_key(&start).then_some((start, None)));
                 }
                 Ok(bytes) => {
+                    files::make_private(path);
                     queue.restore(start, &salvage(&bytes, path));
                     let restored =
                         queue.segments().last().filter(|last| last.start == start && !last.is_thinned);
