@@ -8,7 +8,9 @@ mod build;
 mod calibration;
 mod clip;
 mod cross_cpu;
+mod damage;
 mod debian;
+mod distance;
 mod emulator;
 mod guide;
 mod hub;
@@ -28,6 +30,7 @@ mod rtsp;
 mod service;
 mod soak;
 mod speed;
+mod truth;
 mod workspace;
 
 use std::path::PathBuf;
@@ -97,6 +100,12 @@ enum Task {
     /// Measure the clips' mountings, and turn their views to raise the alarm (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask mounting")]
     Mounting(mounting::Options),
+    /// Spoil clips in each way that cameras do, and fail on a figure that is wrong in silence (needs ../shared)
+    #[command(after_help = "Example:\n  cargo xtask damage")]
+    Damage(damage::Options),
+    /// Compare each visit's nearest distance with the truth (needs ../shared)
+    #[command(after_help = "Example:\n  cargo xtask distance")]
+    Distance(distance::Options),
     /// Count a clip from an RTSP server that dies and comes back (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask rtsp")]
     Rtsp {
@@ -186,6 +195,8 @@ fn main() -> Result<()> {
         Task::KioskPage(options) => kiosk::page(workspace, &options),
         Task::KioskFigures(options) => kiosk::figures(workspace, &options),
         Task::Mounting(options) => mounting::check(workspace, &options),
+        Task::Damage(options) => damage::check(workspace, &options),
+        Task::Distance(options) => distance::check(workspace, &options),
         Task::Rtsp { clip, binary } => {
             rtsp::check(workspace, &Clip::open(workspace, &clip)?, binary.as_deref())
         }
