@@ -33,7 +33,7 @@ pub fn command(args: &Args) -> Result<()> {
     }
 
     let progress = ProgressBar::no_length().with_style(ProgressStyle::with_template("{elapsed}  {msg}")?);
-    let (mut survey, mut trouble) = (Survey::new(config.camera.hfov_deg), None);
+    let (mut survey, mut trouble) = (Survey::new(&config.camera), None);
     let mut has_had_frame = false;
     follow(&mut source, &settings, config.tracker.load_tables()?, |update| {
         let is_done = match update {
@@ -77,10 +77,11 @@ pub fn command(args: &Args) -> Result<()> {
     }
     Ok(write!(
         io::stdout(),
-        "# Measured from {} people who passed.\n[camera]\nhfov_deg = {:?}\n\
+        "# Measured from {} people who passed.\n[camera]\nhfov_deg = {:?}\nlens = {:?}\n\
          height_m = {:.2}  # give or take {:.2}\npitch_down_deg = {:.1}  # give or take {:.1}\n",
         estimate.people,
         config.camera.hfov_deg,
+        if config.camera.is_fisheye() { "fisheye" } else { "rectilinear" },
         estimate.height_m,
         estimate.height_error_m,
         estimate.pitch_down_deg,

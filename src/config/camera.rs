@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use lookcam_reader::files::read_password;
 use lookcam_reader::mqtt::Secret;
-use lookcam_tracker::{Camera, MIN_FRAME_SIDE};
+use lookcam_tracker::{Camera, MIN_FRAME_SIDE, Projection};
 use serde::Deserialize;
 
 use super::problem::{Invalid, within};
@@ -17,12 +17,16 @@ use super::{exactly, fixed};
 /// The longest side of a source's frames. Those that are too large for the tracker are reduced.
 pub const MAX_SOURCE_SIDE: usize = 4096;
 pub const PIXEL_ASPECT: RangeInclusive<f64> = 0.25..=4.0;
+/// Hardly any wider lens keeps straight lines straight.
+const WIDEST_RECTILINEAR_DEG: f64 = 110.0;
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct CameraConfig {
     /// Across the picture as it is after `rotate_deg`.
     pub hfov_deg: f64,
+    /// Without it, the angle of view decides.
+    pub lens: Option<Lens>,
     pub height_m: Option<f64>,
     pub pitch_down_deg: Option<f64>,
     #[serde(deserialize_with = "exactly")]
@@ -53,6 +57,13 @@ pub struct CameraConfig {
     pub mirror: bool,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Lens {
+    Rectilinear,
+    Fisheye,
+}
+
 /// What a V4L2 camera may deliver, the cheapest to read first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -72,6 +83,7 @@ impl Default for CameraConfig {
     fn default() -> Self {
         Self {
             hfov_deg: Camera::default().hfov_deg.to_num(),
+            lens: None,
             height_m: None,
             pitch_down_deg: None,
             floor_xz_m: [0.0; 2],
@@ -135,6 +147,10 @@ impl CameraConfig {
         Ok(())
     }
 
+    pub fn is_fisheye(&self) -> bool {
+        self.lens.map_or(self.hfov_deg > WIDEST_RECTILINEAR_DEG, |lens| lens == Lens::Fisheye)
+    }
+
     /// Whether positions on the floor can be worked out.
     pub fn is_mounting_stated(&self) -> bool {
         self.height_m.is_some() && self.pitch_down_deg.is_some()
@@ -143,6 +159,7 @@ impl CameraConfig {
     pub(super) fn mounting(&self) -> Camera {
         let mut camera = Camera::default();
         camera.hfov_deg = fixed(self.hfov_deg);
+        camera.projection = if self.is_fisheye() { Projection::Fisheye } else { Projection::Rectilinear };
         camera.height_m = self.height_m.map(fixed);
         camera.pitch_down_deg = self.pitch_down_deg.map(fixed);
         camera.floor_xz_m = self.floor_xz_m.map(fixed);

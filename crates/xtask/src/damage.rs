@@ -17,7 +17,8 @@ const CLIPS: [&str; 3] = ["passers-1", "passers-2", "passers-4"];
 const SIZE: [usize; 2] = [640, 360];
 const MOST_ERROR: f64 = 0.1;
 const PAGE: &str = "docs/bad-pictures.md";
-const HEADER: &str = "| Damage | Amount | Passers | Attention | Reported | Verdict |\n|---|---|---|---|---|---|\n";
+const HEADER: &str =
+    "| Damage | Amount | Passers | Attention | Reported | Verdict |\n|---|---|---|---|---|---|\n";
 const MISSED: &str = "**missed**";
 /// Every other frame, which halves the cost.
 const THINNED: &str = "framestep=2";
@@ -47,7 +48,8 @@ enum Damage {
 
 fn noise(deviation: f64) -> String {
     // ffmpeg's strength is 1.8 times the deviation.
-    let plane = |index| format!("c{index}s={:.0}:c{index}f=t:c{index}_seed={}", 1.8 * deviation, 7 + 99 * index);
+    let plane =
+        |index| format!("c{index}s={:.0}:c{index}f=t:c{index}_seed={}", 1.8 * deviation, 7 + 99 * index);
     format!("noise={}", [0, 1, 2].map(plane).join(":"))
 }
 
@@ -190,7 +192,10 @@ impl Bench<'_> {
         let mut states = records.of_kind("health").filter_map(|health| health["state"].as_str());
         let fault = states.find(|state| !["ok", "stopped"].contains(state)).map(String::from);
         let is_mostly_blind = 2 * total("observed_ms") < total("shown_ms");
-        Ok(Outcome { figures: ["passers", "attention_ms"].map(total), fault: fault.filter(|_| is_mostly_blind) })
+        Ok(Outcome {
+            figures: ["passers", "attention_ms"].map(total),
+            fault: fault.filter(|_| is_mostly_blind),
+        })
     }
 }
 
@@ -200,8 +205,11 @@ fn columns(clean: &[Outcome], damaged: &[Outcome]) -> String {
     let mut faults: Vec<_> = damaged.iter().filter_map(|outcome| outcome.fault.as_deref()).collect();
     let reports = faults.len();
     faults.dedup();
-    let reported =
-        if reports > 0 { format!("`{}` on {reports} of {}", faults.join("`, `"), damaged.len()) } else { "-".into() };
+    let reported = if reports > 0 {
+        format!("`{}` on {reports} of {}", faults.join("`, `"), damaged.len())
+    } else {
+        "-".into()
+    };
     if counted.is_empty() {
         return format!("- | - | {reported} | reported");
     }
@@ -224,7 +232,8 @@ pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
     for clip in &clips {
         clip.write_y4m(workspace, &bench.scratch.join(format!("{}.y4m", clip.name)))?;
     }
-    let run = |damage, amount| clips.iter().map(|clip| bench.run(clip, damage, amount)).collect::<Result<Vec<_>>>();
+    let run =
+        |damage, amount| clips.iter().map(|clip| bench.run(clip, damage, amount)).collect::<Result<Vec<_>>>();
     let clean = run(Damage::Filter(|_| "null".into()), 0)?;
     ensure!(clean.iter().all(|outcome| outcome.fault.is_none()), "a clean clip is reported as bad");
 
@@ -255,9 +264,13 @@ mod tests {
 
     #[test]
     fn a_wrong_figure_is_missed_unless_its_own_clip_reported_a_fault() {
-        let outcome = |attention_ms, fault: Option<&str>| Outcome { figures: [5, attention_ms], fault: fault.map(String::from) };
+        let outcome = |attention_ms, fault: Option<&str>| Outcome {
+            figures: [5, attention_ms],
+            fault: fault.map(String::from),
+        };
         let clean = [outcome(1000, None), outcome(1000, None)];
-        let verdict = |damaged: [Outcome; 2]| columns(&clean, &damaged).rsplit("| ").next().unwrap().to_owned();
+        let verdict =
+            |damaged: [Outcome; 2]| columns(&clean, &damaged).rsplit("| ").next().unwrap().to_owned();
         assert_eq!(verdict([outcome(950, None), outcome(0, Some("dark"))]), "holds");
         assert_eq!(verdict([outcome(850, None), outcome(0, Some("dark"))]), MISSED);
         assert_eq!(verdict([outcome(0, Some("dark")), outcome(0, Some("dark"))]), "reported");

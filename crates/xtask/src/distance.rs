@@ -66,7 +66,8 @@ pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
                     head.person == person
                         && span.time_ms.contains(&((head.frame as f64 * 1000.0 / clip.facts.fps) as u64))
                 };
-                let nearest_m = truth.iter().filter(is_during).map(|head| head.distance_m).fold(f64::MAX, f64::min);
+                let nearest_m =
+                    truth.iter().filter(is_during).map(|head| head.distance_m).fold(f64::MAX, f64::min);
                 errors.push(number(visit, "nearest_cm") as f64 / 100.0 / nearest_m - 1.0);
             }
         }

@@ -63,7 +63,7 @@ pub fn run(
 ) -> Result<()> {
     let mut before = Plan::of(&lock(setup));
     let tables = lock(setup).config.tracker.load_tables()?;
-    let survey = Survey::new(before.camera.hfov_deg);
+    let survey = Survey::new(&before.camera);
     let mut watch = Watch { args, setup, shutdown, tables, pause, source: None, survey };
     while !watch.is_over() {
         let (plan, config) = {
@@ -78,7 +78,7 @@ pub fn run(
         // A file plays again, but a pipe cannot.
         let (is_file, is_camera) = (name.is_file(), Source::is_camera(Some(name), &config));
         if plan.camera != before.camera || (plan.is_measuring && !before.is_measuring) {
-            watch.survey = Survey::new(plan.camera.hfov_deg);
+            watch.survey = Survey::new(&plan.camera);
         }
         let is_other_camera = plan.camera != before.camera && (is_file || is_camera);
         if is_other_camera || (is_file && plan.is_measuring != before.is_measuring) {
@@ -116,7 +116,7 @@ impl Watch<'_> {
             Some(source) => source,
             None => {
                 // Or a file's people would count again each time that it plays.
-                self.survey = Survey::new(plan.camera.hfov_deg);
+                self.survey = Survey::new(&plan.camera);
                 self.args.site.open(config)?
             }
         };

@@ -51,7 +51,7 @@ impl MountingMonitor {
         let mut monitor = Self {
             vitals: vitals.clone(),
             camera: config.camera.clone(),
-            survey: config.camera.is_mounting_stated().then(|| Survey::new(config.camera.hfov_deg)),
+            survey: config.camera.is_mounting_stated().then(|| Survey::new(&config.camera)),
             estimate,
             movement: MovementWatch::new(view),
             memory,

@@ -83,7 +83,7 @@ impl Estimate {
     pub fn agrees_with(&self, camera: &CameraConfig) -> Option<bool> {
         let height_off = (camera.height_m? - self.height_m).abs();
         let pitch_off = (camera.pitch_down_deg? - self.pitch_down_deg).abs();
-        // A wide lens bends the picture, which the estimate knows nothing of.
+        // A wide lens seldom follows either model exactly.
         let (height_slack, pitch_slack) = (0.1 + 0.1 * self.height_m, (camera.hfov_deg / 16.0).max(5.0));
         if height_off > height_slack + 2.0 * self.height_error_m
             || pitch_off > pitch_slack + 2.0 * self.pitch_error_deg
@@ -119,17 +119,23 @@ impl Sighting {
     const ZERO: Self = Self { head: 0.0, size: 0.0, feet: 0.0, across: 0.0 };
 
     /// `None` unless the whole head is in the picture.
-    fn of(person: &Person, [width, height]: [f64; 2], focal: f64) -> Option<Self> {
+    fn of(person: &Person, [width, height]: [f64; 2], focal: f64, is_fisheye: bool) -> Option<Self> {
         let head = person.head?;
         let [left, top, right, chin, soles] =
             [head.x, head.y, head.x + head.width, head.y + head.height, person.body.y + person.body.height]
                 .map(Fx::to_num::<f64>);
-        let below = |y: f64| ((y - height / 2.0) / focal).atan();
+        let aside = (left + right - width) / 2.0;
+        // How far along the axis the ray through a point runs, in pixels.
+        let ahead = |y: f64| {
+            let radius = aside.hypot(y - height / 2.0).max(1.0);
+            if is_fisheye { (radius / (radius / focal).tan()).max(focal / 10.0) } else { focal }
+        };
+        let below = |y: f64| ((y - height / 2.0) / ahead(y)).atan();
         (left > 1.0 && top > 1.0 && right < width - 1.0 && chin < height - 1.0 && chin > top).then(|| Self {
             head: (below(top) + below(chin)) / 2.0,
             size: below(chin) - below(top),
             feet: if soles < height - (chin - top) / 2.0 { below(soles) } else { f64::NAN },
-            across: ((left + right - width) / 2.0 / focal).atan(),
+            across: (aside / ahead(top)).atan(),
         })
     }
 
@@ -237,6 +243,7 @@ fn heights() -> impl Iterator<Item = f64> {
 pub struct Survey {
     /// The focal length over the picture's width.
     focal: f64,
+    is_fisheye: bool,
     walks: Vec<Walk>,
     /// A row of heights for each pitch.
     log_likelihood: Vec<f32>,
@@ -245,9 +252,11 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub fn new(hfov_deg: f64) -> Self {
+    pub fn new(camera: &CameraConfig) -> Self {
+        let (half_view, is_fisheye) = ((camera.hfov_deg / 2.0).to_radians(), camera.is_fisheye());
         Self {
-            focal: 0.5 / (hfov_deg / 2.0).to_radians().tan(),
+            focal: 0.5 / if is_fisheye { half_view } else { half_view.tan() },
+            is_fisheye,
             walks: Vec::with_capacity(2 * MAX_PEOPLE),
             log_likelihood: vec![0.0; PITCHES * HEIGHTS],
             people: 0,
@@ -279,7 +288,7 @@ impl Survey {
         let Some(walk) = self.walks.iter_mut().find(|walk| walk.person == person.id) else { return };
         walk.latest_ms = time_ms;
         let size = size.map(|side| side as f64);
-        if let Some(sighting) = Sighting::of(person, size, self.focal * size[0]) {
+        if let Some(sighting) = Sighting::of(person, size, self.focal * size[0], self.is_fisheye) {
             walk.add(sighting, time_ms);
         }
     }

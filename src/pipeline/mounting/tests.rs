@@ -47,7 +47,7 @@ fn crossing(id: u32, [height_m, pitch_deg]: [f64; 2], random: &mut Pcg32) -> Vec
 fn a_survey_finds_low_and_high_cameras_despite_children() {
     let mut random = Pcg32::new(1, 1);
     for mounting in [[1.2, -5.0], [1.7, 8.0], [2.3, 20.0], [3.0, 25.0]] {
-        let mut survey = Survey::new(66.0);
+        let mut survey = Survey::new(&CameraConfig::default());
         for id in 1..=40 {
             assert!(id > LEAST_PEOPLE || survey.estimate().is_none());
             for (step, person) in crossing(id, mounting, &mut random).iter().enumerate() {
@@ -64,7 +64,7 @@ fn a_survey_finds_low_and_high_cameras_despite_children() {
 
 #[test]
 fn people_who_stand_still_say_nothing() {
-    let (mut survey, mut random) = (Survey::new(66.0), Pcg32::new(1, 1));
+    let (mut survey, mut random) = (Survey::new(&CameraConfig::default()), Pcg32::new(1, 1));
     for id in 1..=20 {
         let person = crossing(id, [1.7, 8.0], &mut random)[10];
         (0..50).for_each(|step| survey.see(&person, SIZE, 100 * step));

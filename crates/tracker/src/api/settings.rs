@@ -49,6 +49,7 @@ pub struct Settings {
 #[non_exhaustive]
 pub struct Camera {
     pub hfov_deg: Fx,
+    pub projection: Projection,
     /// With `pitch_down_deg`, fixes person size over the image. Without both, that is learned.
     pub height_m: Option<Fx>,
     pub pitch_down_deg: Option<Fx>,
@@ -56,6 +57,17 @@ pub struct Camera {
     pub floor_xz_m: [Fx; 2],
     /// Turns the view from the plan's +z toward +x.
     pub yaw_deg: Fx,
+}
+
+/// How a lens lays directions out on the picture.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Projection {
+    /// Straight lines stay straight.
+    #[default]
+    Rectilinear,
+    /// A point's distance from the picture's centre is in proportion to its angle from the axis.
+    Fisheye,
 }
 
 /// An upright rectangle that people may look at.
@@ -123,6 +135,7 @@ impl Default for Camera {
     fn default() -> Self {
         Self {
             hfov_deg: Fx::lit("66"),
+            projection: Projection::default(),
             height_m: None,
             pitch_down_deg: None,
             floor_xz_m: [Fx::ZERO; 2],

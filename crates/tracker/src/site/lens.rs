@@ -10,12 +10,23 @@ use crate::state::figure::Shape;
 use crate::state::place::HeadPlace;
 use crate::state::pose::Direction;
 use crate::tuning::Tuning;
-use crate::{Camera, Fx};
+use crate::{Camera, Fx, Projection};
 
 /// An adult's head from crown to chin, which gives distance from size.
 pub const HEAD_M: Fx = fx!(0.235);
 /// The height of a standing adult's head above the floor, and of a camera whose own is not stated.
 pub const USUAL_HEAD_HEIGHT_M: Fx = fx!(1.58);
+// `cargo xtask distance` measures these four.
+/// The size that makes distances true, over the tracker's box round a usual head.
+const HEAD_SCALE: Fx = fx!(0.97);
+/// A head's size shows how far off its face is, and the soles' box how far off the toes are. Both are
+/// nearer than the middle of the body.
+const FACE_AHEAD_M: Fx = fx!(0.23);
+const TOES_AHEAD_M: Fx = fx!(0.25);
+/// By what share a head is larger for each metre that it stands higher.
+const HEAD_GROWTH_PER_M: Fx = fx!(0.5);
+/// Standing adults' heads are within this of the usual height.
+const STATURE_RANGE_M: Fx = fx!(0.2);
 
 pub type Point = [Fx; 3];
 
@@ -52,6 +63,13 @@ fn unit(point: Point) -> Point {
     point.map(|value| value / length)
 }
 
+/// How large a head at this height is expected to be. One that is far too low may be a seated adult's.
+fn head_scale(height_m: Fx) -> Fx {
+    let above_m = height_m - USUAL_HEAD_HEIGHT_M;
+    let telling_m = above_m.min(STATURE_RANGE_M).max((-STATURE_RANGE_M * 2 - above_m).min(Fx::ZERO));
+    Fx::ONE + telling_m * HEAD_GROWTH_PER_M
+}
+
 impl Lens {
     pub fn new(camera: Camera, layout: Layout, tuning: &Tuning) -> Self {
         let Tuning { feet_weight, feet_max_correction, .. } = *tuning;
@@ -60,7 +78,10 @@ impl Lens {
         let pitch = sine_and_cosine(camera.pitch_down_deg.unwrap_or(Fx::ZERO));
         Self {
             camera,
-            focal: centre[0] * cosine / sine,
+            focal: match camera.projection {
+                Projection::Rectilinear => centre[0] * cosine / sine,
+                Projection::Fisheye => centre[0] / (camera.hfov_deg / 2 * fx!(0.0174533)),
+            },
             centre,
             pitch,
             yaw: sine_and_cosine(camera.yaw_deg),
@@ -73,10 +94,35 @@ impl Lens {
         self.camera.height_m.is_some() && self.camera.pitch_down_deg.is_some()
     }
 
+    /// The direction of a point of the picture: right, down and along the axis, in focal lengths.
+    fn ray(&self, x: Fx, y: Fx) -> Point {
+        let [right, down] =
+            [x - self.centre[0], y - self.centre[1]].map(|off| (off / self.focal).clamp(fx!(-20), fx!(20)));
+        let ahead = match self.camera.projection {
+            Projection::Rectilinear => Fx::ONE,
+            Projection::Fisheye => {
+                // The series of an angle over its tangent.
+                let square = (right * right + down * down).min(fx!(4));
+                Fx::ONE - square / 3 - square * square / 45 - square * square * square / 400
+            }
+        };
+        [right, down, ahead]
+    }
+
+    /// Takes the camera's pitch out of a direction.
+    fn level(&self, [right, down, ahead]: Point) -> Point {
+        let [sine, cosine] = self.pitch;
+        [right, -down * cosine - ahead * sine, ahead * cosine - down * sine]
+    }
+
+    /// Where a head of the usual size would be.
     pub fn locate(&self, head: HeadPlace) -> Point {
-        let metres = |pixels: Fx| pixels / head.size * HEAD_M;
-        let (down, ahead, [sine, cosine]) = (metres(head.y - self.centre[1]), metres(self.focal), self.pitch);
-        [metres(head.x - self.centre[0]), -down * cosine - ahead * sine, ahead * cosine - down * sine]
+        let ahead = match self.camera.projection {
+            Projection::Rectilinear => self.focal,
+            Projection::Fisheye => self.focal * self.ray(head.x, head.y)[2],
+        };
+        let pixels = [head.x - self.centre[0], head.y - self.centre[1], ahead];
+        self.level(pixels.map(|pixels| pixels / head.size * HEAD_M))
     }
 
     /// How high a head of this size and place is, in metres, if the mounting is stated.
@@ -87,20 +133,39 @@ impl Lens {
             .map(|camera_m| camera_m + self.locate(head)[1])
     }
 
-    /// Where a figure's head is. Heads differ in size, so feet that show on the floor correct its distance.
+    /// Where a figure is, at the height of its head. Heads differ in size, so with the mounting stated,
+    /// the person's height and then their feet correct the distance.
     pub fn locate_figure(&self, shape: &Shape) -> Point {
-        let (head, [sine, cosine]) = (self.locate(shape.head), self.pitch);
-        let Some(height_m) = self.camera.height_m.filter(|_| self.is_mounting_stated()) else { return head };
-        let down = ((shape.body.bottom - self.centre[1]) / self.focal).clamp(fx!(-20), fx!(20));
-        let (fall, run) = (down * cosine + sine, cosine - down * sine);
-        let Some(ratio) = (height_m * run).checked_div(fall * head[2]).filter(|ratio| *ratio > 0) else {
-            return head;
-        };
+        let by_size = self.locate(shape.head);
+        let mut scale = self.stretch(shape.head) * HEAD_SCALE;
+        scale += FACE_AHEAD_M / length(by_size).max(FACE_AHEAD_M);
+        if let Some(height_m) = self.camera.height_m.filter(|_| self.is_mounting_stated()) {
+            scale *= head_scale(height_m + by_size[1].saturating_mul(scale));
+            let away_m = hypot(by_size[0], by_size[2]).saturating_mul(scale);
+            scale *= Fx::ONE + self.correction_by_feet(shape, height_m, away_m);
+        }
+        by_size.map(|value| value.saturating_mul(scale))
+    }
+
+    /// How much higher the lens draws a head above or below the axis than [`Lens::locate`] allows for.
+    fn stretch(&self, head: HeadPlace) -> Fx {
+        let [right, down, _] = self.ray(head.x, head.y);
+        match self.camera.projection {
+            Projection::Rectilinear => hypot(Fx::ONE, down / hypot(Fx::ONE, right)),
+            Projection::Fisheye => Fx::ONE - down * down / 6,
+        }
+    }
+
+    /// By what share of `away_m` feet that show on the floor move a figure off.
+    fn correction_by_feet(&self, shape: &Shape, height_m: Fx, away_m: Fx) -> Fx {
+        let [right, up, ahead] = self.level(self.ray(shape.body_place().x, shape.body.bottom));
+        if up > fx!(-0.01) {
+            return Fx::ZERO;
+        }
+        let feet_m = (hypot(right, ahead) / -up).saturating_mul(height_m).saturating_add(TOES_AHEAD_M);
         let in_frame = ((self.centre[1] * 2 - shape.body.bottom) / shape.head.size).clamp(Fx::ZERO, Fx::ONE);
-        let correction = (ratio - Fx::ONE).clamp(-self.feet_max_correction, self.feet_max_correction)
-            * self.feet_weight
-            * in_frame;
-        head.map(|value| value.saturating_mul(Fx::ONE + correction))
+        let excess = feet_m.saturating_div(away_m.max(FACE_AHEAD_M)) - Fx::ONE;
+        excess.clamp(-self.feet_max_correction, self.feet_max_correction) * self.feet_weight * in_frame
     }
 
     /// A point of the floor plan, as the camera has it.
@@ -138,7 +203,7 @@ mod tests {
     fn lens(pitch: Fx, yaw_deg: Fx) -> Lens {
         let (height_m, pitch_down_deg, floor_xz_m) = (Some(fx!(2)), Some(pitch), [fx!(1), fx!(6)]);
         Lens::new(
-            Camera { hfov_deg: fx!(90), height_m, pitch_down_deg, floor_xz_m, yaw_deg },
+            Camera { hfov_deg: fx!(90), height_m, pitch_down_deg, floor_xz_m, yaw_deg, ..Camera::default() },
             Layout::new(640, 360),
             &Tuning::DEFAULT,
         )
@@ -166,8 +231,33 @@ mod tests {
             shape.body.bottom = feet;
             lens.locate_figure(&shape)[2]
         };
-        // The head alone says 8 m. The feet say 8 m, 6.4 m, and nothing: they are below the frame or above the horizon.
-        assert_near([fx!(260), fx!(280), fx!(400), fx!(100)].map(distance), [8.0, 7.04, 8.0, 8.0], 0.05);
+        // The head alone says 7.7 m. The feet say 8.25 m, 6.65 m, and nothing: they are below the frame or above the horizon.
+        assert_near([fx!(260), fx!(280), fx!(400), fx!(100)].map(distance), [8.03, 7.07, 7.7, 7.7], 0.05);
+    }
+
+    #[test]
+    fn a_tall_persons_head_is_taken_as_larger_and_a_seated_ones_as_usual() {
+        assert_near(
+            [1.78, 1.58, 1.48, 1.15].map(|m| head_scale(Fx::from_num(m))),
+            [1.1, 1.0, 0.95, 1.0],
+            0.001,
+        );
+    }
+
+    #[test]
+    fn a_fisheye_keeps_a_heads_distance_out_to_its_edge() {
+        let camera = Camera { hfov_deg: fx!(120), projection: Projection::Fisheye, ..Camera::default() };
+        let lens = Lens::new(camera, Layout::new(960, 540), &Tuning::DEFAULT);
+        for degrees in [5.0_f64, 30.0, 58.0] {
+            let angle = degrees.to_radians();
+            let size = 8.0 * (0.235_f64 / 2.0).to_degrees() * angle / angle.sin();
+            let [x, y, size] = [480.0 + 8.0 * degrees, 270.0, size].map(Fx::from_num);
+            assert_near(
+                lens.locate(HeadPlace { x, y, size }),
+                [2.0 * angle.sin(), 0.0, 2.0 * angle.cos()],
+                0.01,
+            );
+        }
     }
 
     #[test]
