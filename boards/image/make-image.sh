@@ -75,6 +75,8 @@ install_packages() {
     DEBIAN_FRONTEND=noninteractive LC_ALL=C chroot "$root" sh -ec '
         apt-get update -o Acquire::Languages=none
         apt-get install --yes --no-install-recommends overlayroot /tmp/lookcam.deb
+        # By itself the package reaches only one kernel, and a Pi 5 boots another.
+        update-initramfs -u -k all
         apt-get clean'
     rm "$settings"
 }
@@ -87,6 +89,10 @@ configure_system() {
     # The Pi's hardware watchdog cannot count much past 15 s.
     printf '[Manager]\nRuntimeWatchdogSec=14\n' >"$root/etc/systemd/system.conf.d/lookcam.conf"
     printf '[Journal]\nStorage=volatile\nRuntimeMaxUse=16M\n' >"$root/etc/systemd/journald.conf.d/lookcam.conf"
+    # A swap file would put frames on the card, or fill the memory once the card is sealed.
+    mkdir -p "$root/etc/rpi/swap.conf.d"
+    printf '[Main]\nMechanism=zram\n' >"$root/etc/rpi/swap.conf.d/lookcam.conf"
+    rm -f "$root"/etc/systemd/system/*.wants/dphys-swapfile.service
 
     # The header's UART carries records, and the root cannot grow into the data partition behind it.
     sed -i -E 's/console=serial0,[0-9]+ //; s/ resize( |$)/\1/' "$boot/cmdline.txt"
@@ -112,7 +118,15 @@ describe_for_imager() {
     size=$(stat --format %s "$out")
     url=file://$(realpath "$out" | sed 's/%/%25/g; s/ /%20/g; s/"/%22/g; s/#/%23/g; s/?/%3F/g; s/\\/%5C/g')
     cat <<END
-{"os_list": [{
+{"imager": {"devices": [{
+  "name": "Raspberry Pi 3, 4, 5 or Zero 2 W",
+  "description": "Any board that lookcam runs on",
+  "icon": "",
+  "tags": ["pi3-64bit", "pi4-64bit", "pi5-64bit"],
+  "matching_type": "inclusive",
+  "default": true
+}]},
+"os_list": [{
   "name": "lookcam",
   "description": "Raspberry Pi OS Lite with lookcam",
   "icon": "",

@@ -13,6 +13,7 @@ pub struct Request {
     #[cfg_attr(not(feature = "v4l2"), allow(dead_code))]
     pub format: Option<PixelFormat>,
     pub sensor_mode: Option<[u32; 2]>,
+    pub focus_m: Option<f64>,
 }
 
 impl Request {
@@ -23,6 +24,7 @@ impl Request {
             fps: camera.fps.unwrap_or(board.camera.fps),
             format: camera.format,
             sensor_mode: camera.sensor_mode,
+            focus_m: camera.focus_m,
         }
     }
 }

@@ -51,6 +51,8 @@ pub struct CameraConfig {
     /// The sensor mode of a ribbon camera, for a sensor whose full view is not known.
     #[serde(deserialize_with = "exactly")]
     pub sensor_mode: Option<[u32; 2]>,
+    /// Where a ribbon camera with a motor is focused.
+    pub focus_m: Option<f64>,
     /// The clockwise turn that makes the picture upright.
     pub rotate_deg: f64,
     /// Swaps left and right after the turn.
@@ -98,6 +100,7 @@ impl Default for CameraConfig {
             fps: None,
             format: None,
             sensor_mode: None,
+            focus_m: None,
             rotate_deg: 0.0,
             mirror: false,
         }
@@ -114,6 +117,7 @@ impl CameraConfig {
         let sides = |size: Option<[u32; 2]>| size.into_iter().flatten().map(f64::from);
         within("size_px", sides(self.size_px), MIN_FRAME_SIDE as f64..=MAX_SOURCE_SIDE as f64, "pixels")?;
         within("sensor_mode", sides(self.sensor_mode), MIN_FRAME_SIDE as f64..=16384.0, "pixels")?;
+        within("focus_m", self.focus_m, 0.1..=100.0, "metres")?;
         within("fps", self.fps, 1.0..=240.0, "frames a second")?;
         if ![0.0, 90.0, 180.0, 270.0].contains(&self.rotate_deg) {
             return Err(Invalid::new("rotate_deg", "rotate_deg must be 0, 90, 180 or 270"));

@@ -23,7 +23,7 @@ fn a_change_shows_at_once_and_is_written_only_when_saved_and_can_be_undone() {
     let page = Page::open(&site, "");
     page.comes_to_show("\"width\":128");
     expect(&page.post("change", r#"[{"section": "camera", "key": "rotate_deg", "value": 90}]"#), 200, "");
-    page.comes_to_show("\"width\":96");
+    page.comes_to_show("\"width\":72");
     assert_eq!(file(), before);
     expect(&page.post("finish", ""), 422, "save or discard");
     expect(&page.post("save", ""), 200, "\"is_changed\":false");

@@ -183,7 +183,7 @@ fn the_page_follows_edits_and_shows_their_mistakes() {
     site.write("lookcam.toml", format!("{RIBBON}rotate = 90"));
     page.comes_to_show("did you mean `rotate_deg`");
     site.write("lookcam.toml", format!("{RIBBON}rotate_deg = 90"));
-    page.comes_to_show("\"width\":96");
+    page.comes_to_show("\"width\":72");
 }
 
 #[test]

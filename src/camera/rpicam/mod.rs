@@ -26,6 +26,8 @@ use sensor::Sensor;
 
 /// libcamera takes some seconds to load on the smallest board.
 const START_UP: Duration = Duration::from_secs(10);
+/// Where Camera Module 3 is focused unless the config says otherwise.
+const USUAL_FOCUS_M: f64 = 2.0;
 /// Boards with this alignment have the Pi 5's image processor, which reduces a picture at most 12 times.
 const PISP_ROW_ALIGNMENT: usize = 128;
 const PISP_MAX_REDUCTION: usize = 12;
@@ -44,17 +46,19 @@ impl Rpicam {
             Sensor::first_in(&list_cameras(program)?).context("rpicam-vid finds no ribbon camera")?;
         let mode = match request.sensor_mode {
             Some(size) => sensor.nearest(size),
-            None => sensor.full_view(request.fps).with_context(|| {
+            None => sensor.full_view(request.fps, request.size[0]).with_context(|| {
                 format!("{} lists no mode with its full view: set sensor_mode", sensor.name)
             })?,
         };
         let [mode_width, mode_height] = mode.size;
-        let [width, height] = request.size.map(u64::from);
-        // A picture of another shape than the mode would be cropped from it.
+        let [asked_width, asked_height] = request.size.map(u64::from);
+        // Enlarging adds no detail, and a picture that is taller than the mode's shape would lose its sides.
+        let width = asked_width.min(mode_width.into());
+        let full_height = width * u64::from(mode_height) / u64::from(mode_width);
         let height = if request.is_size_stated {
-            height
+            full_height.min(asked_height * width / asked_width)
         } else {
-            width * u64::from(mode_height) / u64::from(mode_width)
+            full_height
         };
         let [width, height] = [width, height].map(|side| side as usize & !1);
         let stride = stride(width, mode_width as usize, row_alignment);
@@ -71,6 +75,11 @@ impl Rpicam {
             .args(options.split(' '))
             .env("LIBCAMERA_LOG_LEVELS", "*:WARN")
             .env("LIBCAMERA_LOG_NO_COLOR", "1");
+        // Left to itself, a lens with a motor hunts after each passer. Its position is in dioptres.
+        if let Some(focus_m) = request.focus_m.or(sensor.name.starts_with("imx708").then_some(USUAL_FOCUS_M))
+        {
+            command.arg("--lens-position").arg(format!("{:.2}", 1.0 / focus_m));
+        }
         let (program, pipe) = Producer::spawn(&mut command, complaint)?;
         let mailbox = Arc::<Mailbox<_>>::default();
         let (theirs, frame_bytes) = (Arc::clone(&mailbox), unpacker.frame_bytes());

@@ -17,6 +17,15 @@ pub struct SensorMode {
     crop: [u32; 2],
 }
 
+impl SensorMode {
+    /// A camera that is busy lists crops of 65535. A mode then reads at most two pixels each way for one.
+    fn within(self, sensor: [u32; 2]) -> Self {
+        let fits = |crop: &[u32; 2]| crop[0] <= sensor[0] && crop[1] <= sensor[1];
+        let crops = [self.crop, self.size.map(|side| side.saturating_mul(2))];
+        Self { crop: crops.into_iter().find(fits).unwrap_or(self.size), ..self }
+    }
+}
+
 #[derive(Debug)]
 pub struct Sensor {
     pub name: String,
@@ -34,16 +43,17 @@ impl Sensor {
     pub fn first_in(listing: &str) -> Option<Self> {
         let mut lines = listing.lines().skip_while(|line| !line.starts_with("0 : "));
         let (name, details) = lines.next()?.strip_prefix("0 : ")?.split_once(" [")?;
+        let size = parse_size(details.split([' ', ']']).next()?)?;
         // A format is named only on the line of its first mode.
         let mut bits = USUAL_BITS;
         let modes = lines
             .take_while(|line| !line.starts_with("1 : "))
             .filter_map(|line| {
                 bits = parse_bits(line).unwrap_or(bits);
-                parse_mode(line, bits)
+                parse_mode(line, bits).map(|mode| mode.within(size))
             })
             .collect();
-        Some(Self { name: name.into(), size: parse_size(details.split([' ', ']']).next()?)?, modes })
+        Some(Self { name: name.into(), size, modes })
     }
 
     /// The listed mode that is most like the one asked for, since no other can be had.
@@ -54,14 +64,15 @@ impl Sensor {
         self.modes.iter().min_by_key(distance).copied().unwrap_or(unlisted)
     }
 
-    /// The smallest mode with the full view that is fast enough or, if none is, the fastest of them.
-    pub fn full_view(&self, fps: f64) -> Option<SensorMode> {
+    /// The smallest mode with the full view that is fast enough, and then wide enough, or that comes nearest.
+    pub fn full_view(&self, fps: f64, width: u32) -> Option<SensorMode> {
         let sees_all = |mode: &&SensorMode| {
             (0..2).all(|i| f64::from(mode.crop[i]) >= FULL_VIEW * f64::from(self.size[i]))
         };
         let shortfall = |mode: &SensorMode| (fps - mode.fps).max(0.0);
+        let rank = |mode: &SensorMode| (width.saturating_sub(mode.size[0]), mode.size);
         let modes = self.modes.iter().filter(sees_all);
-        modes.min_by(|a, b| shortfall(a).total_cmp(&shortfall(b)).then(a.size.cmp(&b.size))).copied()
+        modes.min_by(|a, b| shortfall(a).total_cmp(&shortfall(b)).then(rank(a).cmp(&rank(b)))).copied()
     }
 }
 
@@ -107,15 +118,31 @@ mod tests {
         let sensor = Sensor::first_in(TWO_CAMERAS).unwrap();
         assert_eq!(sensor.name, "imx219");
         for fps in [15.0, 25.0, 120.0] {
-            assert_eq!(sensor.full_view(fps).unwrap().size, [1640, 1232]);
+            assert_eq!(sensor.full_view(fps, 640).unwrap().size, [1640, 1232]);
         }
+    }
+
+    #[test]
+    fn a_large_picture_gets_a_larger_mode_and_a_busy_camera_no_cropped_one() {
+        let chosen = |listing, width| Sensor::first_in(listing).unwrap().full_view(25.0, width).unwrap().size;
+        let old = "0 : ov5647 [2592x1944 10-bit GBRG] (/base)
+            Modes: 'SGBRG10_CSI2P' : 640x480 [58.92 fps - (16, 0)/2560x1920 crop]
+                                     1296x972 [43.25 fps - (0, 0)/2592x1944 crop]
+                                     1920x1080 [30.62 fps - (348, 434)/1928x1080 crop]
+                                     2592x1944 [15.63 fps - (0, 0)/2592x1944 crop]";
+        assert_eq!([640, 1920].map(|width| chosen(old, width)), [[640, 480], [1296, 972]]);
+        let busy = "0 : imx708 [4608x2592 10-bit RGGB] (/base)
+            Modes: 'SRGGB10_CSI2P' : 1536x864 [30.00 fps - (65535, 65535)/65535x65535 crop]
+                                     2304x1296 [30.00 fps - (65535, 65535)/65535x65535 crop]
+                                     4608x2592 [30.00 fps - (65535, 65535)/65535x65535 crop]";
+        assert_eq!(chosen(busy, 640), [2304, 1296]);
     }
 
     #[test]
     fn a_listing_cut_anywhere_gives_that_mode_or_none() {
         assert!(Sensor::first_in("No cameras available!\n").is_none());
         for end in 0..TWO_CAMERAS.len() {
-            let mode = Sensor::first_in(&TWO_CAMERAS[..end]).and_then(|sensor| sensor.full_view(25.0));
+            let mode = Sensor::first_in(&TWO_CAMERAS[..end]).and_then(|sensor| sensor.full_view(25.0, 640));
             assert!(mode.is_none_or(|mode| mode.size == [1640, 1232]), "cut at {end}");
         }
     }

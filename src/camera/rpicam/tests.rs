@@ -11,8 +11,14 @@ use super::super::testing::{pattern, planes_of, rows};
 use super::super::{Reader, Step};
 use super::*;
 
-const REQUEST: Request =
-    Request { size: [320, 240], is_size_stated: false, fps: 25.0, format: None, sensor_mode: None };
+const REQUEST: Request = Request {
+    size: [320, 240],
+    is_size_stated: false,
+    fps: 25.0,
+    format: None,
+    sensor_mode: None,
+    focus_m: None,
+};
 /// Only a broken test waits this long.
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -66,6 +72,7 @@ fn padded_frames_arrive_whole_from_the_full_view_in_its_shape() {
         (64, REQUEST, [320, 180]),
         (128, REQUEST, [320, 180]),
         (64, odd_size, [780, 300]),
+        (64, Request { is_size_stated: true, ..REQUEST }, [320, 180]),
     ] {
         let stand_in = StandIn::new(row_alignment, r#"[[3, "exit"]]"#);
         let mut camera = stand_in.open(&request).unwrap();

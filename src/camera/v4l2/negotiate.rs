@@ -74,8 +74,14 @@ pub fn negotiate(
 mod tests {
     use super::*;
 
-    const REQUEST: Request =
-        Request { size: [640, 360], is_size_stated: false, fps: 25.0, format: None, sensor_mode: None };
+    const REQUEST: Request = Request {
+        size: [640, 360],
+        is_size_stated: false,
+        fps: 25.0,
+        format: None,
+        sensor_mode: None,
+        focus_m: None,
+    };
 
     /// A driver's answer to each code: the code, the height and the frame rate that it sets.
     type Answers<'a> = &'a [(&'a FourCc, &'a FourCc, u32, f64)];

@@ -2,6 +2,7 @@
 
 mod camera;
 mod links;
+mod power;
 mod speed;
 mod system;
 
@@ -68,6 +69,7 @@ pub fn command(Args { site, speed }: &Args) -> Result<()> {
             (seen + &advice).replace('\n', &format!("\n{:18}", ""))
         )
     };
+    let power = power::PowerWatch::start(Path::new("/sys/class/hwmon"));
     say("board", board())?;
     let (finding, config) = config(site);
     say("config", finding)?;
@@ -83,9 +85,10 @@ pub fn command(Args { site, speed }: &Args) -> Result<()> {
         say("broker", links::broker(&config))?;
         say("clock", system::clock(&config))?;
         say("storage", system::storage(config.outbox.dir.as_deref(), config.outbox.max_kib))?;
+        say("card", system::card(Path::new("/")))?;
     }
     say("heat", system::heat(temperature_c()))?;
-    say("power", system::power(Path::new("/sys/class/hwmon")))?;
+    say("power", power.finish())?;
     ensure!(failures == 0, "{failures} of the checks failed");
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! The clock, the outbox's storage, heat and power.
+//! The clock, the outbox's storage, the card and heat.
 
 use std::fs;
 use std::io::{self, Write};
@@ -76,16 +76,30 @@ pub fn heat(temperature_c: Option<i16>) -> Finding {
     }
 }
 
-/// A weak supply is the usual cause of a camera that comes and goes.
-pub fn power(sensors: &Path) -> Finding {
-    let read = |sensor: &Path, name| fs::read_to_string(sensor.join(name)).unwrap_or_default();
-    let mut sensors = fs::read_dir(sensors).into_iter().flatten().flatten().map(|entry| entry.path());
-    match sensors.find(|sensor| read(sensor, "name").trim() == "rpi_volt") {
-        Some(sensor) if read(&sensor, "in0_lcrit_alarm").trim() == "1" => {
-            fail("the voltage is too low", "Use the official power supply and a short, thick cable.")
-        }
-        Some(_) => ok("the voltage is good"),
-        None => ok("this board has no sensor"),
+/// `root` is `/`, or a stand-in for it.
+pub fn card(root: &Path) -> Finding {
+    let read = |file: &str| fs::read_to_string(root.join(file)).unwrap_or_default();
+    let is_sealed = file_system(&read("proc/self/mounts"), Path::new("/")) == Some("overlay");
+    if read("proc/cmdline").contains("overlayroot=tmpfs") && !is_sealed {
+        return fail(
+            "it was sealed, but the root is not an overlay",
+            "Make /boot/firmware writable, run sudo update-initramfs -u -k all, and reboot.",
+        );
+    }
+    // Compressed memory is harmless, unless it is written back to a file.
+    let is_on_disk = |swap: &&str| match swap.strip_prefix("/dev/").filter(|name| name.starts_with("zram")) {
+        Some(name) => read(&format!("sys/block/{name}/backing_dev")).starts_with('/'),
+        None => true,
+    };
+    let swaps = read("proc/swaps");
+    match swaps.lines().skip(1).filter_map(|line| line.split_whitespace().next()).find(is_on_disk) {
+        Some(swap) => warn(
+            format!(
+                "{swap} swaps to a file or a disk, which can store frames or fill a sealed card's memory"
+            ),
+            "Put Mechanism=zram under [Main] in /etc/rpi/swap.conf, or disable dphys-swapfile. Then reboot.",
+        ),
+        None => ok("nothing is swapped to it"),
     }
 }
 
@@ -107,18 +121,26 @@ mod tests {
     }
 
     #[test]
-    fn heat_and_low_voltage_are_graded() {
+    fn heat_is_graded() {
         assert_eq!(
             [55, 72, 80].map(|degrees| heat(Some(degrees)).grade),
             [Grade::Ok, Grade::Warn, Grade::Fail]
         );
-        let sensors = tempfile::tempdir().unwrap();
-        let sensor = sensors.path().join("hwmon1");
-        fs::create_dir(&sensor).unwrap();
-        fs::write(sensor.join("name"), "rpi_volt\n").unwrap();
-        for (alarm, grade) in [("0\n", Grade::Ok), ("1\n", Grade::Fail)] {
-            fs::write(sensor.join("in0_lcrit_alarm"), alarm).unwrap();
-            assert_eq!(power(sensors.path()).grade, grade);
-        }
+    }
+
+    #[test]
+    fn a_seal_that_failed_and_swap_on_the_card_are_seen() {
+        let root = tempfile::tempdir().unwrap();
+        let grade_with = |file: &str, text: &str| {
+            let path = root.path().join(file);
+            fs::create_dir_all(path.parent().unwrap()).and_then(|()| fs::write(&path, text)).unwrap();
+            card(root.path()).grade
+        };
+        assert_eq!(grade_with("proc/self/mounts", "/dev/mmcblk0p2 / ext4 rw 0 0\n"), Grade::Ok);
+        assert_eq!(grade_with("proc/cmdline", "rootwait overlayroot=tmpfs:recurse=0\n"), Grade::Fail);
+        assert_eq!(grade_with("proc/self/mounts", "overlayroot / overlay rw 0 0\n"), Grade::Ok);
+        assert_eq!(grade_with("proc/swaps", "Filename Type\n/var/swap file\n"), Grade::Warn);
+        assert_eq!(grade_with("proc/swaps", "Filename Type\n/dev/zram0 partition\n"), Grade::Ok);
+        assert_eq!(grade_with("sys/block/zram0/backing_dev", "/dev/loop0\n"), Grade::Warn);
     }
 }
