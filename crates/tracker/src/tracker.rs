@@ -225,7 +225,6 @@ impl<'a> Tracker<'a> {
         }
         if self.latest_ms.is_some_and(|latest| self.idle.skips(time_ms.saturating_sub(latest), tuning)) {
             self.frames += 1;
-            self.background.skip_frame();
             return Ok(None);
         }
         let time = self.keep_time(time_ms, emit);
@@ -439,7 +438,6 @@ impl<'a> Tracker<'a> {
             frames: self.frames,
             overflow_frames: self.overflow_frames,
             background_resets: self.background.resets,
-            banded_frames: self.background.banded_frames,
         }
     }
 }

@@ -133,6 +133,4 @@ pub struct Counters {
     pub overflow_frames: u64,
     /// Times that the background was learned anew, after a change of light or a knock.
     pub background_resets: u64,
-    /// Frames with the bright and dark bands of a flickering lamp.
-    pub banded_frames: u64,
 }

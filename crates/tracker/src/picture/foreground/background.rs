@@ -33,9 +33,6 @@ pub struct Background<'a> {
     turn: usize,
     noise: [NoiseMeter; 3],
     pub resets: u64,
-    /// Frames in which some rows were too bright and others too dark.
-    pub banded_frames: u64,
-    is_banded: bool,
 }
 
 impl<'a> Background<'a> {
@@ -55,8 +52,6 @@ impl<'a> Background<'a> {
             turn: 0,
             noise: [NoiseMeter::NEW; 3],
             resets: 0,
-            banded_frames: 0,
-            is_banded: false,
         })
     }
 
@@ -100,11 +95,6 @@ impl<'a> Background<'a> {
         (self.age_s, self.scene_change_s) = (Fx::ZERO, Fx::ZERO);
     }
 
-    /// Counts a frame that was not looked at as like the one before.
-    pub fn skip_frame(&mut self) {
-        self.banded_frames += u64::from(self.is_banded);
-    }
-
     /// Classifies every cell and learns from the uncovered ones.
     pub fn update(&mut self, cells: &Cells<'_>, elapsed_s: Fx) {
         if self.scene_change_s > self.tuning.scene_change_s {
@@ -126,11 +116,8 @@ impl<'a> Background<'a> {
         };
         self.turn = (self.turn + 1) % TURNS;
         let per_row = self.layout.stride / 8;
-        let (mut brighter, mut darker) = (0, 0);
         for first in (0..self.blocks.len()).step_by(per_row) {
             let gain = self.match_row(first..first + per_row, cells, rates.gain);
-            (brighter, darker) =
-                (brighter + usize::from(gain < rates.gain), darker + usize::from(gain > rates.gain));
             let (rates, seldom) = (Rates { gain, ..rates }, Rates { gain, ..seldom });
             let span = 8 * first..8 * (first + per_row);
             let [luma, blue, red] = cells.planes.map(|plane| plane[span.clone()].as_chunks::<8>().0);
@@ -147,8 +134,6 @@ impl<'a> Background<'a> {
                 };
             }
         }
-        self.is_banded = brighter.min(darker) > self.layout.rows / 12;
-        self.banded_frames += u64::from(self.is_banded);
 
         let (mut free, mut changed) = (0u32, 0u32);
         // Counting in bytes takes sixteen cells at once.
