@@ -2,7 +2,7 @@
 
 use std::io::{self, BufWriter, Write};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use lookcam_reader::report::sums::Subject;
 use lookcam_reader::report::table::Table;
 use lookcam_reader::report::{Figures, Filter, Hours};
@@ -40,6 +40,11 @@ enum By {
     Day,
     Site,
     HourOfDay,
+    HourOfWeek,
+    /// Each creative at each place.
+    Play,
+    Funnel,
+    Occupancy,
     Zone,
     Direction,
     Distance,
@@ -51,8 +56,22 @@ pub fn command(args: &Args) -> Result<()> {
     } else {
         &[Subject::Audience, Subject::Target]
     };
+    let with_plays = [audience, &[Subject::Plays]].concat();
+    let is_of_place = matches!(args.by, By::HourOfWeek | By::Funnel | By::Occupancy);
+    ensure!(
+        !is_of_place || args.filter.creatives.is_empty(),
+        "these figures belong to no creative: leave out --creative"
+    );
+    ensure!(
+        !(is_of_place || matches!(args.by, By::Play)) || args.filter.targets.is_empty(),
+        "these figures belong to no target: leave out --target"
+    );
     let (subjects, table): (&[Subject], fn(&Figures) -> Table) = match args.by {
-        By::Creative => (audience, Figures::by_creative),
+        By::Creative => (&with_plays, Figures::by_creative_with_plays),
+        By::HourOfWeek => (&[Subject::Audience, Subject::Funnel], Figures::by_hour_of_week),
+        By::Play => (&[Subject::Audience, Subject::Plays], Figures::plays_by_place),
+        By::Funnel => (&[Subject::Audience, Subject::Funnel], Figures::funnel_by_place),
+        By::Occupancy => (&[Subject::Occupancy], Figures::occupancy_by_zone),
         By::Camera => (audience, Figures::by_camera),
         By::Hour => (audience, Figures::by_hour),
         By::Day => (audience, Figures::by_day),

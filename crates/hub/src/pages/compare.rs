@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use lookcam_reader::report::sections;
+use lookcam_reader::report::sums::Subject;
 use lookcam_reader::report::table::{Cell, Table, columns};
 use maud::{Markup, html};
 
@@ -35,10 +36,22 @@ pub fn render(
         });
     };
     let (mut figures, mut matched) = (fleet.figures(filter)?, Matched::default());
-    fill_pair(db, fleet, &mut figures, &mut |hour| matched.add(hour))?;
-    let [a, b] = [first, second].map(|name| figures.creative(name)).map(|sums| [sums.passers, sums.watchers]);
-    let overall =
-        Difference::overall(a, b).filter(|_| first != second).map(|it| ("All passers", a[0] + b[0], it));
+    fill_pair(db, fleet, &mut figures, Subject::Audience, &mut |hour| matched.add(hour))?;
+    let mut matched_plays = Matched::default();
+    fill_pair(db, fleet, &mut figures, Subject::Plays, &mut |hour| matched_plays.add(hour))?;
+    let (plays, audiences) =
+        ([first, second].map(|it| figures.plays_of(it)), [first, second].map(|it| figures.creative(it)));
+    // Plays count everyone who was there, so they are fairer, once they cover most of each one's time.
+    let has_plays = plays
+        .iter()
+        .zip(&audiences)
+        .all(|(plays, all)| plays.impressions > 0 && plays.shown_ms >= all.shown_ms / 2);
+    let (everyone, [a, b], matched) = if has_plays {
+        ("All impressions", plays.map(|sums| [sums.impressions, sums.watchers]), matched_plays)
+    } else {
+        ("All passers", audiences.map(|sums| [sums.passers, sums.watchers]), matched)
+    };
+    let overall = Difference::overall(a, b).filter(|_| first != second).map(|it| (everyone, a[0] + b[0], it));
     let matched = matched.difference().map(|it| ("Same camera and hour", matched.passers, it));
     let fields = html! {
         (form::one_of(query, "Creative", "creative", Some(first), None, &known))
@@ -54,13 +67,15 @@ pub fn render(
         (verdict([first, second], matched, overall))
         section #difference {
             h2 { "Conversion of " bdi { (first) } " less that of " bdi { (second) } }
-            (tables.show(query, findings(matched.into_iter().chain(overall).collect())))
+            (tables.show(query, findings(matched.into_iter().chain(overall).collect(), has_plays)))
             p {
                 "The true difference lies within the interval 19 times in 20. If the interval includes zero, chance alone \
                  could explain what was counted. It takes passers as independent, so people who look together make it a \
                  little too narrow."
+                @if has_plays { " Here conversion is the share of impressions that looked, and someone who stays counts in each play." }
             }
         }
+        @if has_plays { section #plays { h2 { "Their plays" } (tables.show(query, figures.plays_by_creative())) } }
         section #creatives { h2 { "Side by side" } (tables.show(query, figures.by_creative())) }
     })
 }
@@ -94,7 +109,7 @@ fn verdict([first, second]: [&String; 2], matched: Option<Finding>, overall: Opt
     }
 }
 
-fn findings(findings: Vec<Finding>) -> Table {
+fn findings(findings: Vec<Finding>, has_plays: bool) -> Table {
     // The bars share a scale, with zero in the middle.
     let reach = findings.iter().map(|(_, _, it)| it.low.abs().max(it.high.abs())).fold(1e-9, f64::max) * 1.1;
     let place = |share: f64| 50.0 + 50.0 * share / reach;
@@ -114,7 +129,7 @@ fn findings(findings: Vec<Finding>) -> Table {
     });
     let names = [
         ("compared", "Compared over"),
-        ("passers", "Passers"),
+        ("passers", if has_plays { "Impressions" } else { "Passers" }),
         ("difference", "Difference"),
         ("low", "Interval from"),
         ("high", "To"),

@@ -69,7 +69,7 @@ pub fn plain(names: Vec<String>) -> Vec<Choice> {
 }
 
 /// A list for each that is chosen, and one more from which to add another.
-fn any_of(query: &Query, label: &str, name: &str, chosen: &[String], choices: &[Choice]) -> Markup {
+pub fn any_of(query: &Query, label: &str, name: &str, chosen: &[String], choices: &[Choice]) -> Markup {
     html! {
         @for one in chosen { (one_of(query, label, name, Some(one), Some("All"), choices)) }
         @if chosen.is_empty() && !choices.is_empty() {

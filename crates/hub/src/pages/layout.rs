@@ -12,19 +12,24 @@ const REFRESH_S: u32 = 60;
 pub enum Page {
     Fleet,
     Audience,
+    Plays,
+    Funnel,
     Compare,
     /// The second half of the audience page.
     Behaviour,
 }
 
 impl Page {
-    pub const ALL: [Self; 4] = [Self::Fleet, Self::Audience, Self::Compare, Self::Behaviour];
+    pub const ALL: [Self; 6] =
+        [Self::Fleet, Self::Audience, Self::Plays, Self::Funnel, Self::Compare, Self::Behaviour];
 
     /// Its path.
     pub fn name(self) -> &'static str {
         match self {
             Self::Fleet => "fleet",
             Self::Audience => "audience",
+            Self::Plays => "plays",
+            Self::Funnel => "funnel",
             Self::Compare => "compare",
             Self::Behaviour => "behaviour",
         }
@@ -34,6 +39,8 @@ impl Page {
         match self {
             Self::Fleet => "Fleet",
             Self::Audience => "Audience",
+            Self::Plays => "Plays",
+            Self::Funnel => "Funnel",
             Self::Compare => "Compare",
             Self::Behaviour => "Dwell, direction, distance and zones",
         }
@@ -50,7 +57,7 @@ pub fn page(current: Page, query: &Query, subject: &[String], content: Markup) -
     let mut kept = Query { sort: None, ..query.clone() };
     (kept.filter.creatives, kept.filter.targets) = (Vec::new(), Vec::new());
     let links = html! {
-        @for page in [Page::Fleet, Page::Audience, Page::Compare] {
+        @for page in [Page::Fleet, Page::Audience, Page::Plays, Page::Funnel, Page::Compare] {
             a href={ (page.name()) @if page != Page::Fleet { (kept.written()) } } aria-current=[(page == current).then_some("page")] {
                 (page.title())
             }

@@ -9,6 +9,7 @@ mod form;
 mod layout;
 pub mod metrics;
 mod query;
+mod reach;
 mod tables;
 
 use std::fmt;
@@ -111,6 +112,7 @@ impl Route {
                 Page::Audience | Page::Behaviour => {
                     audience::render(self.page, context, &mut query, &mut tables)?
                 }
+                Page::Plays | Page::Funnel => reach::render(self.page, context, &mut query, &mut tables)?,
                 Page::Compare => compare::render(context, &mut query, &mut tables)?,
             };
             Ok((content, query.subject(fleet)))

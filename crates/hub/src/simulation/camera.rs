@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 
 use lookcam_reader::report::units::{DAY_MS, HOUR_MS};
 use lookcam_record::{
-    Action, ActionCode, Body, Creative, DeviceId, Health, LinkState, Look, Mounting, Name, Origin, Record,
-    State, Storage, TargetTotals, Totals, Visit, filled,
+    Action, ActionCode, Body, Creative, DeviceId, Health, LinkState, Look, Mounting, Name, Origin, Play,
+    Record, State, Storage, TargetTotals, Totals, Visit, ZoneTotals, filled,
 };
 use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
@@ -25,6 +25,8 @@ pub struct SimulatedCamera {
     pub daily_swing: f64,
     /// Without this, it sends only totals and health.
     pub sends_people: bool,
+    /// With this, each creative has one play in an interval, and totals have the funnel and the zones.
+    pub sends_plays: bool,
     /// What its health records say. It counts nobody unless the state is `ok` or `hot`.
     pub health: Health,
     device: DeviceId,
@@ -57,6 +59,7 @@ impl SimulatedCamera {
             passers_per_hour: 100.0,
             daily_swing: 0.8,
             sends_people: true,
+            sends_plays: false,
             health,
             device: DeviceId::from_bits(device),
             boot: random.next_u32(),
@@ -97,6 +100,7 @@ impl SimulatedCamera {
             self.pass(start_ms + at_ms as u64, &mut shares, &mut bodies);
             at_ms += self.exponential(mean_gap_ms);
         }
+        let reach = if self.sends_plays { reach(&bodies, &mut shares) } else { Vec::new() };
         if !self.sends_people {
             bodies.clear();
         }
@@ -104,6 +108,7 @@ impl SimulatedCamera {
             bodies.push(Body::Totals(totals));
             bodies.extend(targets.into_iter().filter(|target| target.looks > 0).map(Body::TargetTotals));
         }
+        bodies.extend(reach);
         self.uptime_ms += u64::from(length_ms);
         self.health.at_ms = self.uptime_ms;
         bodies.push(Body::Health(self.health.clone()));
@@ -177,6 +182,46 @@ impl SimulatedCamera {
     fn uniform(&mut self) -> f64 {
         (f64::from(self.random.next_u32()) + 0.5) / 2_f64.powi(32)
     }
+}
+
+/// Adds the funnel of these people to their totals, and gives their plays and the totals of the counter.
+fn reach(people: &[Body], shares: &mut [Share]) -> Vec<Body> {
+    let visits =
+        || people.iter().filter_map(|body| if let Body::Visit(visit) = body { Some(visit) } else { None });
+    let is_near = |visit: &&Visit| visit.nearest_cm < Some(150);
+    let (start_ms, duration_ms) = (shares[0].0.start_ms, shares[0].0.duration_ms);
+    let mut counter = filled!(ZoneTotals { start_ms, duration_ms, zone: text(ZONES[1]) });
+    for visit in visits().filter(is_near) {
+        let is_there = |other: &&Visit| {
+            (other.start_ms..other.start_ms + u64::from(other.duration_ms)).contains(&visit.start_ms)
+        };
+        counter.peak = counter.peak.max(visits().filter(is_near).filter(is_there).count() as u16);
+        (counter.entries, counter.present_ms) =
+            (counter.entries + 1, counter.present_ms + u64::from(visit.duration_ms));
+    }
+    let mut bodies = Vec::new();
+    for ((totals, _), turn) in shares.iter_mut().zip(0..) {
+        let count = |holds: fn(&&Visit) -> bool| {
+            visits().filter(|it| it.creative == totals.creative).filter(holds).count() as u32
+        };
+        let (stoppers, came_near) = (count(|visit| visit.duration_ms > 7000), count(is_near));
+        bodies.push(Body::Play(filled!(Play {
+            start_ms: start_ms + turn * u64::from(totals.shown_ms),
+            duration_ms: totals.shown_ms,
+            creative: totals.creative.clone().unwrap_or_default(),
+            observed_ms: totals.observed_ms,
+            // Those who stop were there for the play before as well.
+            present: totals.passers + stoppers,
+            watchers: totals.watchers,
+            long_watchers: count(|visit| visit.attention_ms >= 2000),
+            attention_ms: totals.attention_ms,
+        })));
+        (totals.stoppers, totals.came_near, totals.present_ms) =
+            (Some(stoppers), Some(came_near), Some(totals.dwell_ms));
+        counter.observed_ms += totals.observed_ms;
+    }
+    bodies.push(Body::ZoneTotals(counter));
+    bodies
 }
 
 fn text(name: &str) -> Name {

@@ -118,6 +118,7 @@ fn catch_up(
             Trouble::Hot if since(trouble, 2) => State::HOT,
             _ => State::OK,
         };
+        camera.sends_plays = true;
         // The past goes by the hour, to be quick.
         let fits_an_hour = camera.now_ms() % HOUR_MS == 0 && camera.now_ms() + HOUR_MS <= now_ms;
         let interval = camera.interval(if fits_an_hour { HOUR_MS } else { MINUTE_MS } as u32);

@@ -24,6 +24,9 @@ pub enum Shelf {
     /// These two are summed over the creatives, so that a page with no creative chosen reads less.
     AllTargets = 4,
     AllVisits = 5,
+    Plays = 6,
+    Funnel = 7,
+    Occupancy = 8,
 }
 
 impl Shelf {
@@ -33,6 +36,9 @@ impl Shelf {
             Self::Targets | Self::AllTargets => Subject::Target,
             Self::Visits | Self::AllVisits => Subject::Visits,
             Self::Zones => Subject::Zone,
+            Self::Plays => Subject::Plays,
+            Self::Funnel => Subject::Funnel,
+            Self::Occupancy => Subject::Occupancy,
         }
     }
 }
@@ -140,6 +146,10 @@ mod tests {
         assert_eq!(block.pack(), [2, 2, 0, 0xc8, 1, 1, 0xac, 2]);
         let shelves = [Shelf::Audience, Shelf::Targets, Shelf::Visits, Shelf::Zones];
         assert_eq!(shelves.map(|shelf| shelf.subject().width()), [8, 2, 40, 3]);
+        assert_eq!(
+            [Shelf::Plays, Shelf::Funnel, Shelf::Occupancy].map(|shelf| shelf.subject().width()),
+            [9, 7, 35]
+        );
     }
 
     #[test]

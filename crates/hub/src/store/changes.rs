@@ -62,6 +62,9 @@ impl Changes {
             Subject::Target => (Shelf::Targets, Some(Shelf::AllTargets)),
             Subject::Visits => (Shelf::Visits, Some(Shelf::AllVisits)),
             Subject::Zone => (Shelf::Zones, None),
+            Subject::Plays => (Shelf::Plays, None),
+            Subject::Funnel => (Shelf::Funnel, None),
+            Subject::Occupancy => (Shelf::Occupancy, None),
         };
         for (shelf, creative) in [(own, series.creative)].into_iter().chain(shared.zip(Some(""))) {
             let [creative, name] = [creative, series.name].map(|text| storable(text).into_owned());
@@ -119,7 +122,7 @@ fn write_blocks(db: &mut Connection, blocks: &[(Key, Differences)]) -> Result<()
             }
         }
         let name = match key.shelf {
-            Shelf::Audience => Some(("creative", &key.creative)),
+            Shelf::Audience | Shelf::Plays => Some(("creative", &key.creative)),
             Shelf::AllTargets => Some(("target", &key.name)),
             _ => None,
         };

@@ -99,6 +99,9 @@ pub fn fill(db: &mut Connection, fleet: &Fleet, figures: &mut Figures, subjects:
             Subject::Visits if has_creatives => Shelf::Visits,
             Subject::Visits => Shelf::AllVisits,
             Subject::Zone => Shelf::Zones,
+            Subject::Plays => Shelf::Plays,
+            Subject::Funnel => Shelf::Funnel,
+            Subject::Occupancy => Shelf::Occupancy,
         };
         let names = if shelf == Shelf::Targets { &filter.targets[..] } else { &[] };
         // The time of the other creatives shows for how long a camera sent nothing at all.
@@ -110,21 +113,23 @@ pub fn fill(db: &mut Connection, fleet: &Fleet, figures: &mut Figures, subjects:
     Ok(())
 }
 
-/// Passers and watchers.
+/// Passers or impressions, and watchers.
 pub type People = [u64; 2];
 
-/// Adds the audience of the filter's two creatives, and gives `shared` the people of both for each hour in
+/// Adds the audience or the plays of the filter's two creatives, and gives `shared` the people of both for each hour in
 /// which one camera counted for both.
 pub fn fill_pair(
     db: &mut Connection,
     fleet: &Fleet,
     figures: &mut Figures,
+    subject: Subject,
     shared: &mut dyn FnMut([People; 2]),
 ) -> Result<()> {
     let (filter, selection) = (figures.filter.clone(), Selection::new(fleet, figures));
     let (mut waiting, mut number) = (BTreeMap::<DeviceId, Vec<(i64, People)>>::new(), None);
-    selection.read(db, Shelf::Audience, &filter.creatives, &[], &mut |device, series, block| {
-        let hours = figures.people_by_hour(device, &block.hours, &block.numbers)?;
+    let shelf = if subject == Subject::Plays { Shelf::Plays } else { Shelf::Audience };
+    selection.read(db, shelf, &filter.creatives, &[], &mut |device, series, block| {
+        let hours = figures.people_by_hour(device, subject, &block.hours, &block.numbers)?;
         if let Some(this) = hours.first().map(|&(hour_ms, _)| block::number_of(Some(hour_ms))) {
             if number.replace(this) != Some(this) {
                 waiting.clear();

@@ -7,6 +7,7 @@ pub mod alerts;
 mod block;
 pub mod boots;
 pub mod cameras;
+mod catch_up;
 pub mod changes;
 pub mod copy;
 mod crossings;

@@ -4,15 +4,16 @@
 
 use anyhow::{Context, Result, ensure};
 
-use super::upgrade;
+use super::{catch_up, upgrade};
 use crate::database::{Connection, Dialect, Value};
 use crate::values;
 
-pub const MIGRATIONS: [&str; 4] = [
+pub const MIGRATIONS: [&str; 5] = [
     include_str!("migrations/1-records.sql"),
     include_str!("migrations/2-alerts.sql"),
     include_str!("migrations/3-views.sql"),
     include_str!("migrations/4-places.sql"),
+    include_str!("migrations/5-plays.sql"),
 ];
 
 /// Applies those that the database lacks, all or none. One that is up to date is only read.
@@ -29,7 +30,10 @@ pub fn migrate(db: &mut Connection, migrations: &[&str]) -> Result<()> {
             db.script(&sql).with_context(|| format!("cannot bring its tables to version {number}"))?;
             db.execute("INSERT INTO hub_migrations VALUES ($1, $2)", &values![number, crate::now_ms()])?;
         }
-        // It counts with today's code, and so needs today's tables.
+        // These count with today's code, and so need today's tables. The second may take back what the first adds.
+        if old <= 4 && migrations.len() > 4 {
+            catch_up::run(db).context("cannot count its plays")?;
+        }
         if old <= 3 && migrations.len() > 3 {
             upgrade::from_version_3(db).context("cannot bring its figures up to date")?;
         }

@@ -8,6 +8,7 @@ mod faults;
 mod harness;
 mod pages;
 mod places;
+mod plays;
 mod schema;
 mod serial;
 mod sums;

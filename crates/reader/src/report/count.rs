@@ -4,10 +4,12 @@
 //! records add only what totals do not tell: spreads and zones. The `ledger` stands in for totals that have not come.
 
 use jiff::tz::TimeZone;
-use lookcam_record::{ActionCode, Body, Creative, Record};
+use lookcam_record::{ActionCode, Body, Creative, Record, Totals};
 
 use super::calendar::hour_start;
-use super::sums::{Series, Subject, Sums, TargetSums, VisitSums, ZoneSums, numbers};
+use super::sums::{
+    FunnelSums, OccupancySums, PlaySums, Series, Subject, Sums, TargetSums, VisitSums, ZoneSums, numbers,
+};
 use super::units::HOUR_MS;
 
 /// What counting a record depends on, beyond the record.
@@ -45,6 +47,15 @@ pub fn count(record: &Record, setting: &Setting<'_>, add: Add<'_>) {
             share_time(setting, totals.duration_ms.into(), time, &mut |hour, part| {
                 add(audience, hour, numbers(&part));
             });
+            count_funnel(totals, setting, add);
+        }
+        Body::Play(play) => {
+            let plays = Series { subject: Subject::Plays, creative: &play.creative, name: "" };
+            add(plays, hour(0), numbers(&PlaySums::of(play)));
+        }
+        Body::ZoneTotals(totals) => {
+            let zone = series(Subject::Occupancy, &None, &totals.zone);
+            add(zone, hour(totals.duration_ms / 2), numbers(&OccupancySums::of(totals)));
         }
         Body::TargetTotals(totals) => {
             let sums = TargetSums { looks: totals.looks.into(), attention_ms: totals.attention_ms };
@@ -68,6 +79,37 @@ pub fn count(record: &Record, setting: &Setting<'_>, add: Add<'_>) {
         }
         _ => {}
     }
+}
+
+/// Its people and its time go to the same hours as the audience's.
+fn count_funnel(totals: &Totals, setting: &Setting<'_>, add: Add<'_>) {
+    let (Some(stoppers), Some(came_near), Some(present_ms)) =
+        (totals.stoppers, totals.came_near, totals.present_ms)
+    else {
+        return;
+    };
+    let (funnel, none) = (series(Subject::Funnel, &None, ""), FunnelSums::default());
+    let [passers, watchers, stoppers, came_near] =
+        [totals.passers, totals.watchers, stoppers, came_near].map(u64::from);
+    let middle = setting.time_ms.map(|ms| hour_start(setting.zone, ms + i64::from(totals.duration_ms / 2)));
+    add(
+        funnel,
+        middle,
+        numbers(&FunnelSums { passers, watchers, stoppers, came_near, dwell_ms: totals.dwell_ms, ..none }),
+    );
+    // No real interval comes near the limit, which keeps the sharing from overflowing.
+    let time = Sums {
+        shown_ms: present_ms.min(u32::MAX.into()),
+        observed_ms: totals.observed_ms.into(),
+        ..Sums::default()
+    };
+    share_time(setting, totals.duration_ms.into(), time, &mut |hour, part| {
+        add(
+            funnel,
+            hour,
+            numbers(&FunnelSums { present_ms: part.shown_ms, observed_ms: part.observed_ms, ..none }),
+        );
+    });
 }
 
 pub(super) fn count_stay(zone: &str, hour_ms: Option<i64>, stay_ms: u32, add: Add<'_>) {

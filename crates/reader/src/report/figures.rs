@@ -12,8 +12,12 @@ use super::calendar::{Calendar, unix_ms};
 use super::filter::Filter;
 use super::local_hours::LocalHours;
 use super::sites::{Sites, undated_posting};
-use super::sums::{self, Series, Subject, Sums, TargetSums, VisitSums, ZoneSums};
+use super::sums::{
+    self, FunnelSums, OccupancySums, PlaySums, Series, Subject, Sums, TargetSums, VisitSums, ZoneSums,
+};
+use super::units::{DAY_MS, HOUR_MS};
 
+pub(super) const WEEK_HOURS: usize = 7 * 24;
 /// Creatives, targets and zones. Further ones share a row.
 const MAX_NAMES: usize = 10_000;
 /// Where one boot's records meet the next's, wall times can be off by this much.
@@ -73,6 +77,42 @@ impl Posting {
     }
 }
 
+/// A site, or a camera that is at none.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Place {
+    Site(String),
+    Camera(DeviceId),
+}
+
+#[derive(Default)]
+pub(super) struct AtPlace {
+    pub plays: ByName<PlaySums>,
+    pub funnel: FunnelSums,
+    pub zones: ByName<OccupancySums>,
+}
+
+pub(super) struct Reach {
+    pub plays: ByName<PlaySums>,
+    pub places: BTreeMap<Place, AtPlace>,
+    /// From Monday 00:00, on each site's own clock.
+    pub week: Vec<FunnelSums>,
+}
+
+impl Reach {
+    pub fn new() -> Self {
+        Self {
+            plays: ByName::default(),
+            places: BTreeMap::new(),
+            week: vec![FunnelSums::default(); WEEK_HOURS],
+        }
+    }
+}
+
+pub(super) fn hour_of_week(local_ms: i64) -> usize {
+    // Unix time began on a Thursday.
+    ((local_ms + 3 * DAY_MS).rem_euclid(7 * DAY_MS) / HOUR_MS) as usize
+}
+
 pub struct Figures {
     pub filter: Filter,
     /// How many creatives, targets or zones get a row of their own.
@@ -92,6 +132,7 @@ pub struct Figures {
     pub(super) targets: ByName<Sums>,
     pub(super) zones: ByName<ZoneSums>,
     pub(super) visits: VisitSums,
+    pub(super) reach: Reach,
 }
 
 impl Figures {
@@ -152,6 +193,7 @@ impl Figures {
             targets: ByName::default(),
             zones: ByName::default(),
             visits: VisitSums::default(),
+            reach: Reach::new(),
         })
     }
 
@@ -218,6 +260,7 @@ impl Figures {
             return Ok(());
         }
         let of_target = |TargetSums { looks, attention_ms }| Sums { looks, attention_ms, ..Sums::default() };
+        let place = || posting.site.clone().map_or(Place::Camera(device), Place::Site);
         // With chosen targets, looks come from those, and watchers from nowhere.
         let audience = match series.subject {
             Subject::Audience if is_by_target => passing.add_to_hours(undated, |sums| Sums {
@@ -248,6 +291,31 @@ impl Figures {
                 }
                 None
             }
+            Subject::Plays => passing.total::<PlaySums>()?.map(|plays| {
+                let at_place = &mut self.reach.places.entry(place()).or_default().plays;
+                for rows in [&mut self.reach.plays, at_place] {
+                    sums::add(rows.row(series.creative, self.max_names), sums::numbers(&plays));
+                }
+                // The creative has a row even if its totals were lost.
+                Sums::default()
+            }),
+            Subject::Funnel => {
+                if let Some(funnel) = passing.total::<FunnelSums>()? {
+                    sums::add(
+                        &mut self.reach.places.entry(place()).or_default().funnel,
+                        sums::numbers(&funnel),
+                    );
+                }
+                passing.add_to_week(&mut self.reach.week)?;
+                None
+            }
+            Subject::Occupancy => {
+                if let Some(zone) = passing.total::<OccupancySums>()? {
+                    let zones = &mut self.reach.places.entry(place()).or_default().zones;
+                    sums::add(zones.row(series.name, self.max_names), sums::numbers(&zone));
+                }
+                None
+            }
         };
         if let Some(audience) = audience {
             self.all += audience;
@@ -257,24 +325,32 @@ impl Figures {
         Ok(())
     }
 
-    /// The passers and watchers of each of these hours of a camera's [`Sums`] that passes the filter.
+    /// The people and the watchers of each of these hours that passes the filter: passers for the audience, and
+    /// impressions for plays.
     #[inline]
     pub fn people_by_hour(
         &mut self,
         device: DeviceId,
+        subject: Subject,
         hours: &[Option<i64>],
         numbers: &[u64],
     ) -> Result<Vec<(i64, [u64; 2])>> {
         let (Some(camera), mut people) = (self.cameras.get(&device), Vec::with_capacity(hours.len())) else {
             return Ok(Vec::new());
         };
-        for (start_ms, sums) in hours.iter().zip(bytemuck::cast_slice::<u64, Sums>(numbers)) {
+        let of_row = |row: &[u64]| match subject {
+            Subject::Plays => {
+                bytemuck::cast_slice(row).first().map(|it: &PlaySums| [it.impressions, it.watchers])
+            }
+            _ => bytemuck::cast_slice(row).first().map(|it: &Sums| [it.passers, it.watchers]),
+        };
+        for (start_ms, row) in hours.iter().zip(numbers.chunks_exact(subject.width())) {
             let Some(start_ms) = start_ms else { continue };
             let Some(posting) = camera.postings.iter().find(|it| it.span.contains(start_ms)) else {
                 continue;
             };
             if posting.calendar.admits(self.hours[posting.zone_index].at(*start_ms)?.local_ms) {
-                people.push((*start_ms, [sums.passers, sums.watchers]));
+                people.extend(of_row(row).map(|both| (*start_ms, both)));
             }
         }
         Ok(people)
@@ -364,6 +440,18 @@ impl Passing<'_> {
             }
         }
         Ok(has_any.then_some(total))
+    }
+
+    /// Adds each dated row that passes to its hour of the week.
+    fn add_to_week(&mut self, week: &mut [FunnelSums]) -> Result<()> {
+        for (&start_ms, row) in self.hours.iter().zip(bytemuck::cast_slice::<u64, FunnelSums>(self.numbers)) {
+            let Some(start_ms) = start_ms else { continue };
+            let local_ms = self.local_hours.at(start_ms)?.local_ms;
+            if self.calendar.is_none_or(|calendar| calendar.admits(local_ms)) {
+                sums::add(&mut week[hour_of_week(local_ms)], sums::numbers(row));
+            }
+        }
+        Ok(())
     }
 
     /// As [`total`](Self::total), of each row's `share`, which is added to its hour too.

@@ -25,6 +25,8 @@ mod local_hours;
 mod losses;
 mod opening_hours;
 mod page;
+mod reach;
+pub mod reach_sections;
 pub mod sections;
 mod sites;
 mod stays;

@@ -3,6 +3,7 @@
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::losses::Losses;
+use super::reach_sections::{funnel, plays};
 use super::sections::{STYLE, audience, behaviour, caveats, headline, scope};
 use super::table::Table;
 use super::tally::Tally;
@@ -29,6 +30,8 @@ pub fn render(title: &str, tally: &Tally<'_>, rejects: Rejects) -> Markup {
                 (headline(figures))
                 (caveats(figures, &losses))
                 (audience(figures, show))
+                (plays(figures, show))
+                (funnel(figures, show))
                 (behaviour(figures, show))
                 (terms())
                 footer { "Made by lookcam " (env!("CARGO_PKG_VERSION")) " from " (count(tally.records)) " records." }

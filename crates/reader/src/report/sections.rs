@@ -229,6 +229,6 @@ fn spread_chart(title: &str, spread: &Spread) -> Markup {
     Chart { title, legend: None, columns }.render()
 }
 
-fn folded(summary: &str, content: Markup) -> Markup {
+pub(super) fn folded(summary: &str, content: Markup) -> Markup {
     html! { details { summary { (summary) } (content) } }
 }

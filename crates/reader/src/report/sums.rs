@@ -6,7 +6,7 @@
 use std::ops::AddAssign;
 
 use bytemuck::{Pod, Zeroable};
-use lookcam_record::Visit;
+use lookcam_record::{Play, Visit, ZoneTotals};
 
 /// Where one bar of a spread ends and the next begins.
 pub const SPREAD_EDGES_S: [u32; 8] = [1, 2, 3, 5, 10, 20, 30, 60];
@@ -25,6 +25,12 @@ pub enum Subject {
     Visits,
     /// [`ZoneSums`], by zone.
     Zone,
+    /// [`PlaySums`], by creative.
+    Plays,
+    /// [`FunnelSums`].
+    Funnel,
+    /// [`OccupancySums`], by zone.
+    Occupancy,
 }
 
 impl Subject {
@@ -35,6 +41,9 @@ impl Subject {
             Self::Target => size_of::<TargetSums>(),
             Self::Visits => size_of::<VisitSums>(),
             Self::Zone => size_of::<ZoneSums>(),
+            Self::Plays => size_of::<PlaySums>(),
+            Self::Funnel => size_of::<FunnelSums>(),
+            Self::Occupancy => size_of::<OccupancySums>(),
         };
         bytes / size_of::<u64>()
     }
@@ -128,6 +137,75 @@ pub struct ZoneSums {
     /// Entries whose leaving is known too.
     pub stays: u64,
     pub stay_ms: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct PlaySums {
+    pub plays: u64,
+    /// Those of which the camera saw nothing.
+    pub unseen_plays: u64,
+    pub shown_ms: u64,
+    pub observed_ms: u64,
+    pub crowded_ms: u64,
+    pub impressions: u64,
+    pub watchers: u64,
+    pub long_watchers: u64,
+    pub attention_ms: u64,
+}
+
+impl PlaySums {
+    pub(super) fn of(play: &Play) -> Self {
+        Self {
+            plays: (!play.continued).into(),
+            unseen_plays: (!play.continued && play.observed_ms == 0).into(),
+            shown_ms: play.duration_ms.into(),
+            observed_ms: play.observed_ms.into(),
+            crowded_ms: play.crowded_ms.into(),
+            impressions: play.present.into(),
+            watchers: play.watchers.into(),
+            long_watchers: play.long_watchers.into(),
+            attention_ms: play.attention_ms,
+        }
+    }
+}
+
+/// Only from totals that have a funnel, so that older firmware's passers do not count as people who never stop.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct FunnelSums {
+    pub observed_ms: u64,
+    pub present_ms: u64,
+    pub dwell_ms: u64,
+    pub passers: u64,
+    pub watchers: u64,
+    pub stoppers: u64,
+    pub came_near: u64,
+}
+
+/// A higher peak counts as this.
+pub const MAX_PEAK: usize = 32;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct OccupancySums {
+    pub observed_ms: u64,
+    pub present_ms: u64,
+    pub entries: u64,
+    /// How many intervals had a peak of 1, of 2, and so on. A greatest value could not be added or taken back.
+    pub peaks: [u64; MAX_PEAK],
+}
+
+impl OccupancySums {
+    pub(super) fn of(totals: &ZoneTotals) -> Self {
+        let peaks = std::array::from_fn(|index| (index + 1 == MAX_PEAK.min(totals.peak.into())).into());
+        Self {
+            observed_ms: totals.observed_ms.into(),
+            present_ms: totals.present_ms,
+            entries: totals.entries.into(),
+            peaks,
+        }
+    }
 }
 
 #[inline]

@@ -224,7 +224,7 @@ fn label(name: &str, if_empty: &str) -> Cell {
 }
 
 /// The largest first.
-fn ranked<T: Copy>(rows: &ByName<T>, size: fn(&T) -> u64) -> Vec<(Cell, T)> {
+pub(super) fn ranked<T: Copy>(rows: &ByName<T>, size: fn(&T) -> u64) -> Vec<(Cell, T)> {
     let named = rows.named.iter().map(|(name, &sums)| (label(name, "Not named"), sums));
     let others = rows.others.map(|sums| (Cell::new("(all others)", html! { em { "All others" } }), sums));
     let mut rows: Vec<_> = named.chain(others).collect();
