@@ -71,7 +71,11 @@ fn describe(config: &Config, settings: &Settings, out: &mut dyn Write) -> io::Re
     for zone in &config.zones {
         let ([left, right], [near, far]) = (zone.x_m, zone.z_m);
         let role = if zone.audience { ", bounds the audience" } else { "" };
-        writeln!(out, "zone    \"{}\", x {left} to {right} m, z {near} to {far} m{role}", zone.name)?;
+        let place = match zone.radius_m {
+            Some(radius) => format!("within {radius} m of x {:.2}, z {:.2} m", left + radius, near + radius),
+            None => format!("x {left} to {right} m, z {near} to {far} m"),
+        };
+        writeln!(out, "zone    \"{}\", {place}{role}", zone.name)?;
     }
     for region in &settings.regions {
         let ([left, right], [top, bottom]) = (region.x, region.y);

@@ -185,6 +185,8 @@ impl Config {
             config.camera.source.0 = small;
         }
         config.check().map_err(|invalid| Problem::invalid(text, invalid))?;
+        site::place_circles(&mut config.zones, &config.targets, config.camera.floor_xz_m)
+            .map_err(|invalid| Problem::invalid(text, invalid.under("zone")))?;
         Ok(config)
     }
 

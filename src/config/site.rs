@@ -34,6 +34,10 @@ pub struct ZoneConfig {
     pub x_m: [f64; 2],
     #[serde(deserialize_with = "exactly")]
     pub z_m: [f64; 2],
+    /// Makes it a circle. Once the config is read, `x_m` and `z_m` are the square round that.
+    pub radius_m: Option<f64>,
+    /// The target at the circle's centre. Without it, the camera is.
+    pub around: Option<String>,
     /// Once any zone has this, only people who enter such a zone count.
     pub audience: bool,
 }
@@ -62,7 +66,14 @@ impl Default for TargetConfig {
 impl Default for ZoneConfig {
     fn default() -> Self {
         let everywhere = [*PLAN_M.start(), *PLAN_M.end()];
-        Self { name: "zone".into(), x_m: everywhere, z_m: everywhere, audience: false }
+        Self {
+            name: "zone".into(),
+            x_m: everywhere,
+            z_m: everywhere,
+            radius_m: None,
+            around: None,
+            audience: false,
+        }
     }
 }
 
@@ -82,6 +93,15 @@ impl TargetConfig {
 
 impl ZoneConfig {
     fn check(&self) -> Result<(), Invalid> {
+        within("radius_m", self.radius_m, 0.2..=30.0, "metres")?;
+        let whole = Self::default();
+        if self.radius_m.is_some() && (self.x_m, self.z_m) != (whole.x_m, whole.z_m) {
+            return Err(Invalid::new("radius_m", "a zone is a circle or a rectangle")
+                .with_fix("remove radius_m, or x_m and z_m"));
+        }
+        if self.around.is_some() && self.radius_m.is_none() {
+            return Err(Invalid::new("around", "around needs radius_m"));
+        }
         check_span("x_m", self.x_m, PLAN_M, "metres")?;
         check_span("z_m", self.z_m, PLAN_M, "metres")
     }
@@ -90,6 +110,7 @@ impl ZoneConfig {
         let mut zone = Zone::default();
         zone.x_m = self.x_m.map(fixed);
         zone.z_m = self.z_m.map(fixed);
+        zone.is_round = self.radius_m.is_some();
         zone.audience = self.audience;
         zone
     }
@@ -129,6 +150,29 @@ pub(super) fn check_targets(targets: &[TargetConfig]) -> Result<(), Invalid> {
 
 pub(super) fn check_zones(zones: &[ZoneConfig]) -> Result<(), Invalid> {
     check_list(zones, "zones", MAX_ZONES, |zone| &zone.name, ZoneConfig::check)
+}
+
+/// Puts each round zone about its camera or its target.
+pub(super) fn place_circles(
+    zones: &mut [ZoneConfig],
+    targets: &[TargetConfig],
+    camera_xz_m: [f64; 2],
+) -> Result<(), Invalid> {
+    for (index, zone) in zones.iter_mut().enumerate() {
+        let Some(radius_m) = zone.radius_m else { continue };
+        let target = targets.iter().find(|target| Some(&target.name) == zone.around.as_ref());
+        if let (Some(name), None) = (zone.around.as_ref().filter(|&name| name != "camera"), target) {
+            let invalid = Invalid::new("around", format!("there is no target named {name:?}"));
+            return Err(invalid
+                .with_fix("name a [[target]], or leave this out for the camera")
+                .in_item(index));
+        }
+        let centre = target.and_then(|target| target.centre_m).map_or(camera_xz_m, |[x, _, z]| [x, z]);
+        [zone.x_m, zone.z_m] = centre.map(|middle| [middle - radius_m, middle + radius_m]);
+        within("radius_m", zone.x_m.into_iter().chain(zone.z_m), PLAN_M, "metres from the plan's origin")
+            .map_err(|invalid| invalid.in_item(index))?;
+    }
+    Ok(())
 }
 
 fn check_list<T>(

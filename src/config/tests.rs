@@ -288,3 +288,28 @@ fn a_mangled_file_is_refused_or_fit_for_the_tracker() {
     }
     assert!(accepted > 100, "only {accepted} mangled files got as far as the range checks");
 }
+
+#[test]
+fn a_round_zone_lies_about_the_camera_or_a_target() {
+    let site = "[camera]\nheight_m = 1.7\npitch_down_deg = 8\nfloor_xz_m = [1, 2]\n[[target]]\ncentre_m = [3, 1, 2]\n[[zone]]\n";
+    let holds = |keys: &str, point: [f64; 2]| {
+        Config::parse(&format!("{site}{keys}")).unwrap().zones[0].geometry().holds(point.map(fixed), Fx::ZERO)
+    };
+    assert_eq!(
+        [[1.0, 3.4], [2.0, 3.0], [2.2, 3.2]].map(|point| holds("radius_m = 1.5", point)),
+        [true, true, false]
+    );
+    assert_eq!(
+        [[3.0, 3.4], [1.0, 2.0]].map(|point| holds("radius_m = 1.5\naround = 'ad'", point)),
+        [true, false]
+    );
+    for (keys, cause) in [
+        ("radius_m = 150", "write 1.5"),
+        ("radius_m = 1\nz_m = [0, 1]", "a circle or a rectangle"),
+        ("around = 'ad'", "needs radius_m"),
+        ("radius_m = 1\naround = 'till'", "no target named \"till\""),
+    ] {
+        let message = Config::parse(&format!("{site}{keys}")).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
+}

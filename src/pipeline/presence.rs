@@ -113,7 +113,7 @@ impl PresenceMeter {
                 seen.target.or(held.seen.target.filter(|_| now_ms - held.looked_ms <= GLANCE_AWAY_MS));
             (held.seen, held.seen_ms) = (Present { target, ..seen }, now_ms);
             for (is_in, (_, zone)) in held.is_in.iter_mut().zip(&self.zones) {
-                *is_in = holds(zone, seen.floor_xz_m, if *is_in { ZONE_MARGIN_M } else { Fx::ZERO });
+                *is_in = zone.holds(seen.floor_xz_m, if *is_in { ZONE_MARGIN_M } else { Fx::ZERO });
             }
         }
         // Numbers are provisional, so someone who is missed as another appears is likely that other.
@@ -144,13 +144,6 @@ impl PresenceMeter {
         }
         state
     }
-}
-
-fn holds(zone: &Zone, point: [Fx; 2], margin: Fx) -> bool {
-    [zone.x_m, zone.z_m]
-        .iter()
-        .zip(point)
-        .all(|(&[low, high], value)| (low - margin..=high + margin).contains(&value))
 }
 
 fn centimetres(metres: Fx) -> u16 {

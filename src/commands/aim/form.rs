@@ -110,6 +110,7 @@ pub fn site(config: &Config, settings: &Settings) -> Value {
             ("name", zone.name.as_str().into()),
             ("x_m", numbers(&zone.x_m)),
             ("z_m", numbers(&zone.z_m)),
+            ("radius_m", zone.radius_m.into()),
             ("audience", zone.audience.into()),
         ])
     });

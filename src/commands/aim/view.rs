@@ -69,7 +69,9 @@ pub fn exclusion(person: &Person, settings: &Settings, size: [usize; 2]) -> Opti
         .is_some_and(|reach| reach.to_num::<f64>() < (x - camera_x).hypot(z - camera_z))
     {
         Some(Exclusion::TooFar)
-    } else if audience.peek().is_some() && !audience.any(|zone| holds(zone.x_m, x) && holds(zone.z_m, z)) {
+    } else if audience.peek().is_some()
+        && !audience.any(|zone| zone.holds([x, z].map(Fx::saturating_from_num), Fx::ZERO))
+    {
         Some(Exclusion::OutsideAudience)
     } else {
         None

@@ -93,12 +93,14 @@ pub struct FocusRegion {
     pub spread_deg: [Fx; 2],
 }
 
-/// A rectangle of floor.
+/// A rectangle or a circle of floor.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Zone {
     pub x_m: [Fx; 2],
     pub z_m: [Fx; 2],
+    /// It is the circle that is centred on the rectangle, and as wide.
+    pub is_round: bool,
     /// Once any zone has this, only people who enter one that has it count.
     pub audience: bool,
 }

@@ -27,7 +27,13 @@ pub struct Site {
 
 impl Zone {
     /// Whether a point of the floor plan is in the zone, once that is grown by `margin`.
-    pub(crate) fn holds(&self, point: [Fx; 2], margin: Fx) -> bool {
+    pub fn holds(&self, point: [Fx; 2], margin: Fx) -> bool {
+        if self.is_round {
+            let ([left, right], [near, far]) = (self.x_m, self.z_m);
+            let [x, z] =
+                [point[0].saturating_sub((left + right) / 2), point[1].saturating_sub((near + far) / 2)];
+            return hypot(x, z) <= (right - left) / 2 + margin;
+        }
         [self.x_m, self.z_m]
             .iter()
             .zip(point)

@@ -4,7 +4,7 @@
  * @typedef {number[]} Point
  * @typedef {{hfov_deg: number, height_m: number?, pitch_down_deg: number?, floor_xz_m: Point, yaw_deg: number, rotate_deg: number}} Camera
  * @typedef {{name: string, centre_m: Point?, size_m: Point, calibrated_m: Point?}} Target
- * @typedef {{name: string, x_m: Point, z_m: Point, audience: boolean}} Zone
+ * @typedef {{name: string, x_m: Point, z_m: Point, radius_m: number?, audience: boolean}} Zone
  * @typedef {{kind: string, x: Point, y: Point}} Region
  * @typedef {{camera: Camera, target: Target[], zone: Zone[], region: Region[], audience: {within_m: number?}, peers_xz_m: Point[]}} Site
  * @typedef {{id: number, body: number[], head: number[]?, pan: number?, tilt: number?, gaze: Point?, head_m: Point, place_m: Point,
@@ -45,9 +45,12 @@ export const fromPlan = (camera, [x, z]) => turn([x - camera.floor_xz_m[0], z - 
 /** @param {Camera} camera @param {Point} point */
 export const toPlan = (camera, point) => turn(point, -camera.yaw_deg).map((value, axis) => value + camera.floor_xz_m[axis]);
 
-/** @param {Camera} camera @param {{x_m: Point, z_m: Point}} zone */
-export const cornersOf = (camera, { x_m: [left, right], z_m: [near, far] }) =>
-  [[left, near], [right, near], [right, far], [left, far]].map((corner) => fromPlan(camera, corner));
+/** @param {Camera} camera @param {{x_m: Point, z_m: Point, radius_m?: number?}} zone */
+export const cornersOf = (camera, { x_m: [left, right], z_m: [near, far], radius_m }) =>
+  (radius_m
+    ? Array.from({ length: 36 }, (_, step) => [left + radius_m * (1 + Math.cos(radians(10 * step))), near + radius_m * (1 + Math.sin(radians(10 * step)))])
+    : [[left, near], [right, near], [right, far], [left, far]]
+  ).map((corner) => fromPlan(camera, corner));
 
 /**
  * Where a line on the floor shows, in shares of the picture. It is empty if the line is behind the camera.
