@@ -12,8 +12,8 @@ const LEAST_GAP_MS: u64 = 200;
 const DISTANCE_GAP_MS: u64 = 400;
 /// The next frame after this is within 2 s, even from a slow camera.
 const REPEAT_MS: u64 = 1000;
-/// Someone who is missed for a few frames has not left.
-const MISSED_MS: u64 = 250;
+/// Someone who is missed for a frame has not left. The tracker itself waits for longer.
+const MISSED_MS: u64 = 50;
 /// Nor has a look ended.
 const GLANCE_AWAY_MS: u64 = 100;
 /// A distance moves on in steps of this much. It turns back only for a tenth of itself, and at least the second.
