@@ -4,7 +4,7 @@
 //! At a sharp edge its energy grows as `k`, and at a blurred one as up to `k^4`. So the ratio of two
 //! energies tells the blur, whatever the scene and its contrast.
 
-use lookcam_tracker::capacity::MAX_WORKING_SIDE;
+use lookcam_tracker::MIN_FRAME_SIDE;
 
 use super::super::Plane;
 use super::grid::{REGIONS, Regions, SIDE, is_in_margin, quantile};
@@ -14,7 +14,9 @@ const ROWS_PER_REGION: usize = ROWS / SIDE;
 const ROW_EVERY_MS: u64 = 25;
 /// It shares no factor with `ROWS`, and spreads the visits over the picture.
 const ROW_STRIDE: usize = 25;
-/// The two reaches, in the pixels that the tracker works on.
+/// Larger pictures are judged at about this size, since their people are larger too.
+const USUAL_SIDE: usize = 640;
+/// The two reaches, in pixels at that size.
 const FINE: usize = 3;
 const COARSE: usize = 12;
 /// An edge is a change over this many pixels. It is soft if no two pixels hold a quarter of the change.
@@ -62,14 +64,13 @@ impl Detail {
         while self.due_ms <= time_ms {
             let index = self.scanned % ROWS * ROW_STRIDE % ROWS;
             let pixels = luma.row((2 * index + 1) * luma.height / (2 * ROWS));
-            let mut halved = [0; MAX_WORKING_SIDE];
-            let working = if luma.width.max(luma.height) > MAX_WORKING_SIDE {
-                for (mean, &[a, b]) in halved.iter_mut().zip(pixels.as_chunks::<2>().0) {
-                    *mean = a.midpoint(b);
-                }
-                &halved[..(pixels.len() / 2).min(MAX_WORKING_SIDE)]
-            } else {
-                pixels
+            let mut reduced = [0; 2 * USUAL_SIDE];
+            let working = match (luma.width.max(luma.height) + USUAL_SIDE / 2) / USUAL_SIDE {
+                // A very narrow picture has no pixels to spare.
+                _ if luma.width < 4 * MIN_FRAME_SIDE => pixels,
+                0 | 1 => pixels,
+                2 => reduce::<2>(pixels, &mut reduced),
+                _ => reduce::<3>(pixels, &mut reduced),
             };
             let is_steady = |x: usize| steady(index / ROWS_PER_REGION * SIDE + x * SIDE / working.len());
             let [edges, soft_edges] = edges(working, contrast * EDGE_CONTRAST, is_steady);
@@ -113,6 +114,14 @@ impl Detail {
             soft_edges,
         })
     }
+}
+
+/// The mean of every `N` pixels.
+fn reduce<'a, const N: usize>(pixels: &[u8], means: &'a mut [u8]) -> &'a [u8] {
+    for (mean, group) in means.iter_mut().zip(pixels.as_chunks::<N>().0) {
+        *mean = (group.iter().map(|&luma| u16::from(luma)).sum::<u16>() / N as u16) as u8;
+    }
+    &means[..(pixels.len() / N).min(means.len())]
 }
 
 fn bends(pixels: &[u8], reach: usize) -> [f32; SIDE] {

@@ -41,7 +41,7 @@ const CAPTION_REGIONS: usize = 6;
 const MOST_FLICKER: f32 = 0.18;
 /// The deviation of the noise over the picture's contrast.
 const MOST_NOISE: f32 = 0.19;
-const LEAST_SHARPNESS: f32 = 0.13;
+const LEAST_SHARPNESS: f32 = 0.115;
 /// So many regions differ from the one beside them in a picture that has shapes, if no edges.
 const SHAPED_REGIONS: usize = 12;
 /// Dirt is out of focus. Soft edges, as shares of the picture and of all its edges.

@@ -97,6 +97,15 @@ fn dim_light_a_switched_lamp_and_some_grain_are_no_faults() {
 }
 
 #[test]
+fn a_larger_picture_may_be_blurred_by_more_pixels() {
+    let (mut judge, [width, height]) = (Judge::new(false), [1920, 64]);
+    let data = rows(width, height, |x, y| shelves(x as f32 / 3.0, y as f32 * 3.0, 2.5) as u8);
+    let luma = Plane { data: &data, width, height, stride: width };
+    let verdicts: Vec<_> = (0..40).map(|frame| judge.assess(&luma, frame * FRAME_MS).1).collect();
+    assert_eq!(verdicts.last(), Some(&Verdict::Clear));
+}
+
+#[test]
 fn a_grainy_picture_that_stops_is_soon_frozen_and_stays_so_through_a_key_frame() {
     let mut bench = Bench::new(false);
     assert_eq!(bench.show(&with_clock(room), 3, 4), Verdict::Clear);
