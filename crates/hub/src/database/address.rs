@@ -53,7 +53,7 @@ impl FromStr for Address {
 /// that would put the records in the wrong place and the password in view.
 fn is_like_a_server(text: &str) -> bool {
     let first = text.split('/').next().unwrap_or_default();
-    first.contains(['=', '@', ':'])
+    first.contains(['=', '@']) || (first.contains(':') && first.to_lowercase().contains("postgres"))
 }
 
 impl fmt::Display for Address {
@@ -79,6 +79,7 @@ mod tests {
             "postgres://db.example:5433/fleet"
         );
         assert_eq!(said("postgresql://db.example/fleet?password=hush"), "postgres://db.example/fleet");
+        assert_eq!(said("backup-10:00.sqlite"), "backup-10:00.sqlite");
         for wrong in [
             "mysql://ann:hush@db/x",
             "postgres://ann:hush@db:port/x",

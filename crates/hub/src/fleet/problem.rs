@@ -57,7 +57,7 @@ impl Problem {
 
     /// Lower is worse.
     pub fn rank(&self) -> i64 {
-        let alerts = [SILENT, MOVED, LOW_COUNT, FAULT, SHARED_ID, CLOCK];
+        let alerts = [SILENT, LOW_COUNT, FAULT, MOVED, SHARED_ID, CLOCK];
         let place = alerts.iter().position(|&kind| self.alert == Some(kind)).unwrap_or(alerts.len());
         10 * self.severity as i64 + place as i64
     }
@@ -271,7 +271,8 @@ fn of_set_up(health: &Health) -> impl Iterator<Item = Problem> {
     ];
     let found = checks.into_iter().filter(|check| check.0);
     found.map(|(_, alert, state, detail, advice)| {
-        Problem::new(Severity::Warning, alert, state, detail, advice)
+        let severity = if alert == Some(MOVED) { Severity::Down } else { Severity::Warning };
+        Problem::new(severity, alert, state, detail, advice)
     })
 }
 

@@ -67,7 +67,7 @@ fn headline(statuses: &[Status<'_>]) -> Markup {
     let missing =
         statuses.iter().filter_map(|status| status.camera).map(|camera| camera.losses().missing).sum();
     let cards = [
-        ("Not counting", down, "silent, blind or stopped", "down"),
+        ("Not counting", down, "silent, blind, moved or stopped", "down"),
         ("To check", warned, "counts may be wrong", "warning"),
         ("Well", statuses.len() as u64 - down - warned, "cameras", "well"),
         ("Missing records", missing, "that never arrived", "note"),

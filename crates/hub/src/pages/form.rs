@@ -105,8 +105,9 @@ pub fn one_of(
 /// On a phone it is folded away, so that the figures come first, unless it holds a mistake.
 pub fn form(query: &Query, fields: Markup) -> Markup {
     html! {
-        details.filters open[!query.mistakes.is_empty()] {
-            summary { "Filter" }
+        .filters {
+            input #unfold type="checkbox" checked[!query.mistakes.is_empty()];
+            label for="unfold" { "Filter" }
             form {
                 (fields) button { "Show" }
                 @for (_, mistake) in &query.mistakes { p.mistake role="alert" { (mistake) "." } }

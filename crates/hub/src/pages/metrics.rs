@@ -16,7 +16,7 @@ pub const MEDIA_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 type Gauge = (&'static str, &'static str, fn(&Status<'_>) -> Option<f64>);
 
 const OF_EACH_CAMERA: [Gauge; 8] = [
-    ("counting", "0 if it is silent, blind, stopped or was never heard.", |it| {
+    ("counting", "0 if it is silent, blind, moved, stopped or was never heard.", |it| {
         Some(f64::from(it.camera.is_some() && it.worst() != Some(Severity::Down)))
     }),
     ("site_open", "1 within its site's opening hours.", |it| Some(it.is_open.into())),

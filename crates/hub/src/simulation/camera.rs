@@ -27,7 +27,7 @@ pub struct SimulatedCamera {
     pub sends_people: bool,
     /// With this, each creative has one play in an interval, and totals have the funnel and the zones.
     pub sends_plays: bool,
-    /// What its health records say. It counts nobody unless the state is `ok` or `hot`.
+    /// What its health records say. It counts nobody if it has been moved, or unless the state is `ok` or `hot`.
     pub health: Health,
     device: DeviceId,
     boot: u32,
@@ -78,7 +78,10 @@ impl SimulatedCamera {
 
     /// The records of the next interval: its people, its totals and a heartbeat.
     pub fn interval(&mut self, length_ms: u32) -> Vec<Record> {
-        let (start_ms, can_see) = (self.uptime_ms, [State::OK, State::HOT].contains(&self.health.state));
+        let (start_ms, can_see) = (
+            self.uptime_ms,
+            [State::OK, State::HOT].contains(&self.health.state) && self.health.mounting != Mounting::MOVED,
+        );
         let mut shares = CREATIVES.map(|(name, _)| {
             let (creative, duration_ms): (Option<Creative>, _) = (name.parse().ok(), length_ms);
             let shown_ms = length_ms / CREATIVES.len() as u32;

@@ -1,6 +1,5 @@
 //! Takes a batch of records into the store.
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use anyhow::Result;
@@ -46,6 +45,13 @@ impl BatchSize {
 
 /// Returns how many of the records were new. They are on disk by then.
 pub fn store(db: &mut Connection, batch: &[Received], arrival: Arrival) -> Result<u64> {
+    // A boot's clock can correct its own estimate, so that of the input is left out.
+    let without_estimate = |mut received: Received| {
+        received.record.boot_unix_ms.take_if(|_| received.record.dated_on_arrival);
+        received
+    };
+    let live = arrival.is_live.then(|| Vec::from_iter(batch.iter().cloned().map(without_estimate)));
+    let batch = live.as_deref().unwrap_or(batch);
     db.write(|db| {
         let (mut batch, aside) = set_aside::sort_out(db, batch, arrival.now_ms)?;
         batch.sort_by_key(|received| (id_of(received), received.record.seq));
@@ -95,7 +101,7 @@ fn note<'a>(
     before: &BTreeMap<BootId, Boot>,
     batch: Vec<&'a Received>,
     arrival: Arrival,
-) -> (BTreeMap<BootId, Boot>, Vec<Cow<'a, Received>>) {
+) -> (BTreeMap<BootId, Boot>, Vec<&'a Received>) {
     let (mut boots, mut new, mut successors) = (BTreeMap::new(), Vec::new(), BTreeMap::new());
     let known =
         |id| before.get(&id).cloned().unwrap_or(Boot { received_ms: arrival.now_ms, ..Boot::default() });
@@ -104,15 +110,10 @@ fn note<'a>(
         if before.get(&id).is_some_and(|boot| boot.facts.seen.contains(record.seq)) {
             continue;
         }
-        // The input leaves a record without a date if it knows that it is late. Its estimate for any other
-        // is set aside, since the boot's clock can correct its own.
-        let is_live = arrival.is_live && record.boot_unix_ms.is_some();
-        let mut received = Cow::Borrowed(received);
-        if is_live && record.dated_on_arrival {
-            received.to_mut().record.boot_unix_ms = None;
-        }
+        // The input leaves a record without a date if it knows that it is late.
+        let is_live = arrival.is_live && (record.boot_unix_ms.is_some() || record.dated_on_arrival);
         let boot = boots.entry(id).or_insert_with(|| known(id));
-        if boot.facts.note(&received.record, Arrival { is_live, ..arrival }) {
+        if boot.facts.note(record, Arrival { is_live, ..arrival }) {
             boot.received_ms = arrival.now_ms;
             successors.extend(BootFacts::predecessor(record).map(|earlier| ((earlier, id), new.len())));
             new.push(received);
@@ -134,14 +135,14 @@ fn count(
     before: &BTreeMap<BootId, Boot>,
     boots: &mut BTreeMap<BootId, Boot>,
     cameras: &mut BTreeMap<DeviceId, Camera>,
-    new: &[Cow<'_, Received>],
+    new: &[&Received],
     arrival: Arrival,
 ) -> Result<()> {
     let stays = crossings::pair(db, new.iter().map(|received| &received.record), boots, arrival.now_ms)?;
     let bases =
         BTreeMap::from_iter(boots.iter().map(|(&id, boot)| (id, Basis::new(boot, &cameras[&id.0].offsets))));
     let new =
-        BTreeMap::from_iter(new.chunk_by(|a, b| id_of(a) == id_of(b)).map(|some| (id_of(&some[0]), some)));
+        BTreeMap::from_iter(new.chunk_by(|a, b| id_of(a) == id_of(b)).map(|some| (id_of(some[0]), some)));
     let (mut recounts, mut windows, mut changes) = (BTreeMap::new(), Vec::new(), Changes::default());
     for (&id, boot) in boots.iter() {
         let Some(old) = before.get(&id) else { continue };

@@ -3,6 +3,8 @@
 use std::path::Path;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use lookcam_reader::report::calendar::date_time;
+use lookcam_reader::report::units::DAY_MS;
 use serde_json::{Value, json};
 
 use crate::harness::process::Process;
@@ -127,6 +129,15 @@ fn pages_fit_sort_and_filter_at_both_widths() {
             browser.check_fit(width, &format!("{page} with awkward names"));
         }
 
+        let week = ["from", "to"]
+            .into_iter()
+            .zip([7, 1])
+            .map(|(key, days)| format!("{key}={}", date_time(lookcam_hub::now_ms() - days * DAY_MS).date()));
+        browser.open(&demo, &format!("audience?{}", Vec::from_iter(week).join("&")));
+        browser.screenshot(&format!("week-{name}"));
+        let bar = browser.evaluate("document.querySelector('#time .plot div').getBoundingClientRect().width");
+        assert!(bar.as_f64().unwrap() >= 6.0, "a bar is {bar} px wide");
+        browser.check_fit(width, "a week");
         browser.open(&demo, "audience?hours=9-5&site=Riverside");
         browser.screenshot(&format!("mistake-{name}"));
         browser.check_fit(width, "a mistake");
@@ -160,7 +171,7 @@ fn pages_fit_sort_and_filter_at_both_widths() {
 
         browser.open(&awkward, "audience");
         if name == "phone" {
-            browser.click(".filters summary");
+            browser.click("[for=unfold]");
         }
         browser.click("select[name=creative] option:nth-child(2)");
         browser.follow("form button", "creative=%3D");

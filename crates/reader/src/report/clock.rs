@@ -17,8 +17,8 @@ use super::units::DAY_MS;
 pub const SLACK_MS: i64 = 300_000;
 /// 2020 and 3000. No camera counted outside these years.
 pub const POSSIBLE_MS: RangeInclusive<i64> = 1_577_836_800_000..=32_503_680_000_000;
-/// Nothing checks the clock of a machine that reads a file, so it overrules only a gross error.
-const FILE_SLACK_MS: i64 = 365 * DAY_MS;
+/// A laptop that reads a file may itself be set to the wrong zone.
+const FILE_SLACK_MS: i64 = DAY_MS;
 /// Two crystals drift apart by less than one part in this many.
 const DRIFT_DIVISOR: i64 = 5000;
 const BAND_MS: u64 = 60_000;
@@ -336,7 +336,7 @@ mod tests {
 
     #[test]
     fn in_a_file_a_wrong_part_takes_its_date_from_the_rest_or_has_none() {
-        for wrong in [3650 * DAY_MS, -3650 * DAY_MS].map(Some) {
+        for wrong in [7 * DAY_MS, 3650 * DAY_MS, -3650 * DAY_MS].map(Some) {
             assert_eq!(errors(&[wrong, Some(0), wrong], from_file), [Some(0); 3]);
             assert_eq!(errors(&[wrong, None], from_file), [None; 2]);
         }

@@ -28,7 +28,7 @@ use super::sums::{Series, Subject, Sums, TargetSums, numbers};
 
 const MINUTE_MS: u64 = 60_000;
 /// A look or a visit is reported at most so long after it ended.
-const MAX_DELAY_MS: u64 = 30_000;
+const MAX_DELAY_MS: u64 = 15_000;
 
 /// A creative, and a target for its `target_totals` or none for its `totals`.
 type Part = (Option<Creative>, Option<Name>);

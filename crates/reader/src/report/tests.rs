@@ -36,7 +36,7 @@ fn tally_in(zone: TimeZone, records: &[Record]) -> Tally<'static> {
 }
 
 fn filtered(sites: Sites, filter: &Filter, records: &[Record]) -> Result<Tally<'static>> {
-    let mut boot_index = BootIndex::new(NEW_YEAR_MS as i64);
+    let mut boot_index = BootIndex::new((NEW_YEAR_MS + 365 * 24 * HOUR) as i64);
     records.iter().try_for_each(|record| boot_index.take(record, &[]))?;
     boot_index.finish();
     let mut tally = Tally::new(&boot_index, Box::leak(Box::new(sites)), filter)?;
