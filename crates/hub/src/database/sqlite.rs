@@ -15,8 +15,10 @@ use super::{Access, Driver, EachRow, Row, Value};
 
 const LOCK_WAIT: Duration = Duration::from_secs(10);
 /// Pages are read while records are written, a commit survives a power cut, and what is deleted is erased.
+/// Each statement keeps the pages that it changes: in a file, that would cost a large batch several writes a row.
 const SETTINGS: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;
-    PRAGMA cache_size = -16000; PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 64000000";
+    PRAGMA cache_size = -16000; PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 64000000;
+    PRAGMA temp_store = MEMORY";
 /// A writer whose commit changes fewer rows is not behind, and has the time to empty the journal.
 const FEW_ROWS: u64 = 1000;
 

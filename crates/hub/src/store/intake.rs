@@ -22,9 +22,9 @@ use crate::database::Connection;
 
 /// These bound the memory.
 const ROWS_AT_ONCE: usize = 5000;
-const MAX_BATCH: usize = 200_000;
-const MIN_BATCH: usize = 20_000;
-const BATCH_PER_CAMERA: usize = 64;
+const MAX_BATCH: usize = 120_000;
+const MIN_BATCH: usize = 12_000;
+const BATCH_PER_CAMERA: usize = 40;
 
 /// Says when enough of a file has been read. A commit costs some writes for each camera in it, so a batch
 /// grows with its cameras, and a record costs the same in a large fleet as in a small one.

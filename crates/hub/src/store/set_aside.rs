@@ -51,7 +51,7 @@ pub fn count(db: &mut Connection) -> Result<Option<u64>> {
     Ok(settings::get(db, settings::SET_ASIDE)?.map(|count| count.parse()).transpose()?)
 }
 
-pub(super) fn set_count(db: &mut Connection, count: u64) -> Result<()> {
+fn set_count(db: &mut Connection, count: u64) -> Result<()> {
     settings::set(db, settings::SET_ASIDE, &count.to_string())
 }
 

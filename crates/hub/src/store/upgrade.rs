@@ -24,7 +24,7 @@ use super::changes::Changes;
 use super::offsets::Offsets;
 use super::recount::{self, Basis, Recount};
 use super::stretches::Stretches;
-use super::{crossings, records, set_aside, settings, sites};
+use super::{crossings, records, settings, sites};
 use crate::database::Connection;
 use crate::values;
 
@@ -55,7 +55,7 @@ pub fn from_version_3(db: &mut Connection) -> Result<()> {
     if !cameras.is_empty() {
         log::info!("bringing the database up to date, which reads each kept record once");
         // No record was marked, so all count as live.
-        set_aside::set_count(db, 0)?;
+        settings::set(db, settings::SET_ASIDE, "0")?;
     }
     for (&device, camera) in &mut cameras {
         upgrade_camera(db, device, camera)?;

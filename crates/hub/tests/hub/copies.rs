@@ -4,13 +4,13 @@ use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
 use lookcam_hub::database::Dialect;
-use lookcam_hub::simulation;
+use lookcam_hub::{simulation, store};
 use lookcam_record::Record;
 
 use crate::harness::broker::Mosquitto;
 use crate::harness::database::{Database, number};
 use crate::harness::web::{Site, figures};
-use crate::harness::{Desk, fleet, frames};
+use crate::harness::{Desk, fleet, frames, wait_until};
 use crate::on_both_databases;
 
 on_both_databases!(a_backup_is_made_and_restored_under_a_running_collector);
@@ -59,7 +59,7 @@ fn an_sqlite_file_that_is_put_back_by_hand_gets_the_records_that_come_afterward(
         let saved = database.number("count(*) FROM records") as usize;
         send();
         database.await_records(saved + 100);
-        crate::harness::wait_until("the journal is empty", || {
+        wait_until("the journal is empty", || {
             // One more commit, in case this test's own reading was in the way of the last.
             database.connect().write(|_| Ok(())).is_ok()
                 && fs::metadata(desk.path("hub.sqlite-wal")).unwrap().len() == 0
@@ -76,7 +76,13 @@ fn an_sqlite_file_that_is_put_back_by_hand_gets_the_records_that_come_afterward(
                 .unwrap();
             send();
         }
-        database.await_records(saved + 100);
+        // A connection of the test's own could stay with the old journal, which the collector deletes.
+        wait_until("the new file has the records", || {
+            let db = store::open_existing(&database.address.parse().unwrap());
+            let count =
+                db.and_then(|mut db| db.query("SELECT count(*) FROM records", &[], |row| row.get::<u64>(0)));
+            count.is_ok_and(|count| count == [saved as u64 + 100])
+        });
     }
     collector.stop();
     assert_eq!([database.number("count(*) FROM records"), database.number("missing FROM fleet")], [400, 300]);

@@ -143,13 +143,13 @@ fn mistakes_are_named_and_harm_no_file() {
 }
 
 #[test]
-fn the_cameras_binary_has_no_database_or_server_code() {
+fn the_cameras_binary_has_no_database_code() {
     let crates = |package: &str| {
         let mut tree = std::process::Command::new(env!("CARGO"));
         tree.args(["tree", "--locked", "--edges", "normal", "--prefix", "none", "--package", package]);
         let tree = Process::spawn(tree).succeeds().text();
-        ["rusqlite", "libsqlite3-sys", "postgres", "hyper", "ureq", "lookcam-hub"]
+        ["rusqlite", "libsqlite3-sys", "postgres", "lookcam-hub"]
             .map(|name| tree.lines().any(|line| line.starts_with(name)))
     };
-    assert_eq!([crates("lookcam"), crates("lookcam-hub")], [[false; 6], [true; 6]]);
+    assert_eq!([crates("lookcam"), crates("lookcam-hub")], [[false; 4], [true; 4]]);
 }

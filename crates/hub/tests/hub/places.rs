@@ -95,7 +95,7 @@ fn a_file_that_would_wipe_the_sites_or_is_loaded_in_the_wrong_folder_is_refused(
 #[test]
 fn a_sites_file_is_read_however_it_was_saved() {
     let desk = Desk::new();
-    let text = "[[site]]\r\nname\u{a0}= “Café Zürich”\rcameras = [‘B8:27:EB:00:00:01’]\r\n";
+    let text = "[[site]]\r\nname\u{a0}= “Cafe\u{301}\u{a0}Zürich”\rcameras = [‘B8:27:EB:00:00:01’]\r\n";
     desk.write(
         "sites.toml",
         Vec::from_iter("\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes)),

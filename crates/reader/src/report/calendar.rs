@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use jiff::Timestamp;
 use jiff::civil::{Date, DateTime};
 use jiff::tz::{Offset, TimeZone};
@@ -60,6 +60,23 @@ impl Calendar {
 
 pub fn zone_named(name: &str) -> Result<TimeZone> {
     TimeZone::get(name).with_context(|| format!("unknown time zone {name:?}"))
+}
+
+/// Only a date: a time of day after it would be dropped without a word.
+pub fn parse_date(text: &str) -> Result<Date> {
+    const FORMS: [&str; 8] =
+        ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y", "%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y"];
+    let plain = text.trim().replace(',', "");
+    let read = |form: &str| Date::strptime(form, &plain).ok().filter(|date| date.year() >= 1000);
+    let mut either_way =
+        Vec::from_iter(["%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"].into_iter().filter_map(read));
+    either_way.dedup();
+    ensure!(
+        either_way.len() < 2,
+        "{text:?} does not show which is the month: write a date such as 2026-03-02"
+    );
+    let date = FORMS.into_iter().find_map(read).or(either_way.pop());
+    date.with_context(|| format!("{text:?} is not a date such as 2026-03-02"))
 }
 
 pub fn timestamp(time_ms: i64) -> Timestamp {

@@ -4,11 +4,11 @@ use std::fmt;
 use std::ops::Range;
 use std::str::FromStr;
 
-use anyhow::{Context, Error, Result, ensure};
+use anyhow::{Error, Result};
 use jiff::civil::Date;
 use lookcam_record::DeviceId;
 
-use super::calendar::{ALL_DAYS, Calendar, midnight_ms};
+use super::calendar::{ALL_DAYS, Calendar, midnight_ms, parse_date};
 use super::opening_hours::OpeningHours;
 use super::sites::{Posting, Site, Sites};
 use super::units::DAY_MS;
@@ -116,23 +116,6 @@ impl Filter {
 
 fn is_camera(wanted: &str, device: DeviceId, name: Option<&str>) -> bool {
     name == Some(wanted) || (wanted.len() == 12 && wanted.parse() == Ok(device))
-}
-
-/// Only a date: a time of day after it would be dropped without a word.
-pub fn parse_date(text: &str) -> Result<Date> {
-    const FORMS: [&str; 8] =
-        ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y", "%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y"];
-    let plain = text.trim().replace(',', "");
-    let read = |form: &str| Date::strptime(form, &plain).ok().filter(|date| date.year() >= 1000);
-    let mut either_way =
-        Vec::from_iter(["%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"].into_iter().filter_map(read));
-    either_way.dedup();
-    ensure!(
-        either_way.len() < 2,
-        "{text:?} does not show which is the month: write a date such as 2026-03-02"
-    );
-    let date = FORMS.into_iter().find_map(read).or(either_way.pop());
-    date.with_context(|| format!("{text:?} is not a date such as 2026-03-02"))
 }
 
 impl FromStr for Hours {

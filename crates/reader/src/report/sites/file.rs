@@ -11,12 +11,12 @@ use jiff::tz::TimeZone;
 use lookcam_record::DeviceId;
 use serde::Deserialize;
 use toml::Value;
+use unicode_normalization::UnicodeNormalization;
 
 use super::{ALWAYS, Placement, Site, Sites};
 use crate::files::read_text;
-use crate::report::calendar::{timestamp, zone_named};
+use crate::report::calendar::{parse_date, timestamp, zone_named};
 use crate::report::clock::POSSIBLE_MS;
-use crate::report::filter::parse_date;
 use crate::report::opening_hours::OpeningHours;
 use crate::report::units::is_unprintable;
 use crate::saved::tidy;
@@ -112,7 +112,7 @@ impl Sites {
         let mut names = BTreeSet::new();
         for table in &file.site {
             let mut add = || {
-                ensure!(names.insert(&table.name), "another site has the same name");
+                ensure!(names.insert(plain(&table.name)), "another site has the same name");
                 sites.add(table, read_hours)
             };
             add().with_context(|| format!("in the site {:?}", table.name))?;
@@ -130,7 +130,7 @@ impl Sites {
     }
 
     fn add(&mut self, table: &SiteTable, read_hours: ReadHours<'_>) -> Result<()> {
-        let name = table.name.clone();
+        let name = plain(&table.name);
         ensure!(
             (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.contains(char::is_control),
             "a name is one line of 1 to {MAX_NAME_BYTES} bytes"
@@ -145,7 +145,7 @@ impl Sites {
         let mut earlier_hours = earlier.collect::<Result<Vec<_>>>()?;
         earlier_hours.sort_by_key(|&(until_ms, _)| until_ms);
         let hours = table.hours.as_deref().map(read_hours).transpose()?;
-        let (zone_name, was) = (table.timezone.clone(), table.was.clone());
+        let (zone_name, was) = (table.timezone.clone(), table.was.as_deref().map(plain));
         self.sites.push(Site { name, zone, hours, earlier_hours, zone_name, was, is_former: table.former });
         Ok(())
     }
@@ -235,6 +235,11 @@ fn put_in_order(placements: &mut [Placement]) -> Result<(), [usize; 2]> {
         }
     }
     Ok(())
+}
+
+/// A name stays the same site's whether an editor writes its accents and spaces in one way or another.
+fn plain(name: &str) -> String {
+    name.nfc().map(|it| if it.is_whitespace() && !it.is_control() { ' ' } else { it }).collect()
 }
 
 /// An id may be copied from a MAC address, with its colons.
