@@ -55,7 +55,7 @@ fn take(clip: &Clip, index: u64) -> Take {
         clip.name.bytes().fold(index.into(), |key: u128, byte| key.wrapping_mul(257) + u128::from(byte)),
         1,
     );
-    let trouble = match random.random_range(0..14) {
+    let trouble = match random.random_range(0..16) {
         _ if index == 0 => Trouble::None,
         0..7 if clip.truth.is_partial() => Trouble::None,
         0..4 => Trouble::Pillar {
@@ -66,6 +66,7 @@ fn take(clip: &Clip, index: u64) -> Take {
         4..7 => Trouble::Glass { strength: random.random_range(0.15..0.35) },
         7 => Trouble::Counter { top: random.random_range(0.65..0.85) },
         8 => Trouble::Grey,
+        13 | 14 => Trouble::Lean { slope: random.random_range(-0.9..0.9) },
         9..13 => Trouble::Shade {
             stripes: [random.random_range(0.5..3.0), random.random_range(0.3..2.0)],
             depth: random.random_range(0.3..0.7),

@@ -65,7 +65,9 @@ impl NumbersOptions {
 
 /// A box found in a take, as it would be in the clip itself.
 fn restored(Rect { x, y, width, height }: Rect, take: &Take, size: [usize; 2]) -> score::Rect {
-    take.copy.restore([x, y, width, height].map(Fx::to_num), size)
+    let [x, y, width, height] = take.copy.restore([x, y, width, height].map(Fx::to_num), size);
+    // The tracker's box hangs from the head.
+    [x - take.shift_at(y + width / 3.0, size[1]), y, width, height]
 }
 
 /// Gathers what a replay says.

@@ -27,6 +27,10 @@ pub enum Trouble {
         stripes: [f64; 2],
         depth: f64,
     },
+    /// Everyone leans: each row is moved right by this share of its height above the middle.
+    Lean {
+        slope: f64,
+    },
     /// No colour.
     Grey,
 }
@@ -63,6 +67,11 @@ impl Take {
     pub fn judged(run: usize) -> Self {
         let copy = [ClipCopy::Plain, ClipCopy::Mirrored][run % 2];
         Self { copy, first: run % 10, ..Self::plain(run as u64 + 1) }
+    }
+
+    /// How far right of its place in the clip something at this height is shown.
+    pub fn shift_at(&self, y: f64, height: usize) -> f64 {
+        if let Trouble::Lean { slope } = self.trouble { slope * (height as f64 / 2.0 - y) } else { 0.0 }
     }
 
     pub fn frames(&self, film: &Film) -> usize {
@@ -115,6 +124,13 @@ impl Take {
                                 + (((i32::from(*value) - black) * across * (256 + down) / 2) >> 16))
                                 as u8;
                         }
+                    }
+                }
+                Trouble::Lean { slope } => {
+                    for (y, row) in pixels.chunks_exact_mut(width).enumerate() {
+                        let (shift, whole) = (slope * (rows as f64 / 2.0 - y as f64), row.to_vec());
+                        let source = |x: usize| whole[((x as f64 - shift).max(0.0) as usize).min(width - 1)];
+                        row.iter_mut().enumerate().for_each(|(x, value)| *value = source(x));
                     }
                 }
                 Trouble::Grey if plane > 0 => pixels.fill(128),
