@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use lookcam_tracker::Fx;
 use lookcam_tracker::internals::{Round, by_chain};
 
 use crate::replay::clip::Clip;
@@ -71,7 +72,7 @@ fn by_assignment(round: &mut Round<'_>) {
     let (nodes, edges) = (round.nodes, round.edges);
     nodes.iter().for_each(|&slot| round.grouping.cut_after(slot));
     // A link also saves the cost of a newcomer, as it does in the chain.
-    let saved = -round.target.posterior.tuning.newcomer_log_odds;
+    let saved = -round.target.posterior.newcomer_log_odds.min(Fx::ZERO);
     let gain = |&from: &_, &to: &_| edges.weight(from, to).map_or(0.0, |weight| (weight + saved).to_num());
     assign(nodes, nodes, 1e-6, gain)
         .into_iter()

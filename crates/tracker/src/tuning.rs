@@ -161,7 +161,7 @@ tuning! {
     /// The same while the background may have people in it.
     sweep_young_rate = 4,
     /// How much more often in a second, if all of it has changed.
-    sweep_changed_rate = 15,
+    sweep_changed_rate = 6,
     /// How much more often again, if nobody explains that change.
     sweep_unexplained_rate = 120,
     /// Those rates are for heads of this many working pixels, and go with the size.
@@ -169,7 +169,7 @@ tuning! {
     /// They grow by at most this factor.
     sweep_max_nearness = 2,
     /// The least log-odds of a proposal.
-    proposal_threshold = -2.5,
+    proposal_threshold = -2.0,
     /// The log-odds that a proposal gains for each level of the pyramid.
     proposal_level_bonus = 0.4,
     /// The most that the rotation adds to a proposal's rank or takes from it, in log-odds.
@@ -181,7 +181,7 @@ tuning! {
     /// A proposal that ranks under these log-odds is not worth reading.
     proposal_min_rank = -5,
     /// The same where the picture has not changed.
-    still_min_rank = -2.8,
+    still_min_rank = -2.5,
     /// The log-odds that a proposal loses in rank for each second that it waits.
     proposal_staling_per_s = 7,
     /// The log-odds that a place loses in rank each time that nobody is found there.
@@ -344,11 +344,6 @@ tuning! {
     birth_threshold = 1.0,
     /// The prior log-odds that a detection is of someone new.
     birth_log_odds = -2,
-    /// A head larger than this, in working pixels, has fewer places to be in, so chance makes fewer of
-    /// them.
-    birth_usual_head_px = 30,
-    /// The log-odds that such a head gains for each unit of log-size, up to one.
-    birth_nearness_weight = 3.414,
     /// Log-odds added outside the entry regions. It is no ban: people are in view at start-up, and get lost
     /// and found.
     birth_outside_entry_log_odds = -5,
@@ -433,10 +428,6 @@ tuning! {
     depth_feet_weight = 0.682,
     /// Only someone nearer by this share of a body's height is surely in front.
     occluder_margin = 0.075,
-    /// Someone with a smaller share of their body in view may be standing hidden.
-    hidden_body_share = 0.3,
-    /// They are, under this speed in head heights a second.
-    standing_speed = 0.6,
     /// Someone unseen has come out from behind another when this share of their trunk's width should show.
     cover_min_shown = 0.4,
     /// If this share of that is background, they have not come out after all.
@@ -454,17 +445,11 @@ tuning! {
     clutter_log_odds = 0.5,
     /// The strength of one detection counts up to here, in log-odds.
     max_strength = 6,
-    /// Detections up to this strength, in log-odds, are of the scene unless there is foreground.
-    clutter_max_strength = 0,
-    /// The foreground that they need, from -1 for none to 1 for all.
+    /// Detections without strength are of the scene unless they have this much foreground, from -1 for none to 1 for all.
     clutter_max_foreground = -0.1,
     /// Someone undetected for more seconds is missing. They have a wide prediction, and would settle on
     /// anything.
     missing_s = 0.3,
-    /// `clutter_max_strength` for someone missing, in log-odds.
-    missing_clutter_max_strength = 1.253,
-    /// `clutter_max_foreground` for someone missing, from -1 to 1.
-    missing_clutter_max_foreground = 0.2,
     /// From here up, on a scale from -1 to 1, foreground alone is evidence of a person's place.
     supporting_foreground = 0.305,
     /// It is so for this many seconds after their last detection.
@@ -620,7 +605,11 @@ tuning! {
     link_sure_discount = 0.5,
     /// Added to the learned log-odds that a group is a person, if it has not been reported yet.
     newcomer_log_odds = -1,
-    /// The same if it has.
+    /// Added again for each person who is followed.
+    crowd_log_odds = 0.04,
+    /// The most that those two come to.
+    newcomer_max_log_odds = 0.5,
+    /// Added in their place if it has been reported.
     counted_log_odds = 3,
     /// A figure that has been seen for fewer seconds is no person yet.
     min_seen_s = 0.25,
@@ -637,6 +626,8 @@ tuning! {
     behind_min_share = 0.4,
     /// At most this share of their width is taken to show.
     behind_max_shown = 0.35,
+    /// A visit begins once its person has been seen for this many seconds.
+    min_visit_s = 0.45,
     /// A newcomer is traced back if they have these log-odds of being a person.
     trace_back_log_odds = 3,
     /// Seconds for which someone who has walked out of the picture is waited for.

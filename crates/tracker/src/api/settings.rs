@@ -173,7 +173,7 @@ impl Default for Settings {
             eyes: true,
             attention: AttentionModel::default(),
             texture: TextureModel::default(),
-            samples_per_person: 48,
+            samples_per_person: 40,
         }
     }
 }

@@ -117,7 +117,12 @@ impl<'a> Identity<'a> {
         if nodes.iter().all(|&slot| window.node(slot).standing != Standing::Tracklet) {
             return;
         }
-        let posterior = Posterior { window, terms, frame: *frame, occluders: &self.occluders, tuning };
+        // Where many people are, a faint figure is more likely to be one more.
+        let people = self.heads().filter(|&head| self.grouping.is_person(head)).count() as i32;
+        let newcomer_log_odds =
+            (tuning.newcomer_log_odds + tuning.crowd_log_odds * people).min(tuning.newcomer_max_log_odds);
+        let posterior =
+            Posterior { window, terms, frame: *frame, occluders: &self.occluders, tuning, newcomer_log_odds };
         let edges = &list_edges(&nodes, &posterior, &self.grouping);
         let (grouping, random) = (&mut self.grouping, &mut self.random);
         by(&mut Chain { nodes: &nodes, edges, target: Remembered::new(posterior), grouping, random });

@@ -30,6 +30,8 @@ pub struct Posterior<'a> {
     pub frame: Area,
     pub occluders: &'a Occluders,
     pub tuning: &'a Tuning,
+    /// The prior log-odds that a group which has not been reported is a person.
+    pub newcomer_log_odds: Fx,
 }
 
 impl Posterior<'_> {
@@ -68,7 +70,7 @@ impl Posterior<'_> {
         let links: Fx = (1..group.len()).map(link).sum();
         let is_counted = self.window.node(group[0]).standing == Standing::Counted;
         let [log_odds, _] = self.realness(&self.window.fold(group));
-        let prior = if is_counted { self.tuning.counted_log_odds } else { self.tuning.newcomer_log_odds };
+        let prior = if is_counted { self.tuning.counted_log_odds } else { self.newcomer_log_odds };
         let total = ln_sum(Fx::ZERO, log_odds + prior.max(Fx::ZERO));
         [links - total, links + log_odds + prior - total]
     }

@@ -125,7 +125,11 @@ fn begins_now(head: Slot, Stages { identity, delay, judge, .. }: &Stages<'_, '_>
     {
         return false;
     }
-    let trail = delay.trail(&identity.grouping.from(head));
+    let group = identity.grouping.from(head);
+    if identity.window.fold(&group).seen_s < judge.tuning.min_visit_s {
+        return false;
+    }
+    let trail = delay.trail(&group);
     let is_sure =
         !node.verdict.is_contested && node.verdict.person_log_odds > judge.tuning.trace_back_log_odds;
     match node.standing {

@@ -142,11 +142,7 @@ impl Hypothesis {
 
 fn birth_log_odds(head: HeadPlace, evidence: &Evidence<'_>) -> Fx {
     let tuning = evidence.tuning;
-    let nearness =
-        ln(head.size / tuning.birth_usual_head_px).clamp(Fx::ZERO, Fx::ONE) * tuning.birth_nearness_weight;
-    tuning.birth_log_odds
-        + nearness
-        + tuning.birth_outside_entry_log_odds * i32::from(!evidence.site.is_entry(head))
+    tuning.birth_log_odds + tuning.birth_outside_entry_log_odds * i32::from(!evidence.site.is_entry(head))
 }
 
 /// Gives each hypothesis at most one of `count` detections and each detection one hypothesis, best fits

@@ -16,7 +16,7 @@ use crate::math::Random;
 use crate::search::Query;
 use crate::search::lock::ellipse::Ellipse;
 use crate::search::lock::spatiogram::Spatiogram;
-use crate::state::figure::axis::{ROLL, X};
+use crate::state::figure::axis::ROLL;
 use crate::state::figure::{Coordinates, Shape};
 use crate::state::place::HeadPlace;
 use crate::state::pose::PoseWeights;
@@ -124,8 +124,7 @@ impl Follower {
         random: &mut Random,
     ) {
         let (tuning, elapsed_s) = (evidence.tuning, conditions.elapsed_s);
-        let missing = self.patience.undetected_s > tuning.missing_s;
-        let support = Support::of(&estimate.evaluation, evidence, missing, conditions.young_background);
+        let support = Support::of(&estimate.evaluation, evidence, conditions.young_background);
         let rested_s = self.body_unread_s.filter(|&unread_s| unread_s <= tuning.body_rest_s);
         let earlier_body = self.observation.body_log_odds.filter(|_| rested_s.is_some());
         self.observation = Observation::of(&support, self.patience.undetected_s, tuning);
@@ -133,13 +132,8 @@ impl Follower {
         self.body_unread_s =
             (self.patience.is_established && support.sure_head).then(|| rested_s.unwrap_or(Fx::ZERO));
 
-        // Nothing anchors the chain's estimate of someone hidden, so following it would be a random walk.
-        let stands_hidden = support.seen.body_visible < tuning.hidden_body_share
-            && self.motion.velocity[X].abs() < tuning.standing_speed;
-        if support.is_detected() || !stands_hidden {
-            let errors = support.errors(&estimate.at, evidence);
-            self.motion.correct(&estimate.at, errors, support.body.is_some(), tuning);
-        }
+        let errors = support.errors(&estimate.at, evidence);
+        self.motion.correct(&estimate.at, errors, support.body.is_some(), tuning);
 
         let posed = support.head_with_pose(tuning);
         if posed.is_some() {

@@ -45,8 +45,8 @@ pub struct Support<'a> {
 }
 
 impl<'a> Support<'a> {
-    /// `missing` is whether they had gone undetected for a while. A `young` background may have people in it.
-    pub fn of(seen: &'a Evaluation, evidence: &Evidence<'a>, missing: bool, young: bool) -> Self {
+    /// A `young` background may have people in it.
+    pub fn of(seen: &'a Evaluation, evidence: &Evidence<'a>, young: bool) -> Self {
         let tuning = evidence.tuning;
         let head = seen.head.map(|found| &evidence.detections.heads[usize::from(found.detection)]);
         let body = seen.body.map(|found| &evidence.detections.bodies[usize::from(found.detection)]);
@@ -54,12 +54,7 @@ impl<'a> Support<'a> {
         let strength = head.map_or(Fx::ZERO, |head| excess(head.log_odds))
             + body.map_or(Fx::ZERO, |body| excess(body.log_odds));
         // A weak detection where the scene is as it always was is of the scene.
-        let (max_strength, max_foreground) = if missing {
-            (tuning.missing_clutter_max_strength, tuning.missing_clutter_max_foreground)
-        } else {
-            (tuning.clutter_max_strength, tuning.clutter_max_foreground)
-        };
-        let is_clutter = strength <= max_strength && seen.foreground < max_foreground && !young;
+        let is_clutter = strength == 0 && seen.foreground < tuning.clutter_max_foreground && !young;
         let (head, body) = if is_clutter { (None, None) } else { (head, body) };
         let sure_head = seen.head_visible > tuning.sure_head_visible
             && head.is_some_and(|head| head.log_odds > tuning.sure_log_odds);
