@@ -433,7 +433,7 @@ tuning! {
     /// If this share of that is background, they have not come out after all.
     cover_min_background = 0.527,
     /// That holds for this many seconds after their last detection.
-    behind_max_s = 2.171,
+    behind_max_s = 1.6,
     /// The size and build in a reported box are the mean over this many seconds before and after.
     smoothing_s = 0.3,
     /// A newcomer is reported for up to this many seconds before the search found them.
@@ -596,13 +596,7 @@ tuning! {
     // ---- Identity ----
 
     /// Added to the learned log-odds of every link.
-    link_log_odds = 0.5,
-    /// Added again if one follower had the figure without a break.
-    unbroken_log_odds = 0.5,
-    /// A link with these log-odds is sure.
-    link_sure_log_odds = 5,
-    /// The share of what is above them that is taken off.
-    link_sure_discount = 0.5,
+    link_log_odds = 1.2,
     /// Added to the learned log-odds that a group is a person, if it has not been reported yet.
     newcomer_log_odds = -1,
     /// Added again for each person who is followed.

@@ -58,8 +58,6 @@ const FITTED: &[(&str, f64)] = &[
     ("establish_decay", 0.3),
     ("establish_foreground_weight", 0.5),
     ("link_log_odds", 0.3),
-    ("unbroken_log_odds", 0.3),
-    ("link_sure_log_odds", 0.5),
     ("newcomer_log_odds", 0.3),
     ("counted_log_odds", 0.4),
     ("behind_min_share", 0.05),

@@ -129,7 +129,7 @@ impl<'a> Identity<'a> {
 
         let judge = |head: Slot| {
             let whole = self.window.fold(&self.grouping.from(head));
-            let [person_log_odds, likeness_log_odds] = posterior.realness(&whole);
+            let [person_log_odds, likeness_log_odds] = posterior.realness(&whole, head);
             let contests = |edge: &Edge| edge.ends()[1] == head && edge.weight > LEAST_WEIGHT / 2;
             (head, Verdict { person_log_odds, likeness_log_odds, is_contested: edges.0.iter().any(contests) })
         };

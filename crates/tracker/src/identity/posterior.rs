@@ -11,6 +11,7 @@ use crate::Fx;
 use crate::math::{fx, ln_sum};
 use crate::site::occluders::Occluders;
 use crate::state::area::Area;
+use crate::tracklets::signs::Signs;
 use crate::tuning::Tuning;
 
 const REMEMBERED: usize = 512;
@@ -39,20 +40,22 @@ impl Posterior<'_> {
         link::features(past, future, self.frame, self.occluders)
     }
 
-    /// Sure links differ by much and mean the same, so their differences count for less.
+    /// The log-odds that two runs of tracklets are one figure. A person does not walk into a known screen.
     pub fn link(&self, past: &Summary, future: &Summary) -> Fx {
-        let is_unbroken = past.last().follower == future.first.follower && future.first.run_s > 0;
-        let log_odds = self.terms.link(&self.link_features(past, future))
+        self.terms.link(&self.link_features(past, future))
             + self.tuning.link_log_odds
-            + self.tuning.unbroken_log_odds * i32::from(is_unbroken)
-            + self.tuning.shown_log_odds * (shown(future) - shown(past)).max(Fx::ZERO);
-        log_odds - (log_odds - self.tuning.link_sure_log_odds).max(Fx::ZERO) * self.tuning.link_sure_discount
+            + self.tuning.shown_log_odds * (shown(future) - shown(past)).max(Fx::ZERO)
     }
 
     /// The log-odds that a group is a person, and that it is a likeness.
-    pub fn realness(&self, whole: &Summary) -> [Fx; 2] {
+    pub fn realness(&self, whole: &Summary, head: Slot) -> [Fx; 2] {
         let mut scores = self.terms.kinds(&realness::features(whole, self.frame));
-        scores[Kind::Likeness as usize] -= self.tuning.shown_log_odds * shown(whole);
+        // Passers lend their legs to a screen behind them, so a newcomer there must show their own.
+        let Signs { on_screen, legs_changed, .. } = whole.mean_signs();
+        let unproven = on_screen * (Fx::ONE - legs_changed * 3).max(Fx::ZERO);
+        let is_counted = self.window.node(head).standing == Standing::Counted;
+        scores[Kind::Likeness as usize] -=
+            self.tuning.shown_log_odds * if is_counted { shown(whole) } else { unproven };
         let [person, likeness] = [Kind::Person, Kind::Likeness].map(|kind| realness::log_odds(&scores, kind));
         // Only the living move, whatever else a poster has of a person.
         let is_proven = whole.still_s().is_some_and(|still_s| still_s < self.tuning.max_still_s)
@@ -69,7 +72,7 @@ impl Posterior<'_> {
         };
         let links: Fx = (1..group.len()).map(link).sum();
         let is_counted = self.window.node(group[0]).standing == Standing::Counted;
-        let [log_odds, _] = self.realness(&self.window.fold(group));
+        let [log_odds, _] = self.realness(&self.window.fold(group), group[0]);
         let prior = if is_counted { self.tuning.counted_log_odds } else { self.newcomer_log_odds };
         let total = ln_sum(Fx::ZERO, log_odds + prior.max(Fx::ZERO));
         [links - total, links + log_odds + prior - total]

@@ -96,18 +96,13 @@ fn the_rolling_bands_of_a_flickering_lamp_lose_nobody() {
 #[test]
 fn a_head_that_leans_forty_degrees_is_found_and_seen_to_look() {
     let (sine, cosine) = 40f64.to_radians().sin_cos();
-    // All that is above the neck turns about it.
     let leaning = |picture: &Picture| {
-        Picture::drawn(640, 360, |x, y| match (x as f64 - 332.0, y as f64 - 188.0) {
-            (right, down) if down < 0.0 => picture.at(
-                (332.0 + right * cosine + down * sine) as usize,
-                (188.0 + down * cosine - right * sine) as usize,
-            ),
-            _ => picture.at(x, y),
+        Picture::drawn(640, 360, |x, y| {
+            let (x, y) = (x as f64 - 320.0, y as f64 - 130.0);
+            picture.at((320.0 + x * cosine + y * sine) as usize, (130.0 + y * cosine - x * sine) as usize)
         })
     };
-    let swaying = [0, 0, 1, 1, 2, 2, 1, 1].into_iter().cycle().take(40).map(|step| &DEMO[LOOKING + step]);
-    let outcome = replay(&Settings::default(), DEMO[..8].iter().chain(swaying).map(leaning));
+    let outcome = replay(&Settings::default(), DEMO[..LOOKING + 8].iter().map(leaning));
     assert!(outcome.visits.len() == 1 && outcome.visits[0].attention_ms > 1000, "{:?}", outcome.visits);
 }
 
