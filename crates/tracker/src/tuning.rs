@@ -597,6 +597,10 @@ tuning! {
 
     /// Added to the learned log-odds of every link.
     link_log_odds = 1.2,
+    /// Added to a link across a break from a past that was never reported.
+    false_past_log_odds = -5,
+    /// Added if one figure walks out as the other comes in. Counting someone twice who turns back is the lesser error.
+    turnabout_log_odds = -5,
     /// Added to the learned log-odds that a group is a person, if it has not been reported yet.
     newcomer_log_odds = -1,
     /// Added again for each person who is followed.
@@ -627,7 +631,7 @@ tuning! {
     /// Seconds for which someone who has walked out of the picture is waited for.
     wait_left_s = 1.5,
     /// The same for someone who is lost in plain view.
-    wait_lost_s = 4,
+    wait_lost_s = 6,
 
     // ---- Report: attention ----
 

@@ -20,7 +20,7 @@ const DUE_MS: u64 = 850;
 const SHARE_OF_HOPELESS: f64 = 0.15;
 /// One person seldom appears just as another vanishes, so such pairs are also made up, by moving an earlier end in time.
 const MADE_UP_TRIES: usize = 12;
-const MADE_UP_WEIGHT: f32 = 0.5;
+const MADE_UP_WEIGHT: f32 = 1.0;
 const SHARE_OF_GROUPS: f64 = 0.25;
 
 /// The links of one grouping, less those of a worse one. The sum of their terms should be above zero.
@@ -88,12 +88,15 @@ impl Lessons {
         }
         if own.first.run_s == 0 && !self.ends.is_empty() {
             let future = window.fold(&grouping.from(slot));
+            let right = grouping.previous(slot).map(|right| window.fold(&up_to(right, round)));
             for _ in 0..MADE_UP_TRIES {
                 let (other, end) = self.ends[random.random_range(0..self.ends.len())];
                 let gap_ms = (80.0 * 50f64.powf(random.random())) as u64;
                 let past = end.ending_at(own.first.time_ms.saturating_sub(gap_ms));
                 if other != label && is_conceivable(&past, &future) {
-                    let links = vec![(-1.0, floats(posterior.link_features(&past, &future)))];
+                    // Whoever has a true past is no newcomer, so a false one need only lose to it.
+                    let links = [(-1.0, &past)].into_iter().chain(right.as_ref().map(|right| (1.0, right)));
+                    let links = links.map(|(sign, past)| (sign, floats(posterior.link_features(past, &future)))).collect();
                     self.choices.push(Choice { links, weight: MADE_UP_WEIGHT });
                 }
             }
@@ -117,6 +120,7 @@ impl Lessons {
             Kind::Person if whole.seen_s > 2 => 0.2,
             // Without the mounting, a crowd on a screen looks like a crowd far off, and screens are rarer in life.
             Kind::Likeness if whole.sums().mounting_stated == 0 => 0.04,
+            Kind::Reflection => 2.0,
             _ => 1.0,
         };
         if whole.sums().has_moved > 0 {

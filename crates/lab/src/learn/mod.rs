@@ -32,7 +32,7 @@ pub struct Options {
     #[arg(long, default_value = "models/identity.bin")]
     out: PathBuf,
     /// How many ways each clip is shown
-    #[arg(long, default_value_t = 4)]
+    #[arg(long, default_value_t = 6)]
     takes: u64,
     /// Keep the samples in this folder, and replay those that are there. Empty it when an earlier stage changes
     #[arg(long, value_name = "DIR")]
@@ -55,7 +55,9 @@ fn take(clip: &Clip, index: u64) -> Take {
         clip.name.bytes().fold(index.into(), |key: u128, byte| key.wrapping_mul(257) + u128::from(byte)),
         1,
     );
-    let trouble = match random.random_range(0..16) {
+    // Windows and pillars are the rarest lessons, so the last two takes always have one.
+    let drawn = random.random_range(0..16);
+    let trouble = match [drawn, drawn, drawn, drawn, 4, 0][index as usize % 6] {
         _ if index == 0 => Trouble::None,
         0..7 if clip.truth.is_partial() => Trouble::None,
         0..4 => Trouble::Pillar {

@@ -25,6 +25,16 @@ pub fn at_side(point: &Point, frame: Area) -> Fx {
     (Fx::ONE - point.x.min(frame.right - point.x) / (point.unit() * 3)).clamp(Fx::ZERO, Fx::ONE)
 }
 
+/// How surely one figure walks out at a side of the picture and the other comes in there, from 0 to 1.
+pub fn turnabout(past: &Summary, future: &Summary, frame: Area) -> Fx {
+    let outward = |point: &Point, summary: &Summary| {
+        let speed = summary.motion(0).1[0] / point.unit() / 2;
+        at_side(point, frame) * if point.x < frame.right / 2 { -speed } else { speed }.clamp(-Fx::ONE, Fx::ONE)
+    };
+    let (from, to) = (past.last(), &future.first);
+    outward(from, past).min(-outward(to, future)).max(Fx::ZERO) * i32::from(from.follower != to.follower)
+}
+
 /// Whether one tracklet could follow another at all. It only saves work: the learned term judges those that could.
 pub fn is_conceivable(earlier: &Summary, later: &Summary) -> bool {
     let (from, to) = (earlier.last(), &later.first);

@@ -44,6 +44,7 @@ impl Posterior<'_> {
     pub fn link(&self, past: &Summary, future: &Summary) -> Fx {
         self.terms.link(&self.link_features(past, future))
             + self.tuning.link_log_odds
+            + self.tuning.turnabout_log_odds * link::turnabout(past, future, self.frame)
             + self.tuning.shown_log_odds * (shown(future) - shown(past)).max(Fx::ZERO)
     }
 
@@ -70,7 +71,12 @@ impl Posterior<'_> {
             let past = if index == 1 { &group[..1] } else { &group[1..index] };
             self.link(&self.window.fold(past), &self.window.fold(&group[index..]))
         };
-        let links: Fx = (1..group.len()).map(link).sum();
+        let mut links: Fx = (1..group.len()).map(link).sum();
+        // What was no person has little claim to whoever appears after it, since that may be someone who is missing.
+        let is_resumed = group.get(1).is_some_and(|&next| self.window.summary(next).first.run_s == 0);
+        if is_resumed && self.window.node(group[0]).standing == Standing::Anchor {
+            links += self.tuning.false_past_log_odds;
+        }
         let is_counted = self.window.node(group[0]).standing == Standing::Counted;
         let [log_odds, _] = self.realness(&self.window.fold(group), group[0]);
         let prior = if is_counted { self.tuning.counted_log_odds } else { self.newcomer_log_odds };
