@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use anyhow::{Context, Result, bail, ensure};
 use lookcam_record::DeviceId;
 use ring::digest::{SHA256, digest};
+use unicode_normalization::UnicodeNormalization;
 
 const MAX_CAMERAS: usize = 20_000;
 const OWN_COLUMNS: [&str; 5] = ["site", "camera", "device", "timezone", "hours"];
@@ -43,7 +44,8 @@ pub struct Place {
 }
 
 pub fn parse(text: &str) -> Result<Vec<Place>> {
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    // Names that look the same must give the same site and id, whichever computer typed them.
+    let text: String = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ").nfc().collect();
     let tables = [b',', b';', b'\t'].map(|separator| rows(&text, separator));
     let with_header = tables.iter().filter_map(|rows| {
         let at = rows.iter().position(|(_, cells)| cells.iter().any(|cell| heading(cell) == "site"))?;
@@ -129,6 +131,13 @@ fn place(row: u64, columns: &[String], cells: &[String]) -> Result<Place> {
     };
     let (site, camera) =
         (cell("site").context("it names no site: fill in every row, and merge no cells")?, cell("camera"));
+    let has_names = columns.iter().any(|column| column == "camera" || column == "device");
+    let is_footer =
+        !site.contains(char::is_alphanumeric) || ["total", "totals", "sum"].contains(&&*heading(&site));
+    ensure!(
+        camera.is_some() || cell("device").is_some() || !(has_names || is_footer),
+        "{site:?} has no `camera` or `device`: give it one, or delete the row if it is a note or a total"
+    );
     let device = match cell("device") {
         Some(id) => id.parse().ok().with_context(|| {
             format!("{id:?} is not a device id of up to 12 hexadecimal digits: if the spreadsheet made it a number, format the column as text")
@@ -163,6 +172,7 @@ mod tests {
         ] {
             assert_eq!(read(text), read(CLEAN), "{text}");
         }
+        assert_eq!(read("site\nCafe\u{301}\u{a0}1"), read("site\nCafé 1"));
     }
 
     #[test]
@@ -175,6 +185,7 @@ mod tests {
             ("1.7", "1,7", "row 2: it has more cells"),
             ("North,Till", "\n,Till", "row 4: it names no site"),
             ("Till", "Door", "rows 2 and 3"),
+            ("North,Till", "Total,", "row 3: \"Total\" has no `camera`"),
             ("camera,", "device,", "format the column as text"),
         ] {
             let error = format!("{:#}", parse(&CLEAN.replace(right, wrong)).unwrap_err());

@@ -96,7 +96,9 @@ impl Lessons {
                 if other != label && is_conceivable(&past, &future) {
                     // Whoever has a true past is no newcomer, so a false one need only lose to it.
                     let links = [(-1.0, &past)].into_iter().chain(right.as_ref().map(|right| (1.0, right)));
-                    let links = links.map(|(sign, past)| (sign, floats(posterior.link_features(past, &future)))).collect();
+                    let links = links
+                        .map(|(sign, past)| (sign, floats(posterior.link_features(past, &future))))
+                        .collect();
                     self.choices.push(Choice { links, weight: MADE_UP_WEIGHT });
                 }
             }

@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use lookcam_tracker::{Fx, Settings, Target, Zone};
 use serde::Deserialize;
 
+use super::film::Film;
 use super::take::Take;
 use crate::score::Truth;
 
@@ -51,14 +52,6 @@ pub struct Clip {
     filter: String,
     video: PathBuf,
     site: Site,
-}
-
-/// All of a clip's frames, each as its three planes of 4:2:0.
-pub struct Film {
-    pub size: [usize; 2],
-    /// Frames, in so many seconds.
-    pub rate: [usize; 2],
-    pub frames: Vec<[Vec<u8>; 3]>,
 }
 
 impl Clip {

@@ -2,6 +2,7 @@
 
 pub mod clip;
 pub mod copies;
+pub mod film;
 pub mod labels;
 pub mod recording;
 pub mod take;
@@ -14,7 +15,8 @@ use anyhow::{Context, Result, ensure};
 use lookcam_tracker::internals::{Layout, Reporter, Round, Terms, Tuning, Workspace};
 use lookcam_tracker::{Event, Frame, Fx, Plane, Rect, Tables, Tracker};
 
-use self::clip::{Clip, Film};
+use self::clip::Clip;
+use self::film::Film;
 use self::recording::Recording;
 use self::take::Take;
 use crate::score::{self, Counts, Frames, Gaze, Record, Row};

@@ -2,8 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use super::clip::Film;
 use super::copies::ClipCopy;
+use super::film::Film;
 
 /// Something that is put into the picture. Places are shares of its width or height.
 #[derive(Clone, Copy, Debug, PartialEq)]

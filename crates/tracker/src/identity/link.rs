@@ -29,7 +29,8 @@ pub fn at_side(point: &Point, frame: Area) -> Fx {
 pub fn turnabout(past: &Summary, future: &Summary, frame: Area) -> Fx {
     let outward = |point: &Point, summary: &Summary| {
         let speed = summary.motion(0).1[0] / point.unit() / 2;
-        at_side(point, frame) * if point.x < frame.right / 2 { -speed } else { speed }.clamp(-Fx::ONE, Fx::ONE)
+        at_side(point, frame)
+            * if point.x < frame.right / 2 { -speed } else { speed }.clamp(-Fx::ONE, Fx::ONE)
     };
     let (from, to) = (past.last(), &future.first);
     outward(from, past).min(-outward(to, future)).max(Fx::ZERO) * i32::from(from.follower != to.follower)

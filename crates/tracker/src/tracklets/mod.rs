@@ -15,6 +15,7 @@ mod observation;
 mod patience;
 pub mod sample;
 pub mod signs;
+mod surroundings;
 
 use heapless::Vec;
 
@@ -23,7 +24,7 @@ use self::departure::is_leaving;
 use self::follower::Follower;
 use self::observation::Estimate;
 use self::sample::Sample;
-use self::signs::Surroundings;
+use self::surroundings::Surroundings;
 use crate::capacity::{MAX_FOLLOWERS, MAX_PEOPLE, MAX_SAMPLES};
 use crate::inference::likelihood::{Evidence, Scene};
 use crate::inference::sampler::{Chain, MAX_CANDIDATES};

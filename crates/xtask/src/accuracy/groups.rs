@@ -150,14 +150,17 @@ fn in_dark_glasses(workspace: &Workspace, reference: &Path) -> Result<Vec<PathBu
         .collect()
 }
 
-/// Three scenes of only the avatars whose eyes were not trained on.
+/// Scenes of only the avatars whose eyes were not trained on. Those at 1920x1080 take minutes each, so there is one.
 fn with_left_out_avatars(workspace: &Workspace, reference: &Path, kind: &str) -> Result<Vec<PathBuf>> {
     let (sh, avatars) = (&workspace.sh, workspace.scratch("left-out-avatars")?);
     for name in sh.read_file("crates/lab/render/left-out-avatars.txt")?.lines() {
         sh.copy_file(reference.join(format!("data/avatars/{name}.glb")), &avatars)?;
     }
     let options = ["--avatars".into(), avatars];
-    FRESH_SEEDS.take(3).map(|seed| rendered(workspace, reference, kind, seed, &options)).collect()
+    FRESH_SEEDS
+        .take(if kind == "kiosk" { 3 } else { 1 })
+        .map(|seed| rendered(workspace, reference, kind, seed, &options))
+        .collect()
 }
 
 fn fresh_passers(workspace: &Workspace, reference: &Path) -> Result<Vec<PathBuf>> {
