@@ -48,6 +48,7 @@ struct Bench<'a> {
     scratch: PathBuf,
     lookcam: PathBuf,
     lab: PathBuf,
+    disagreements: Vec<String>,
 }
 
 /// Leaves in `out` what the scorers read.
@@ -80,7 +81,7 @@ impl Bench<'_> {
         Ok(serde_json::from_str::<Value>(&scores.read()?)?["all"].take())
     }
 
-    fn score(&self, name: &str) -> Result<Measures> {
+    fn score(&mut self, name: &str) -> Result<Measures> {
         let group = groups::group(self.workspace, &self.reference, name)?;
         let (Group { folders, filter, eyes }, lab, runs) =
             (&group, &self.lab, groups::runs(name).to_string());
@@ -92,13 +93,14 @@ impl Bench<'_> {
         let (mut measures, official): (Measures, _) =
             (serde_json::from_str(&judged.read()?)?, self.official(&group)?);
         measures.retain(|_, values| !values.is_empty());
-        for (measure, values) in &measures {
-            ensure!(
-                official[measure].as_f64().is_none_or(|official| (official - values[0]).abs() < AGREEMENT),
-                "{measure} of {name} is {:.1} in the lab, but {} for the firmware by the reference scorer",
-                values[0],
-                official[measure]
-            );
+        for (measure, own) in measures.iter().map(|(measure, values)| (measure, values[0])) {
+            if let Some(official) =
+                official[measure].as_f64().filter(|official| (official - own).abs() > AGREEMENT)
+            {
+                self.disagreements.push(format!(
+                    "{measure} of {name} is {own:.1} in the lab, but {official} for the firmware"
+                ));
+            }
         }
         Ok(measures)
     }
@@ -128,8 +130,7 @@ impl Bench<'_> {
         Ok([("within_one".into(), vec![within_one])].into())
     }
 
-    fn measure(&self, group: &str) -> Result<Measures> {
-        eprintln!("measuring {group}");
+    fn measure(&mut self, group: &str) -> Result<Measures> {
         match group {
             "val-heads" => self.faces(&[]),
             "val-heads, 24 px" => self.faces(&["--shrink-to", "24"]),
@@ -148,7 +149,7 @@ pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
     );
     let (scratch, lookcam, lab) =
         (workspace.scratch("accuracy")?, build::host(workspace)?, build::lab(workspace)?);
-    let bench = Bench { workspace, reference, scratch, lookcam, lab };
+    let mut bench = Bench { workspace, reference, scratch, lookcam, lab, disagreements: Vec::new() };
 
     let mut page = Page::parse(&workspace.sh.read_file(page::PATH)?)?;
     page.rows.retain(|row| !(options.quick && groups::is_made(&row.clips)));
@@ -179,11 +180,16 @@ pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
             ));
         }
         row.figure = figure;
+        print!("{}", row.line());
     }
-    print!("{}", Page::table(&page.rows));
     if options.write {
-        return Ok(workspace.sh.write_file(page::PATH, page.text())?);
+        workspace.sh.write_file(page::PATH, page.text())?;
     }
-    ensure!(worse.is_empty(), "accuracy got worse: {}", worse.join("; "));
+    ensure!(
+        bench.disagreements.is_empty(),
+        "the two ways to score differ: {}",
+        bench.disagreements.join("; ")
+    );
+    ensure!(options.write || worse.is_empty(), "accuracy got worse: {}", worse.join("; "));
     Ok(())
 }

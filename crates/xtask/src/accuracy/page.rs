@@ -89,7 +89,7 @@ impl Page {
         Ok(Self { before: before.into(), rows: rows.collect::<Result<_>>()?, after: after.into() })
     }
 
-    pub fn table(rows: &[Row]) -> String {
+    fn table(rows: &[Row]) -> String {
         HEADER.to_owned() + &rows.iter().map(Row::line).collect::<String>()
     }
 
