@@ -28,7 +28,7 @@ impl<'a> Kiosk<'a> {
         symlink(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/stand-ins/rpicam-vid"), desk.path("rpicam-vid"))
             .unwrap();
         let runs = [r#"[99999, "exit"]"#; 200].join(",");
-        desk.write("plan", format!(r#"{{"row_alignment": 64, "flickers": true, "runs": [{runs}]}}"#));
+        desk.write("plan", format!(r#"{{"row_alignment": 128, "flickers": true, "runs": [{runs}]}}"#));
         let remote = desk.run("make-key key").text();
         let card = format!(
             "led.enabled = false\nrecords = {{ device = 'c0ffee', name = 'card' }}\noutbox = {{ dir = '../outbox', drain_s = 1 }}\n\

@@ -1,4 +1,4 @@
-"""Photographs of real people who are made to stir, as those do who sit at a webcam or stand in a packed room."""
+"""Photographs of real people who are made to stir, as at a webcam or in a packed room."""
 
 import csv
 import json
@@ -37,8 +37,12 @@ def make_gathering(folder: Path, seed: int, photographs: list[tuple[Path, Any]])
     x, y, width, height = heads[heads[:, 3].argmax()]
     scale = max(WIDTH / photograph.shape[1], HEIGHT / len(photograph))
     scale = max(scale, 0 if seed % 2 else min(HEIGHT * random.uniform(0.25, 0.75) / height, 6))
-    left = np.clip((x + width / 2) * scale - WIDTH * random.uniform(0.3, 0.7), 0, photograph.shape[1] * scale - WIDTH)
-    top = np.clip((y + height / 2) * scale - HEIGHT * random.uniform(0.3, 0.5), 0, len(photograph) * scale - HEIGHT)
+    left = np.clip(
+        (x + width / 2) * scale - WIDTH * random.uniform(0.3, 0.7), 0, photograph.shape[1] * scale - WIDTH
+    )
+    top = np.clip(
+        (y + height / 2) * scale - HEIGHT * random.uniform(0.3, 0.5), 0, len(photograph) * scale - HEIGHT
+    )
     heads = [box for box in heads * scale - (left, top, 0, 0) if box[3] > LEAST_HEAD * HEIGHT]
 
     grid = np.dstack(np.meshgrid(*(np.arange(side, dtype=np.float32) for side in (WIDTH, HEIGHT))))
@@ -59,8 +63,12 @@ def make_gathering(folder: Path, seed: int, photographs: list[tuple[Path, Any]])
                 angle = pace * index / FPS + phase
                 shift = size * math.sin(angle), size * math.sin(1.7 * angle) / 3
                 source -= reach * np.float32(shift)
-                lines.append(f"{index},{number},{box[0] + shift[0]:.1f},{box[1] + shift[1]:.1f},{box[2]},{box[3]}")
-            frame = cv2.remap(photograph, source / np.float32(scale), None, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
+                lines.append(
+                    f"{index},{number},{box[0] + shift[0]:.1f},{box[1] + shift[1]:.1f},{box[2]},{box[3]}"
+                )
+            frame = cv2.remap(
+                photograph, source / np.float32(scale), None, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT
+            )
             encoder.stdin.write(frame.tobytes())
     if encoder.returncode:
         raise SystemExit(f"ffmpeg could not write {folder}/clip.mp4")

@@ -171,7 +171,9 @@ class Surroundings:
             frame = cv2.remap(frame, self.grid + wind, None, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
         if self.screen and (shown := self.screen[1].read()[1]) is not None:
             x, y, width, height = self.screen[0]
-            frame[y : y + height, x : x + width] = cv2.resize(shown, (width, height), None, 0, 0, cv2.INTER_AREA)
+            frame[y : y + height, x : x + width] = cv2.resize(
+                shown, (width, height), None, 0, 0, cv2.INTER_AREA
+            )
         for picture, mask, middle_s, speed, level in self.things:
             x = int(frame.shape[1] / 2 + speed * (time_s - middle_s))
             y = int((len(frame) - len(mask)) * level)
@@ -226,4 +228,5 @@ def mounting(camera: Camera, is_close: bool) -> str:
     focal_px = camera.width * 0.77 if is_close else camera.focal_px
     hfov_deg = 2 * math.degrees(math.atan(camera.width / 2 / focal_px))
     pitch_deg = math.degrees(math.atan((camera.height / 2 - camera.horizon_px) / focal_px))
-    return f"[camera]\nhfov_deg = {hfov_deg:.1f}\nheight_m = {camera.height_m}\npitch_down_deg = {pitch_deg:.1f}\n"
+    keys = {"hfov_deg": hfov_deg, "height_m": camera.height_m, "pitch_down_deg": pitch_deg}
+    return "[camera]\n" + "".join(f"{key} = {value:.1f}\n" for key, value in keys.items())

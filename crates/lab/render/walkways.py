@@ -43,7 +43,7 @@ def runners(cast: Cast, rng: Rng) -> Scene:
 
 
 def relay(cast: Cast, rng: Rng) -> Scene:
-    """Each comes in where the last went out, and half are dressed alike. Some wait at the edge or turn back."""
+    """Each comes in where the last went out, half in like clothes. Some wait at the edge or turn back."""
 
     def route(earlier: list[Actor]) -> tuple[Route, int]:
         x, z = earlier[-1].places[-1] if earlier else (2, 2)
@@ -92,7 +92,9 @@ def wall(cast: Cast, rng: Rng) -> Scene:
     return replace(KINDS["passers"](cast, rng), video_wall=screen)
 
 
-ALL_KINDS = KINDS | EVERYDAY_KINDS | {kind.__name__: kind for kind in (runners, relay, doorway, rush, kiosk, wall)}
+ALL_KINDS = (
+    KINDS | EVERYDAY_KINDS | {kind.__name__: kind for kind in (runners, relay, doorway, rush, kiosk, wall)}
+)
 
 
 def make_walkway(folder: Path, kind: str, seed: int, avatars: Path, advert: Path) -> None:
@@ -105,7 +107,13 @@ def make_walkway(folder: Path, kind: str, seed: int, avatars: Path, advert: Path
     description = json.loads((filmed / "scene.json").read_text())
     to_clip.convert(filmed, description, description["cameras"][0], folder)
     if screen := scene.video_wall:
-        corners: Any = screen.centre + np.array([[-0.5, 0.5, 0], [0.5, -0.5, 0]]) * (screen.width, screen.height, 0)
+        corners: Any = screen.centre + np.array([[-0.5, 0.5, 0], [0.5, -0.5, 0]]) * (
+            screen.width,
+            screen.height,
+            0,
+        )
         (left, top), (right, bottom) = scene.cameras[0].project(corners).tolist()
         facts = json.loads((folder / "clip.json").read_text())
-        (folder / "clip.json").write_text(json.dumps(facts | {"likenesses": [[left, top, right - left, bottom - top]]}))
+        (folder / "clip.json").write_text(
+            json.dumps(facts | {"likenesses": [[left, top, right - left, bottom - top]]})
+        )
