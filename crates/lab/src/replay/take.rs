@@ -78,8 +78,10 @@ impl Take {
         film.frames.len().saturating_sub(self.first).div_ceil(self.every)
     }
 
+    /// Rounded as the firmware rounds it, since a millisecond can change the tracks.
     pub fn time_ms(&self, film: &Film, index: usize) -> u64 {
-        (index * self.every * 1000 * film.rate[1] / film.rate[0]) as u64
+        let fps = film.rate[0] as f64 / film.rate[1] as f64;
+        ((index * self.every) as f64 * 1000.0 / fps).round() as u64
     }
 
     /// Fills `out` with the take's frame of this index.
