@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
-use lookcam_tracker::{Fx, Settings, Target, Zone};
+use lookcam_tracker::{Fx, Projection, Settings, Target, Zone};
 use serde::Deserialize;
 
 use super::film::Film;
@@ -14,6 +14,8 @@ use crate::score::Truth;
 
 /// A clip is held in memory, so only this much of it is replayed.
 const MOST_FRAMES: &str = "3000";
+/// The firmware takes a wider lens as a fisheye.
+const WIDEST_RECTILINEAR_DEG: f64 = 110.0;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -106,6 +108,9 @@ impl Clip {
         let fixed = Fx::saturating_from_num::<f64>;
         (settings.seed, settings.eyes) = (take.seed, take.reads_eyes);
         settings.camera.hfov_deg = hfov_deg.map_or(settings.camera.hfov_deg, fixed);
+        if hfov_deg.is_some_and(|degrees| degrees > WIDEST_RECTILINEAR_DEG) {
+            settings.camera.projection = Projection::Fisheye;
+        }
         (settings.camera.height_m, settings.camera.pitch_down_deg) =
             if take.hides_mounting { (None, None) } else { (height_m.map(fixed), pitch_down_deg.map(fixed)) };
         let target = |named: &NamedTarget| {
