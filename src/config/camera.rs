@@ -17,8 +17,6 @@ use super::{exactly, fixed};
 /// The longest side of a source's frames. Those that are too large for the tracker are reduced.
 pub const MAX_SOURCE_SIDE: usize = 4096;
 pub const PIXEL_ASPECT: RangeInclusive<f64> = 0.25..=4.0;
-/// Hardly any wider lens keeps straight lines straight.
-const WIDEST_RECTILINEAR_DEG: f64 = 110.0;
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -152,7 +150,9 @@ impl CameraConfig {
     }
 
     pub fn is_fisheye(&self) -> bool {
-        self.lens.map_or(self.hfov_deg > WIDEST_RECTILINEAR_DEG, |lens| lens == Lens::Fisheye)
+        self.lens.map_or(self.hfov_deg > f64::from(Projection::WIDEST_RECTILINEAR_DEG), |lens| {
+            lens == Lens::Fisheye
+        })
     }
 
     /// Whether positions on the floor can be worked out.

@@ -14,8 +14,6 @@ use crate::score::Truth;
 
 /// A clip is held in memory, so only this much of it is replayed.
 const MOST_FRAMES: &str = "3000";
-/// The firmware takes a wider lens as a fisheye.
-const WIDEST_RECTILINEAR_DEG: f64 = 110.0;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -108,7 +106,7 @@ impl Clip {
         let fixed = Fx::saturating_from_num::<f64>;
         (settings.seed, settings.eyes) = (take.seed, take.reads_eyes);
         settings.camera.hfov_deg = hfov_deg.map_or(settings.camera.hfov_deg, fixed);
-        if hfov_deg.is_some_and(|degrees| degrees > WIDEST_RECTILINEAR_DEG) {
+        if hfov_deg.is_some_and(|degrees| degrees > f64::from(Projection::WIDEST_RECTILINEAR_DEG)) {
             settings.camera.projection = Projection::Fisheye;
         }
         (settings.camera.height_m, settings.camera.pitch_down_deg) =

@@ -70,6 +70,11 @@ pub enum Projection {
     Fisheye,
 }
 
+impl Projection {
+    /// Hardly any wider lens keeps straight lines straight, so one of unstated kind is taken as a fisheye.
+    pub const WIDEST_RECTILINEAR_DEG: u8 = 110;
+}
+
 /// An upright rectangle that people may look at.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
