@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::json::{timestamp, to_json};
 
 /// Every kind shares the one header. New columns go at the end.
-pub(crate) const COLUMNS: [&str; 62] = [
+pub(crate) const COLUMNS: [&str; 66] = [
     "kind",
     "device",
     "boot",
@@ -71,6 +71,10 @@ pub(crate) const COLUMNS: [&str; 62] = [
     "origin",
     "previous_boot",
     "previous_records",
+    "tapped_passers",
+    "tapped_watchers",
+    "missed_passers",
+    "missed_watchers",
 ];
 /// The others hold numbers and flags.
 pub(crate) const TEXT_COLUMNS: [&str; 17] = [

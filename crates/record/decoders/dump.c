@@ -193,6 +193,18 @@ static void print_zone_totals(const struct lookcam_zone_totals *totals) {
     NUMBER(totals, peak);
 }
 
+static void print_audit(const struct lookcam_audit *audit) {
+    NUMBER(audit, start_ms);
+    NUMBER(audit, duration_ms);
+    NUMBER(audit, observed_ms);
+    NUMBER(audit, passers);
+    NUMBER(audit, watchers);
+    NUMBER(audit, tapped_passers);
+    NUMBER(audit, tapped_watchers);
+    NUMBER(audit, missed_passers);
+    NUMBER(audit, missed_watchers);
+}
+
 static void print_record(const struct lookcam_record *record) {
     printf("{\"device\":\"");
     for (size_t at = 0; at < sizeof record->device; at++) {
@@ -222,6 +234,7 @@ static void print_record(const struct lookcam_record *record) {
     case LOOKCAM_PRESENCE: print_presence(&record->body.presence); break;
     case LOOKCAM_PLAY: print_play(&record->body.play); break;
     case LOOKCAM_ZONE_TOTALS: print_zone_totals(&record->body.zone_totals); break;
+    case LOOKCAM_AUDIT: print_audit(&record->body.audit); break;
     default: break;
     }
     puts("}");

@@ -259,6 +259,18 @@ static void take_zone_totals(struct cursor *in, struct lookcam_zone_totals *tota
     totals->peak = take_u16(in);
 }
 
+static void take_audit(struct cursor *in, struct lookcam_audit *audit) {
+    audit->start_ms = take_u64(in);
+    audit->duration_ms = take_u32(in);
+    audit->observed_ms = take_u32(in);
+    audit->passers = take_u32(in);
+    audit->watchers = take_u32(in);
+    audit->tapped_passers = take_u32(in);
+    audit->tapped_watchers = take_u32(in);
+    audit->missed_passers = take_u32(in);
+    audit->missed_watchers = take_u32(in);
+}
+
 /* Whatever follows the known fields was appended by newer firmware, and is ignored. */
 static bool take_record(struct cursor *in, struct lookcam_record *record) {
     memset(record, 0, sizeof *record);
@@ -294,6 +306,7 @@ static bool take_record(struct cursor *in, struct lookcam_record *record) {
     case LOOKCAM_PRESENCE: take_presence(in, &record->body.presence); break;
     case LOOKCAM_PLAY: take_play(in, &record->body.play); break;
     case LOOKCAM_ZONE_TOTALS: take_zone_totals(in, &record->body.zone_totals); break;
+    case LOOKCAM_AUDIT: take_audit(in, &record->body.audit); break;
     default: break;
     }
     return !in->failed;

@@ -30,7 +30,8 @@ enum lookcam_kind {
     LOOKCAM_HINT = 8,
     LOOKCAM_PRESENCE = 9,
     LOOKCAM_PLAY = 10,
-    LOOKCAM_ZONE_TOTALS = 11
+    LOOKCAM_ZONE_TOTALS = 11,
+    LOOKCAM_AUDIT = 12
 };
 
 struct lookcam_look {
@@ -150,6 +151,12 @@ struct lookcam_zone_totals {
     uint16_t peak;
 };
 
+struct lookcam_audit {
+    uint64_t start_ms;
+    uint32_t duration_ms, observed_ms, passers, watchers;
+    uint32_t tapped_passers, tapped_watchers, missed_passers, missed_watchers;
+};
+
 struct lookcam_record {
     /* A kind from newer firmware has no body here, but its seq still counts. */
     uint8_t kind;
@@ -172,6 +179,7 @@ struct lookcam_record {
         struct lookcam_presence presence;
         struct lookcam_play play;
         struct lookcam_zone_totals zone_totals;
+        struct lookcam_audit audit;
     } body;
 };
 

@@ -175,6 +175,16 @@ const KINDS = {
     continued: flag,
   },
   zone_totals: { ...span, zone: text, observed_ms: unsigned, entries: unsigned, present_ms: unsigned, peak: unsigned },
+  audit: {
+    ...span,
+    observed_ms: unsigned,
+    passers: unsigned,
+    watchers: unsigned,
+    tapped_passers: unsigned,
+    tapped_watchers: unsigned,
+    missed_passers: unsigned,
+    missed_watchers: unsigned,
+  },
 };
 
 /**

@@ -185,6 +185,11 @@ KINDS: dict[int, tuple[str, dict[str, Field]]] = {
             **numbers("observed_ms entries present_ms peak"),
         },
     ),
+    12: (
+        "audit",
+        numbers("start_ms duration_ms observed_ms passers watchers")
+        | numbers("tapped_passers tapped_watchers missed_passers missed_watchers"),
+    ),
 }
 # How many fields at the end of a kind may be left out. Each then reads as one zero byte.
 APPENDED_FIELDS = {"look": 1, "visit": 3, "totals": 4, "health": 6}

@@ -167,6 +167,30 @@ pub struct Play {
     pub continued: bool,
 }
 
+/// The camera's count beside that of an installer, who tapped once for each person.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Audit {
+    /// When it began.
+    pub start_ms: u64,
+    /// How long it lasted.
+    pub duration_ms: u32,
+    /// How much of it the camera could see.
+    pub observed_ms: u32,
+    /// The camera's visits. They are in the [`Totals`] too, so do not add them.
+    pub passers: u32,
+    /// Those of them with a look.
+    pub watchers: u32,
+    /// The installer's count of passers.
+    pub tapped_passers: u32,
+    /// The installer's count of those who looked.
+    pub tapped_watchers: u32,
+    /// Tapped passers for whom the camera had nobody at that time.
+    pub missed_passers: u32,
+    /// The same for watchers.
+    pub missed_watchers: u32,
+}
+
 /// The number of people in each zone that has any, by the zone's name.
 pub type Occupancy = heapless::LinearMap<Name, u8, 8>;
 

@@ -38,7 +38,8 @@ mod record;
 mod text;
 
 pub use body::{
-    Action, Health, Hint, Look, LookStart, Occupancy, Play, Presence, TargetTotals, Totals, Visit, ZoneTotals,
+    Action, Audit, Health, Hint, Look, LookStart, Occupancy, Play, Presence, TargetTotals, Totals, Visit,
+    ZoneTotals,
 };
 pub use code::{ActionCode, Basis, ConfigState, LinkState, Mounting, Origin, State, Storage};
 pub use device::{DeviceId, DeviceIdError};

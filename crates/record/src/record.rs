@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{
-    Action, DeviceId, Error, Health, Hint, Look, LookStart, MAX_FRAME_BYTES, Origin, Play, Presence,
+    Action, Audit, DeviceId, Error, Health, Hint, Look, LookStart, MAX_FRAME_BYTES, Origin, Play, Presence,
     TargetTotals, Totals, Visit, ZoneTotals,
 };
 
@@ -125,6 +125,7 @@ kinds! {
     9 "presence" Presence at_ms,
     10 "play" Play start_ms,
     11 "zone_totals" ZoneTotals start_ms,
+    12 "audit" Audit start_ms,
 }
 
 /// How many fields at the end of a kind may be left out. Each then reads as one zero byte.

@@ -98,7 +98,10 @@ fn is_detail(record: &Record) -> bool {
 }
 
 fn is_totals(record: &Record) -> bool {
-    matches!(record.body, Body::Totals(_) | Body::TargetTotals(_) | Body::ZoneTotals(_) | Body::Play(_))
+    matches!(
+        record.body,
+        Body::Totals(_) | Body::TargetTotals(_) | Body::ZoneTotals(_) | Body::Play(_) | Body::Audit(_)
+    )
 }
 
 pub struct Queue {
