@@ -20,6 +20,8 @@ mod request;
 mod reshape;
 mod rpicam;
 mod select;
+#[expect(dead_code)]
+pub mod shared;
 #[cfg(test)]
 mod testing;
 mod timing;

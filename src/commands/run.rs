@@ -14,6 +14,7 @@ use crate::device::led::{Led, Signal};
 use crate::device::shutdown::Shutdown;
 use crate::device::vitals::SharedVitals;
 use crate::device::{board, files};
+use crate::pipeline::tally::Tally;
 use crate::pipeline::{InSourcePixels, Observer, Pipeline, Tracks, overlay};
 
 #[derive(clap::Args, Default)]
@@ -39,6 +40,8 @@ pub struct Args {
     /// The service takes a pipe for a camera. Anywhere else it is a replay.
     #[arg(skip)]
     pub is_service: bool,
+    #[arg(skip)]
+    pub tally: Option<Tally>,
 }
 
 pub fn command(args: &Args) -> Result<()> {
@@ -80,6 +83,7 @@ pub fn run(
     let output = Output::open(args.out.as_deref(), config)?;
     let observers = observers.iter_mut().map(|observer| &mut **observer as _).collect();
     let mut pipeline = Pipeline::open(config, &source, output, vitals, observers)?;
+    pipeline.reporter.tally.clone_from(&args.tally);
     if !source.is_live() {
         let recording = recording(args, config);
         if args.is_service && recording.is_none() {

@@ -10,6 +10,7 @@ pub mod identity;
 pub mod led;
 pub mod mailbox;
 mod mutex;
+pub mod private_socket;
 pub mod shutdown;
 pub mod temperature;
 pub mod vitals;

@@ -13,6 +13,7 @@ use super::mounting::MountingMonitor;
 use super::reporter::{Origin, Reporter};
 use super::screens::ScreenMemory;
 use super::sight::Sight;
+use crate::camera::shared::SharedFrames;
 use crate::camera::{Capture, CapturedFrame, Source};
 use crate::config::Config;
 use crate::delivery::Output;
@@ -41,6 +42,13 @@ pub trait Observer {
 
     /// There will be no more frames or events.
     fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl Observer for SharedFrames {
+    fn captured(&mut self, shot: &CapturedFrame<'_>) -> Result<()> {
+        self.offer(shot);
         Ok(())
     }
 }

@@ -25,6 +25,8 @@ mod reporter;
 mod screens;
 mod sight;
 mod source_pixels;
+#[expect(dead_code)]
+pub mod tally;
 #[cfg(test)]
 mod tests;
 mod tracks;

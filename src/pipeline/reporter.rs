@@ -10,6 +10,7 @@ use lookcam_tracker::{Event, Present};
 use super::presence::PresenceMeter;
 use super::recorder::Recorder;
 use super::sight::Sight;
+use super::tally::Tally;
 use crate::config::Config;
 use crate::delivery::{Links, Output, Sequencer};
 use crate::device::clock::WallClock;
@@ -55,6 +56,8 @@ impl Origin {
 type Condition = (State, LinkState, LinkState, Storage, Mounting, ConfigState, Option<u64>);
 
 pub struct Reporter {
+    /// Only the service has one.
+    pub tally: Option<Tally>,
     recorder: Recorder,
     presence: Option<PresenceMeter>,
     sequencer: Sequencer,
@@ -82,6 +85,7 @@ impl Reporter {
         let links = Links::open(config, output, device, !is_live, vitals)?;
         vitals.update(|vitals| (vitals.device, vitals.name) = (Some(device), config.records.name()));
         Ok(Self {
+            tally: None,
             recorder,
             presence: config.records.presence.then(|| PresenceMeter::new(config)).transpose()?,
             sequencer: Sequencer::new(links, device, boot, mark),
@@ -117,6 +121,7 @@ impl Reporter {
     /// Takes every event as the tracker makes it. [`event`](Self::event) takes it once it is beyond doubt.
     pub fn follow(&mut self, event: &Event) {
         self.recorder.follow(event);
+        self.tally.iter().for_each(|tally| tally.follow(event));
     }
 
     /// Call it at the end of each turn, with the people in its frame.
@@ -137,6 +142,7 @@ impl Reporter {
             Event::Look(_) => self.vitals.update(|vitals| vitals.looks += 1),
             _ => {}
         }
+        self.tally.iter().for_each(|tally| tally.count(event));
         self.recorder.event(event, &mut |body| self.sequencer.send(body));
     }
 
@@ -164,6 +170,11 @@ impl Reporter {
             self.recorder.note_blank();
         }
         self.recorder.advance(time_ms, sight, creative.as_ref(), &mut |body| self.sequencer.send(body));
+        if let Some(tally) = &self.tally {
+            tally.advance(self.time_ms, sight, counts.0 > frames_crowded, &mut |body| {
+                self.sequencer.send(body)
+            });
+        }
         if is_refresh_due {
             let health = self.vitals.read(|vitals| self.health(vitals));
             let Health { state, serial, mqtt, storage, mounting, config, config_version, .. } = health;

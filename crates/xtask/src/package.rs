@@ -9,8 +9,9 @@ use crate::workspace::Workspace;
 use crate::{build, notices};
 
 /// From the checkout to the package, with each file's mode.
-const FILES: [(&str, &str, &str); 9] = [
+const FILES: [(&str, &str, &str); 10] = [
     ("boards/lookcam.service", "usr/lib/systemd/system/lookcam.service", "644"),
+    ("boards/lookcam-setup.service", "usr/lib/systemd/system/lookcam-setup.service", "644"),
     ("boards/lookcam.toml", "usr/share/lookcam/lookcam.toml", "644"),
     ("boards/package/sysusers.conf", "usr/lib/sysusers.d/lookcam.conf", "644"),
     ("boards/package/udev.rules", "usr/lib/udev/rules.d/60-lookcam.rules", "644"),

@@ -23,12 +23,14 @@ use self::keeper::{Keeper, RETRY_FAULT};
 use super::run;
 use super::status::{self, Phase};
 use crate::camera::lock::CameraLock;
+use crate::camera::shared::SharedFrames;
 use crate::config::{Config, Edits, INSTALLED_CONFIG, LedConfig};
 use crate::device::board;
 use crate::device::files::runtime_folder;
 use crate::device::led::{Led, Signal};
 use crate::device::shutdown::Shutdown;
 use crate::device::vitals::{SharedVitals, Vitals, lock};
+use crate::pipeline::tally::Tally;
 
 const POLL: Duration = Duration::from_millis(250);
 
@@ -45,6 +47,9 @@ struct Service {
     keeper: Mutex<Keeper>,
     vitals: SharedVitals,
     camera_lock: CameraLock,
+    /// What the set-up page may see while the counting goes on.
+    frames: SharedFrames,
+    tally: Tally,
     /// Asked for by a signal.
     exit: Shutdown,
     /// Ends the run, before an exit or a fresh start.
@@ -66,6 +71,8 @@ pub fn command(args: &Args) -> Result<()> {
         keeper: Mutex::new(keeper),
         vitals,
         camera_lock,
+        frames: SharedFrames::serve(&runtime_folder())?,
+        tally: Tally::serve(&runtime_folder())?,
         exit: Shutdown::on_signals(drain)?,
         end_run: Shutdown::default(),
     });
@@ -94,6 +101,7 @@ impl Service {
     fn work(&self, path: &Path, config: Option<Config>) {
         if let Err(fault) = self.run_first_that_starts(path, config) {
             *lock(&self.phase) = Phase::Faulty(fault);
+            self.frames.give_up();
         }
         // A recording that has ended waits here too, or it would be counted again and again.
         let retry = matches!(*lock(&self.phase), Phase::Faulty(_)).then(|| Instant::now() + RETRY_FAULT);
@@ -101,13 +109,15 @@ impl Service {
     }
 
     fn run_first_that_starts(&self, path: &Path, mut next: Option<Config>) -> Result<(), String> {
-        let args = run::Args { config: Some(path.to_owned()), is_service: true, ..Default::default() };
+        let tally = Some(self.tally.clone());
+        let args = run::Args { config: Some(path.to_owned()), is_service: true, tally, ..Default::default() };
         while let Some(config) = next {
             let mut config = config.with_outbox(path);
             let name = |dir: &PathBuf| format!("outbox-{:08x}", checksum(dir.as_os_str().as_encoded_bytes()));
             config.outbox.spare = config.outbox.dir.as_ref().map(|dir| runtime_folder().join(name(dir)));
             board::announce(config.serial.port.as_deref());
-            let Err(error) = run::run(&args, &config, &self.vitals, &self.end_run, Vec::new()) else {
+            let observers = vec![Box::new(self.frames.clone()) as _];
+            let Err(error) = run::run(&args, &config, &self.vitals, &self.end_run, observers) else {
                 return Ok(());
             };
             if self.vitals.read(|vitals| vitals.frames > 0) {

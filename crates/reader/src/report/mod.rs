@@ -11,6 +11,7 @@
 //! camera was. The hub stores the hourly sums, and so takes the two halves apart. A report reads its records twice
 //! and never holds them. Memory grows with the number of boots, hours and names, each of which has a limit.
 
+pub mod audit;
 mod boot_facts;
 mod boot_index;
 pub mod calendar;
