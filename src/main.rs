@@ -16,8 +16,9 @@
 //! [`pipeline::Pipeline`], which passes each frame to the tracker. A [`pipeline::Reporter`] makes
 //! records of the tracker's events, and a [`delivery::Sequencer`] numbers and sends them.
 //!
-//! Three crates do the rest: `lookcam-tracker` finds and follows people, `lookcam-record` defines
-//! the records and their framing, and `lookcam-reader` receives them.
+//! Other crates do the rest: `lookcam-tracker` finds and follows people, `lookcam-record` defines
+//! the records and their framing, `lookcam-link` speaks to ports and brokers, `lookcam-reader`
+//! receives records, and `lookcam-files` reads what people save.
 
 mod camera;
 mod commands;
@@ -36,8 +37,6 @@ use crate::device::files;
 
 fn main() -> ExitCode {
     env_logger::Builder::from_env(env_logger::Env::new().filter_or("LOOKCAM_LOG", "info"))
-        // The MQTT client logs each retry, and the links say the same once and in plainer words.
-        .filter_module("rumqttc", log::LevelFilter::Off)
         .format(|out, line| writeln!(out, "{}: {}", line.level().as_str().to_lowercase(), line.args()))
         .init();
     match dispatch(Cli::parse()) {

@@ -34,7 +34,7 @@ pub fn command(args: &Args) -> Result<()> {
     let sites = Sites::parse(&sites, args.timezone.as_deref())?;
     let inputs: Vec<_> = args.inputs.iter().chain(&args.sites_file).map(PathBuf::as_path).collect();
     files::check_distinct(&inputs, &[&args.out])?;
-    let report = report::build_filtered(&args.inputs, &args.title, &sites, &args.filter)?;
+    let report = report::build(&args.inputs, &args.title, &sites, &args.filter)?;
     let mut out = files::create(&args.out)?;
     let written = out.write_all(report.html.as_bytes()).and_then(|()| out.flush());
     written.with_context(|| format!("cannot write {}", args.out.display()))?;

@@ -7,9 +7,9 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use lookcam_link::mqtt::is_topic_level;
+use lookcam_link::serial::BAUD_RATES;
 use lookcam_reader::input::BrokerArgs;
-use lookcam_reader::mqtt::is_topic_level;
-use lookcam_reader::serial::BAUD_RATES;
 use lookcam_record::DeviceId;
 
 use crate::config::{Answer, Config, Outcome, Patch, PrivateKey, Recipients, Signed, encrypt_for, read_text};
@@ -87,7 +87,10 @@ pub fn command(args: &Args) -> Result<()> {
         "a camera that is away takes it when it returns, and one without a key under [remote] never does"
     } else {
         let port = Path::new(link);
-        ensure!(files::is_tty(port), "--to names neither a serial port nor a broker's mqtt:// address");
+        ensure!(
+            lookcam_link::serial::is_tty(port),
+            "--to names neither a serial port nor a broker's mqtt:// address"
+        );
         let new_baud = Patch::value(&signed.text, "serial", "baud").and_then(|baud| baud.as_integer());
         let courier = SerialCourier { port, baud: args.baud, new_baud: new_baud.map(|baud| baud as u32) };
         courier.send(&message, signed.version, wait, &mut tell)?;

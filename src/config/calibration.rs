@@ -3,12 +3,11 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use lookcam_reader::files::read_text;
+use lookcam_files::read_text;
 use lookcam_tracker::{FOCUS_REGIONS, FocusRegion, Settings};
 use serde::{Deserialize, Serialize};
 
 use super::{CameraConfig, Config, TargetConfig, fixed};
-use crate::device::files;
 
 /// Keys may be added within a version. A change of meaning needs the next one.
 const VERSION: u32 = 1;
@@ -102,7 +101,7 @@ impl Calibration {
             toml::to_string(&self)?
         );
         Self::parse(text.as_bytes())?;
-        files::replace(path, &path.with_extension("new"), text.as_bytes())
+        lookcam_files::replace(path, text.as_bytes())
             .with_context(|| format!("cannot write {}", path.display()))
     }
 

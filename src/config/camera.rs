@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use lookcam_reader::files::read_password;
-use lookcam_reader::mqtt::Secret;
+use lookcam_files::read_password;
+use lookcam_link::mqtt::Secret;
 use lookcam_tracker::{Camera, MIN_FRAME_SIDE, Projection};
 use serde::Deserialize;
 

@@ -1,6 +1,6 @@
 //! The config and the calibration of commit 8666764 must mean the same for ever.
 
-use lookcam_reader::mqtt::Secret;
+use lookcam_link::mqtt::Secret;
 use lookcam_record::DeviceId;
 
 use super::*;

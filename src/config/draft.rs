@@ -2,13 +2,12 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
 use super::{Change, Config, MAX_FILE_BYTES, passwords, read_bytes, saved, standard_text};
-use crate::device::files::replace;
 
 const MAX_UNSAVED_CHANGES: usize = 2000;
 
@@ -179,19 +178,16 @@ impl Draft {
     /// With the config's own owner and mode, since it may hold a password. A link stays a link.
     fn write(&self, path: &Path, bytes: &[u8]) -> Result<()> {
         let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-        let scratch = with_ending(&path, ".new");
+        let model = fs::metadata(&self.path).or_else(|_| fs::metadata(self.undo_path())).ok();
+        let mode = model.as_ref().map_or(0o644, |model| model.mode() & 0o777) | 0o200;
         let write = || {
-            // A power cut may have left one.
-            let _ = fs::remove_file(&scratch);
-            let model = fs::metadata(&self.path).or_else(|_| fs::metadata(self.undo_path())).ok();
-            let mode = model.as_ref().map_or(0o644, |model| model.mode() & 0o777);
-            let file = File::options().write(true).create_new(true).mode(mode | 0o200).open(&scratch)?;
-            if let Some(model) = model {
-                // The boot partition has neither owners nor modes, and refuses both.
-                let _ = fchown(&file, Some(model.uid()), Some(model.gid()));
-                let _ = file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(mode | 0o200));
-            }
-            replace(&path, &scratch, bytes)?;
+            lookcam_files::replace_as(&path, bytes, mode, |file| {
+                if let Some(model) = &model {
+                    // The boot partition has neither owners nor modes, and refuses both.
+                    let _ = fchown(file, Some(model.uid()), Some(model.gid()));
+                    let _ = file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(mode));
+                }
+            })?;
             File::open(path.with_file_name(""))?.sync_all()
         };
         write().map_err(|error| self.cannot_write(&error))

@@ -4,7 +4,6 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use lookcam_reader::files;
 
 use super::MAX_FILE_BYTES;
 
@@ -24,7 +23,7 @@ pub fn read_text(path: &Path) -> Result<String> {
             other.display()
         );
     }
-    let text = files::read_text(path, MAX_FILE_BYTES, "config file")?;
+    let text = lookcam_files::read_text(path, MAX_FILE_BYTES, "config file")?;
     if path.with_added_extension("txt").exists() {
         log::warn!("{name}.txt is not read: if it holds your settings, rename it to {name}");
     }

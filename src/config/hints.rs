@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use lookcam_reader::mqtt::BrokerUrl;
-use lookcam_reader::serial::BAUD_RATES;
+use lookcam_link::mqtt::BrokerUrl;
+use lookcam_link::serial::BAUD_RATES;
 use lookcam_record::DeviceId;
 use lookcam_tracker::capacity::MAX_PEERS;
 use serde::Deserialize;

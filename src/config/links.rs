@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use lookcam_reader::mqtt::{self, Broker, BrokerUrl, DEFAULT_PREFIX, Secret, is_prefix, is_topic_level};
-use lookcam_reader::serial::BAUD_RATES;
+use lookcam_link::mqtt::{self, Broker, BrokerUrl, DEFAULT_PREFIX, Secret, is_prefix, is_topic_level};
+use lookcam_link::serial::BAUD_RATES;
 use serde::Deserialize;
 
 use super::problem::{Invalid, within};

@@ -34,8 +34,8 @@ mod tracker;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use lookcam_reader::files::read_at_most;
-use lookcam_reader::saved;
+use lookcam_files::read_at_most;
+use lookcam_files::saved;
 use lookcam_tracker::{Fx, Settings};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use super::store::state_path;
 use super::{Change, Config};
 use crate::device::files::replace_private;
-use crate::device::identity::random;
+use lookcam_link::random;
 
 const ENDING: &str = "password";
 const SECRETS_FOLDER: &str = "/etc/lookcam";
@@ -21,7 +21,7 @@ pub fn put_away(config: &Config, path: &Path) -> Result<Vec<Change>> {
         let file = std::path::absolute(state_path(path, &format!("{ENDING}-{:08x}", random() as u32)))?;
         let write = || {
             file.parent().iter().try_for_each(fs::create_dir_all)?;
-            replace_private(&file, &file.with_added_extension("new"), password.0.as_bytes())
+            replace_private(&file, password.0.as_bytes())
         };
         write().with_context(|| format!("cannot write {}", file.display()))?;
         let name = file.to_str().context("the state folder's name is not UTF-8")?;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use lookcam_reader::mqtt::is_topic_level;
+use lookcam_link::mqtt::is_topic_level;
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 

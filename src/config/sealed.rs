@@ -17,7 +17,7 @@ use ring::hmac;
 use serde::{Deserialize, Serialize};
 use x25519_dalek::{X25519_BASEPOINT_BYTES, x25519};
 
-use super::signed::{PublicKey, from_hex, random_key, to_hex};
+use super::signed::{PublicKey, random_key};
 
 type Key = [u8; 32];
 
@@ -36,13 +36,14 @@ pub struct Announcement {
 
 impl OpeningKey {
     pub fn generate() -> Result<Self> {
-        Ok(Self(to_hex(&random_key()?)))
+        Ok(Self(hex::encode(random_key()?)))
     }
 
     pub fn announce(&self, device: DeviceId, fleet: &str, signer: &PublicKey) -> Option<Announcement> {
-        let key = to_hex(&x25519(key_of(&self.0)?, X25519_BASEPOINT_BYTES));
+        let key = hex::encode(x25519(key_of(&self.0)?, X25519_BASEPOINT_BYTES));
         let mut announcement = Announcement { fleet: fleet.into(), key, proof: String::new() };
-        announcement.proof = to_hex(hmac::sign(&proof_key(signer), &announcement.claim(device)).as_ref());
+        announcement.proof =
+            hex::encode(hmac::sign(&proof_key(signer), &announcement.claim(device)).as_ref());
         Some(announcement)
     }
 
@@ -63,7 +64,7 @@ impl std::fmt::Debug for OpeningKey {
 
 impl Announcement {
     pub fn is_from(&self, device: DeviceId, signer: &PublicKey) -> bool {
-        let proof = from_hex(self.proof.as_bytes()).unwrap_or_default();
+        let proof = hex::decode(&self.proof).unwrap_or_default();
         hmac::verify(&proof_key(signer), &self.claim(device), &proof).is_ok()
     }
 
@@ -75,7 +76,7 @@ impl Announcement {
 pub fn encrypt_for(cameras: &[(DeviceId, Announcement)], settings: &str) -> Result<String> {
     let (own, key) = (random_key()?, random_key()?);
     let sender = x25519(own, X25519_BASEPOINT_BYTES);
-    let mut sealed = format!("sender {}\n", to_hex(&sender));
+    let mut sealed = format!("sender {}\n", hex::encode(sender));
     for (device, announcement) in cameras {
         let wrapping =
             key_of(&announcement.key).and_then(|camera| wrapping_key(x25519(own, camera), sender, camera));
@@ -87,7 +88,7 @@ pub fn encrypt_for(cameras: &[(DeviceId, Announcement)], settings: &str) -> Resu
 }
 
 fn key_of(digits: &str) -> Option<Key> {
-    from_hex(digits.as_bytes())?.try_into().ok()
+    hex::decode(digits).ok()?.try_into().ok()
 }
 
 fn proof_key(signer: &PublicKey) -> hmac::Key {
@@ -113,12 +114,12 @@ fn encrypt(key: &Key, plain: &[u8]) -> Result<String> {
     cipher(key)
         .and_then(|(key, nonce)| key.seal_in_place_append_tag(nonce, Aad::empty(), &mut bytes).ok())
         .ok_or_else(|| anyhow!("the settings cannot be encrypted"))?;
-    Ok(to_hex(&bytes))
+    Ok(hex::encode(&bytes))
 }
 
 fn decrypt(key: &[u8], digits: &str) -> Option<Vec<u8>> {
     let (key, nonce) = cipher(key)?;
-    Some(key.open_in_place(nonce, Aad::empty(), &mut from_hex(digits.as_bytes())?).ok()?.to_vec())
+    Some(key.open_in_place(nonce, Aad::empty(), &mut hex::decode(digits).ok()?).ok()?.to_vec())
 }
 
 #[cfg(test)]

@@ -15,10 +15,9 @@ use std::fmt;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use lookcam_reader::files::read_text;
-use lookcam_reader::saved;
+use lookcam_files::read_text;
+use lookcam_files::saved;
 use lookcam_record::DeviceId;
-use ring::rand::{SecureRandom, SystemRandom};
 use ring::signature::{ED25519, Ed25519KeyPair, KeyPair, UnparsedPublicKey};
 use serde::{Deserialize, Serialize};
 
@@ -71,21 +70,21 @@ impl TryFrom<String> for PublicKey {
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         // Anyone can sign for a key of zeros.
-        let key = from_hex(text.trim().as_bytes()).filter(|key| key.len() == 32 && *key != [0; 32]);
+        let key = hex::decode(text.trim()).ok().filter(|key| key.len() == 32 && *key != [0; 32]);
         key.map(Self).ok_or("a key is the 64 hexadecimal digits that lookcam make-key prints")
     }
 }
 
 impl fmt::Display for PublicKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&to_hex(&self.0))
+        f.write_str(&hex::encode(&self.0))
     }
 }
 
 impl PrivateKey {
     /// The contents of a new key's file.
     pub fn generate() -> Result<String> {
-        Ok(format!("{PRIVATE_OPENING}{}\n", to_hex(&random_key()?)))
+        Ok(format!("{PRIVATE_OPENING}{}\n", hex::encode(random_key()?)))
     }
 
     pub fn load(path: &Path) -> Result<Self> {
@@ -94,7 +93,7 @@ impl PrivateKey {
     }
 
     fn parse(file: &str) -> Option<Self> {
-        let seed = from_hex(saved::tidy(file).trim().strip_prefix(PRIVATE_OPENING)?.as_bytes())?;
+        let seed = hex::decode(saved::tidy(file).trim().strip_prefix(PRIVATE_OPENING)?).ok()?;
         Ed25519KeyPair::from_seed_unchecked(&seed).ok().map(Self)
     }
 
@@ -139,7 +138,7 @@ impl Signed {
         let body = format!("# version {}\n# for {}\n{}", self.version, self.recipients, self.text);
         let opening = OPENINGS[usize::from(self.is_sealed)];
         let signature = key.0.sign(format!("{opening}{body}").as_bytes());
-        let message = format!("{opening}{}\n{body}", to_hex(signature.as_ref())).into_bytes();
+        let message = format!("{opening}{}\n{body}", hex::encode(signature.as_ref())).into_bytes();
         check_size(&message).map(|()| message)
     }
 
@@ -190,7 +189,7 @@ impl fmt::Display for Answer {
 
 pub fn random_key() -> Result<[u8; 32]> {
     let mut key = [0; 32];
-    SystemRandom::new().fill(&mut key).map_err(|_| anyhow!("the system gives no random numbers"))?;
+    getrandom::fill(&mut key).context("the system gives no random numbers")?;
     Ok(key)
 }
 
@@ -207,17 +206,7 @@ fn check_size(message: &[u8]) -> Result<()> {
 fn split(message: &[u8]) -> Option<(&str, Vec<u8>, &str)> {
     let (opening, rest) = str::from_utf8(message).ok()?.split_at_checked(OPENINGS[0].len())?;
     let (signature, body) = rest.split_once('\n').filter(|_| OPENINGS.contains(&opening))?;
-    Some((opening, from_hex(signature.as_bytes())?, body))
-}
-
-pub fn to_hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
-pub fn from_hex(digits: &[u8]) -> Option<Vec<u8>> {
-    let digit = |byte: u8| char::from(byte).to_digit(16);
-    let (pairs, []) = digits.as_chunks() else { return None };
-    pairs.iter().map(|&[high, low]| Some((digit(high)? * 16 + digit(low)?) as u8)).collect()
+    Some((opening, hex::decode(signature).ok()?, body))
 }
 
 #[cfg(test)]

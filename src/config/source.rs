@@ -5,10 +5,28 @@ use std::fmt;
 use std::ops::Deref;
 use std::path::Path;
 
-use lookcam_reader::mqtt::Secret;
+use lookcam_link::mqtt::Secret;
+use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Deserialize;
+use url::Url;
 
 const MAX_ADDRESS_BYTES: usize = 2000;
+/// What is escaped in each part of an address.
+const IN_WORD: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+const IN_LOGIN: &AsciiSet = &IN_WORD.remove(b'%').remove(b':');
+const IN_PATH: &AsciiSet = &CONTROLS
+    .add(b' ')
+    .add(b'"')
+    .add(b'#')
+    .add(b'\'')
+    .add(b'<')
+    .add(b'>')
+    .add(b'\\')
+    .add(b'^')
+    .add(b'`')
+    .add(b'{')
+    .add(b'|')
+    .add(b'}');
 
 /// The text of `source`. It prints without an address's secrets.
 #[derive(Clone, PartialEq, Deserialize)]
@@ -78,22 +96,19 @@ impl Address {
                         password under [camera] instead, and write any other @ as %40");
         }
         let (login, host) = authority.rsplit_once('@').map_or((None, authority), |(a, b)| (Some(a), b));
-        let (name, port) = host.rsplit_once(':').filter(|_| !host.ends_with(']')).unwrap_or((host, "1"));
-        let is_name = |byte: u8| byte.is_ascii_alphanumeric() || b"-._".contains(&byte);
-        let is_sound = match name.strip_prefix('[').and_then(|name| name.strip_suffix(']')) {
-            Some(ipv6) => ipv6.parse::<std::net::Ipv6Addr>().is_ok(),
-            None => !name.is_empty() && name.bytes().all(is_name),
-        };
-        if !is_sound || !port.parse::<u16>().is_ok_and(|port| port > 0) {
+        // The host alone is parsed: a camera may insist on its path and login exactly as they were written.
+        let is_plain = host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._:[]".contains(&byte));
+        let url = Url::parse(&format!("{scheme}://{host}")).ok();
+        if !is_plain || !url.is_some_and(|url| url.has_host() && url.port() != Some(0)) {
             return Err(FORM);
         }
-        let login = login.map(|login| encode(login, "%:"));
-        Ok(Some(Self { scheme, host: host.into(), login, path: encode(path, "%:/?&=+,;!$*()[]") }))
+        let login = login.map(|login| encode(login, IN_LOGIN));
+        Ok(Some(Self { scheme, host: host.into(), login, path: encode(path, IN_PATH) }))
     }
 
     /// Replaces any login that the address had.
     pub fn log_in(&mut self, username: &str, password: &str) {
-        self.login = Some(format!("{}:{}", encode(username, ""), encode(password, "")));
+        self.login = Some(format!("{}:{}", encode(username, IN_WORD), encode(password, IN_WORD)));
     }
 
     pub fn is_rtsp(&self) -> bool {
@@ -113,11 +128,8 @@ impl fmt::Display for Address {
     }
 }
 
-fn encode(text: &str, kept: &str) -> String {
-    let is_kept = |c: char| c.is_ascii_alphanumeric() || "-._~".contains(c) || kept.contains(c);
-    let spell =
-        |byte: u8| if is_kept(byte.into()) { char::from(byte).into() } else { format!("%{byte:02X}") };
-    text.bytes().map(spell).collect::<Vec<String>>().concat()
+fn encode(text: &str, escaped: &'static AsciiSet) -> String {
+    utf8_percent_encode(text, escaped).to_string()
 }
 
 #[cfg(test)]

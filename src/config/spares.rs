@@ -4,7 +4,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use lookcam_reader::files::read_at_most;
+use lookcam_files::read_at_most;
 use lookcam_record::checksum;
 
 use super::store::state_path;
@@ -35,7 +35,7 @@ impl Spares {
             let copy = self.copy_of(original);
             if !fs::read(&copy).is_ok_and(|kept| kept == bytes) {
                 create_private_folder(&self.0)?;
-                replace_private(&copy, &self.0.join("new"), &bytes)?;
+                replace_private(&copy, &bytes)?;
             }
             copies.push(copy);
         }

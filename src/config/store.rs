@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::{env, io};
 
 use anyhow::{Context, Result, ensure};
-use lookcam_reader::files::read_at_most;
+use lookcam_files::read_at_most;
 use lookcam_record::checksum;
 use serde::{Deserialize, Serialize};
 
@@ -182,10 +182,10 @@ impl Store {
     }
 
     fn write(&self, bytes: &[u8]) -> io::Result<()> {
-        let (path, scratch) = (std::path::absolute(&self.path)?, self.path.with_added_extension("new"));
+        let path = std::path::absolute(&self.path)?;
         let folder = path.parent().unwrap_or(&path);
         fs::create_dir_all(folder)?;
-        replace_private(&path, &scratch, bytes)?;
+        replace_private(&path, bytes)?;
         File::open(folder)?.sync_all()
     }
 

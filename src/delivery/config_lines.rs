@@ -10,11 +10,11 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use lookcam_reader::serial::{claim_port, is_transient, open_port, read_port};
+use lookcam_link::serial::{claim_port, is_transient, open_port, read_port};
 use lookcam_record::{Body, ConfigState, Deframer, DeviceId, State};
 use serial2::SerialPort;
 
-use crate::config::{Answer, MAX_SIGNED_BYTES, Outcome, from_hex, to_hex};
+use crate::config::{Answer, MAX_SIGNED_BYTES, Outcome};
 
 const MAX_LINE_BYTES: usize = 4096;
 const BYTES_PER_LINE: usize = 128;
@@ -51,7 +51,7 @@ impl Assembler {
             b"end" if self.message.is_empty() => {}
             b"end" => return Some(Heard::Whole(std::mem::take(&mut self.message))),
             digits => {
-                self.message.extend(from_hex(digits)?);
+                self.message.extend(hex::decode(digits).ok()?);
                 // One byte over the limit is enough for the message to be refused.
                 self.message.truncate(MAX_SIGNED_BYTES + 1);
             }
@@ -61,7 +61,7 @@ impl Assembler {
 }
 
 fn lines(message: &[u8]) -> String {
-    let parts = message.chunks(BYTES_PER_LINE).map(|part| format!("\nconfig {}", to_hex(part)));
+    let parts = message.chunks(BYTES_PER_LINE).map(|part| format!("\nconfig {}", hex::encode(part)));
     format!("\nconfig begin{}{END}", parts.collect::<String>())
 }
 

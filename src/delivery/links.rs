@@ -43,7 +43,7 @@ impl Output {
     /// What `--out` names. With neither that nor a link, records are printed rather than lost.
     pub fn open(out: Option<&Path>, config: &Config) -> Result<Self> {
         Ok(match out {
-            Some(path) if files::is_tty(path) => {
+            Some(path) if lookcam_link::serial::is_tty(path) => {
                 ensure!(
                     config.serial.port.is_none(),
                     "--out names a serial port, and so does the config: choose one"

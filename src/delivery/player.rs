@@ -12,7 +12,7 @@ use std::thread::{self, JoinHandle, Scope};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use lookcam_reader::command::{Command, Lines, UnreadableCreative};
+use lookcam_link::command::{Command, Lines, UnreadableCreative};
 use lookcam_reader::to_json;
 
 use super::presence::LatestPresence;

@@ -8,8 +8,8 @@ use std::thread::{self, JoinHandle, Thread};
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
-use lookcam_reader::command::{Command, Lines, UnreadableCreative};
-use lookcam_reader::serial::{is_transient, open_port, read_port};
+use lookcam_link::command::{Command, Lines, UnreadableCreative};
+use lookcam_link::serial::{is_transient, open_port, read_port};
 use serial2::SerialPort;
 
 use super::config_lines::{Assembler, Heard};

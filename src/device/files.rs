@@ -3,13 +3,13 @@
 use std::env;
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
-use std::os::fd::RawFd;
+use std::os::fd::AsFd;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown, lchown};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-pub use lookcam_reader::files::{is_tty, replace};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// Opens an output, where `-` is standard output.
 pub fn create(path: &Path) -> Result<Box<dyn Write + Send>> {
@@ -52,11 +52,9 @@ pub fn make_private(path: &Path) {
     }
 }
 
-/// As [`replace`], for what its owner alone may read.
-pub fn replace_private(path: &Path, scratch: &Path, bytes: &[u8]) -> io::Result<()> {
-    _ = fs::remove_file(scratch);
-    create_private(scratch)?;
-    replace(path, scratch, bytes)
+/// As [`lookcam_files::replace`], for what its owner alone may read.
+pub fn replace_private(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    lookcam_files::replace_as(path, bytes, 0o600, |file| _ = fchown(file, folder_owner(path), None))
 }
 
 /// Refuses outputs that would overwrite an input or each other.
@@ -78,21 +76,25 @@ pub fn check_distinct(inputs: &[&Path], outputs: &[&Path]) -> Result<()> {
 }
 
 /// Waits for something to read, for the end, or for a fault. A signal ends the wait early.
-pub fn is_ready_within(file: RawFd, timeout: Duration) -> bool {
-    has_event(file, libc::POLLIN, timeout)
+pub fn is_ready_within(file: impl AsFd, timeout: Duration) -> bool {
+    has_event(file, PollFlags::IN, timeout)
+}
+
+/// Whether standard output has lost its reader.
+pub fn has_reader_gone() -> bool {
+    has_event(io::stdout(), PollFlags::empty(), Duration::ZERO)
 }
 
 /// A fault or a hang-up is an event, whichever are asked for.
-fn has_event(fd: RawFd, events: libc::c_short, timeout: Duration) -> bool {
-    let mut wanted = libc::pollfd { fd, events, revents: 0 };
-    // SAFETY: the pointer is to one valid `pollfd`, as the count says.
-    unsafe { libc::poll(&mut wanted, 1, timeout.as_micros().div_ceil(1000) as i32) > 0 }
+fn has_event(file: impl AsFd, events: PollFlags, timeout: Duration) -> bool {
+    poll(&mut [PollFd::new(&file, events)], Timespec::try_from(timeout).ok().as_ref())
+        .is_ok_and(|ready| ready > 0)
 }
 
 /// Whether the reader of standard output has gone, as `head` does. Any other broken pipe is a failure.
 pub fn is_broken_pipe(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
-        && has_event(libc::STDOUT_FILENO, 0, Duration::ZERO)
+        && has_reader_gone()
 }
 
 /// Where the service and the commands that talk to it meet.

@@ -1,7 +1,6 @@
 //! The device id. It comes from the board, because every card of a fleet holds the same image.
 
 use std::fs;
-use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -13,14 +12,9 @@ pub fn device_id(configured: Option<DeviceId>) -> Result<DeviceId> {
     id.context("this machine has no serial number, network card or name: set `device` under [records]")
 }
 
-/// Differs on every call and in every process. The standard library seeds its hashers from the kernel.
-pub fn random() -> u64 {
-    RandomState::new().hash_one(())
-}
-
 /// Never 0, so never that of a replay.
 pub fn new_boot() -> u32 {
-    (random() as u32).max(1)
+    (lookcam_link::random() as u32).max(1)
 }
 
 fn board_id(root: &Path) -> Option<DeviceId> {

@@ -13,8 +13,6 @@ use lookcam_tracker::capacity::MAX_SCREENS;
 use lookcam_tracker::{Fx, Screen, Settings};
 use serde::Deserialize;
 
-use crate::device::files::replace;
-
 const FILE_NAME: &str = "screens.toml";
 const MAX_FILE_BYTES: u64 = 4096;
 /// Spares the card.
@@ -104,7 +102,7 @@ impl ScreenMemory {
         log::info!("screens in view: {}", screens.len());
         let (path, text) = (self.path.clone(), text(&screens));
         let write = move || {
-            if let Err(error) = replace(&path, &path.with_extension("new"), text.as_bytes()) {
+            if let Err(error) = lookcam_files::replace(&path, text.as_bytes()) {
                 log::warn!("cannot write {}: {error}", path.display());
             }
         };

@@ -353,7 +353,7 @@ fn damage_to_the_config_or_to_a_file_that_it_names_stops_neither_counting_nor_co
     let mut kiosk = Kiosk::start(&desk, &format!("{}\n{more}", linked(&broker)));
     wait_until("it has kept a copy", || {
         fs::read_dir(desk.path("state/lookcam.toml.spares"))
-            .is_ok_and(|mut it| it.any(|file| file.unwrap().file_name() != "new"))
+            .is_ok_and(|mut it| it.any(|file| file.unwrap().path().extension() != Some("new".as_ref())))
     });
     wait_until("it has a last good file", || {
         String::from_utf8_lossy(&desk.read(STATE)).contains("password_file")

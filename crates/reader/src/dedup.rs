@@ -2,7 +2,6 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
-use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read};
 use std::ops::{Range, RangeInclusive};
 use std::path::Path;
@@ -10,8 +9,6 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use lookcam_record::{Body, DeviceId, Record, checksum};
 use roaring::RoaringBitmap;
-
-use crate::files;
 
 /// Beyond this, the half that has been silent longest is forgotten.
 pub const MAX_BOOTS: usize = 200_000;
@@ -182,16 +179,16 @@ impl Deduplicator {
 
     /// A file that does not exist yet holds nothing.
     pub fn load(path: &Path) -> Result<Self> {
-        let mut dedup = Self { identity: RandomState::new().hash_one(()), ..Self::default() };
+        let mut dedup = Self { identity: lookcam_link::random(), ..Self::default() };
         if path.exists() {
-            let bytes = files::read_at_most(path, MAX_FILE_BYTES, "state file")?;
+            let bytes = lookcam_files::read_at_most(path, MAX_FILE_BYTES, "state file")?;
             dedup.read(&bytes).with_context(|| format!("cannot use the state file {}", path.display()))?;
         }
         Ok(dedup)
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
-        let save = || files::replace(path, &path.with_added_extension("new"), &self.to_bytes()?);
+        let save = || lookcam_files::replace(path, &self.to_bytes()?);
         save().with_context(|| format!("cannot write the state file {}", path.display()))
     }
 

@@ -7,8 +7,7 @@
 //!
 //! [`input::Input`] opens whatever a command line names, and gives its records in batches.
 //!
-//! Or implement [`Consumer`] to be handed each record, and give it to [`Scanner::read`] for a file,
-//! [`serial::read`] for a tty or [`mqtt::read`] for a broker:
+//! Or implement [`Consumer`] to be handed each record of a file, and give it to [`Scanner::read`]:
 //!
 //! ```
 //! use lookcam_reader::{Arrival, Consumer, Deduplicator, Scanner};
@@ -31,22 +30,14 @@
 //! assert_eq!(passers.1, 1);
 //! # anyhow::Ok(())
 //! ```
-//!
-//! What both ends of a link must do alike is here too, and the firmware uses it: opening a port,
-//! logging in to a broker, and the lines of [`command`].
 #![forbid(unsafe_code)]
 
-pub mod command;
 mod dedup;
-pub mod files;
 mod format;
 pub mod input;
 mod json;
-pub mod mqtt;
 pub mod report;
-pub mod saved;
 mod scanner;
-pub mod serial;
 mod text;
 mod unpack;
 

@@ -16,16 +16,6 @@ pub trait Consumer {
     fn take_presence(&mut self, _record: &Record, _frame: &[u8]) -> Result<()> {
         Ok(())
     }
-
-    /// The input may now be silent for a while.
-    fn rest(&mut self) -> Result<()> {
-        Ok(())
-    }
-
-    /// Whether reading should stop.
-    fn is_done(&self) -> bool {
-        false
-    }
 }
 
 /// What gave no record.
@@ -82,12 +72,7 @@ impl Scanner {
     /// One that holds no records is an error if the cause is known.
     pub fn read(&mut self, input: impl Read, consumer: &mut dyn Consumer) -> Result<()> {
         let mut content = self.begin(input)?;
-        while self.step(&mut content, consumer)? {
-            consumer.rest()?;
-            if consumer.is_done() {
-                break;
-            }
-        }
+        while self.step(&mut content, consumer)? {}
         Ok(())
     }
 

@@ -94,11 +94,6 @@ impl Deframer {
     pub fn frame(&self) -> &[u8] {
         &self.line
     }
-
-    /// Whether bytes are waiting for their closing zero, as at the end of a file that was cut short.
-    pub fn is_mid_frame(&self) -> bool {
-        !self.ended && self.line.len() > 1
-    }
 }
 
 impl Default for Deframer {

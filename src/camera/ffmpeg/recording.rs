@@ -3,7 +3,6 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
-use std::os::fd::AsRawFd;
 use std::path::Path;
 use std::process::ChildStdout;
 use std::time::Duration;
@@ -54,7 +53,7 @@ impl Recording {
             "this is neither Y4M nor MJPEG video, and other kinds need ffmpeg, which is not on the path",
         )?;
         ensure!(
-            files::is_ready_within(output.as_raw_fd(), FIRST_FRAME_WITHIN),
+            files::is_ready_within(&output, FIRST_FRAME_WITHIN),
             "ffmpeg has found no frame in it after {} s",
             FIRST_FRAME_WITHIN.as_secs()
         );

@@ -201,7 +201,7 @@ impl Device {
 
     /// Whether there is a frame or an error to take. A signal ends the wait early.
     pub fn poll(&self, timeout: Duration) -> bool {
-        crate::device::files::is_ready_within(self.file.as_raw_fd(), timeout)
+        crate::device::files::is_ready_within(&self.file, timeout)
     }
 
     /// The oldest filled buffer, if there is one.

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use anyhow::{Context, Result, ensure};
-use lookcam_reader::serial;
+use lookcam_link::serial;
 use serde_json::Value;
 
 use super::view::object;

@@ -1,10 +1,9 @@
 //! The link to the camera through a broker. Each connection starts clean, so nothing stale can come.
 
-use std::hash::{BuildHasher, RandomState};
 use std::time::Instant;
 
 use anyhow::{Result, bail};
-use lookcam_reader::mqtt::{Backoff, Broker, Connection, Dialer, Failure, Packet, Settings, runtime, topic};
+use lookcam_link::mqtt::{Backoff, Broker, Connection, Dialer, Failure, Packet, Settings, runtime, topic};
 use lookcam_record::Record;
 use tokio::time::{sleep, timeout};
 
@@ -21,10 +20,8 @@ pub fn follow(
     screen: &Screen,
     shutdown: &Shutdown,
 ) -> Result<()> {
-    let client_id = settings
-        .client_id
-        .clone()
-        .unwrap_or_else(|| format!("bridge{:016x}", RandomState::new().hash_one(())));
+    let client_id =
+        settings.client_id.clone().unwrap_or_else(|| format!("bridge{:016x}", lookcam_link::random()));
     let (dialer, runtime) = (Dialer::new(Broker::new(settings)?, client_id), runtime()?);
     let outcome = runtime.block_on(async {
         let (mut backoff, mut has_connected) = (Backoff::default(), false);

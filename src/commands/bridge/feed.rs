@@ -10,9 +10,9 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use lookcam_reader::command::Command;
+use lookcam_link::command::Command;
+use lookcam_link::serial::is_transient;
 use lookcam_reader::input::{Input, Received};
-use lookcam_reader::serial::is_transient;
 use lookcam_reader::{Arrival, Deduplicator, from_json};
 use lookcam_record::DeviceId;
 
@@ -28,7 +28,7 @@ const RETRY_AFTER: Duration = Duration::from_millis(200);
 const MAX_LINE_BYTES: u64 = 4096;
 
 enum Source {
-    Broker(Box<lookcam_reader::mqtt::Settings>),
+    Broker(Box<lookcam_link::mqtt::Settings>),
     /// The camera's `[player] socket`, on this machine.
     Socket,
     /// A tty, a file or a pipe.

@@ -7,8 +7,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use lookcam_reader::command::parse_creative;
-use lookcam_reader::serial::is_transient;
+use lookcam_link::command::parse_creative;
+use lookcam_link::serial::is_transient;
 use lookcam_record::Creative;
 use serde_json::Value;
 

@@ -18,7 +18,7 @@ use hyper_tungstenite::HyperWebsocket;
 use hyper_tungstenite::tungstenite::Message;
 use hyper_tungstenite::tungstenite::protocol::WebSocketConfig;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use lookcam_reader::command::parse_creative;
+use lookcam_link::command::parse_creative;
 use serde::Deserialize;
 use serde_json::json;
 use tokio::sync::{Semaphore, watch};

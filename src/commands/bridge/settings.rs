@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use lookcam_reader::saved::tidy;
+use lookcam_files::saved::tidy;
 use lookcam_record::DeviceId;
 use serde::Deserialize;
 

@@ -3,6 +3,8 @@
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
+use crate::device::files::has_reader_gone;
+
 /// How long a reader is given to take what was written.
 const DRAIN_TIME: Duration = Duration::from_millis(50);
 
@@ -25,22 +27,13 @@ pub fn drains() -> io::Result<bool> {
 
 /// Fails as a write would, if the reader has gone.
 pub fn check_reader() -> io::Result<()> {
-    let mut output = libc::pollfd { fd: libc::STDOUT_FILENO, events: 0, revents: 0 };
-    // SAFETY: the pointer is to one valid `pollfd`, as the count says.
-    let has_gone = is_pipe() && unsafe { libc::poll(&mut output, 1, 0) } > 0;
-    if has_gone { Err(io::ErrorKind::BrokenPipe.into()) } else { Ok(()) }
+    if is_pipe() && has_reader_gone() { Err(io::ErrorKind::BrokenPipe.into()) } else { Ok(()) }
 }
 
-fn unread_bytes() -> libc::c_int {
-    let mut count: libc::c_int = 0;
-    if is_pipe() {
-        // SAFETY: this request writes one `int`. A failure leaves it as it was.
-        unsafe { libc::ioctl(libc::STDOUT_FILENO, libc::FIONREAD, &mut count) };
-    }
-    count
+fn unread_bytes() -> u64 {
+    if is_pipe() { rustix::io::ioctl_fionread(io::stdout()).unwrap_or(0) } else { 0 }
 }
 
 fn is_pipe() -> bool {
-    // SAFETY: this request takes no pointer, and fails on anything but a pipe.
-    unsafe { libc::fcntl(libc::STDOUT_FILENO, libc::F_GETPIPE_SZ) > 0 }
+    rustix::pipe::fcntl_getpipe_size(io::stdout()).is_ok()
 }

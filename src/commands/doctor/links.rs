@@ -1,6 +1,6 @@
 //! Opens the serial port, and proves that the broker accepts records. No record is sent on either.
 
-use lookcam_reader::serial;
+use lookcam_link::serial;
 
 use super::{Finding, fail, ok, warn};
 use crate::config::Config;

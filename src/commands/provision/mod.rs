@@ -11,16 +11,16 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
+use lookcam_files::read_text;
+use lookcam_link::mqtt::BrokerUrl;
 use lookcam_reader::csv_text;
-use lookcam_reader::files::read_text;
-use lookcam_reader::mqtt::BrokerUrl;
 use lookcam_reader::report::Sites;
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
 use self::mosquitto::{HUB, OPERATOR};
 use self::places::Place;
-use crate::config::{self, Config, Patch, random_key, standard_text, to_hex};
+use crate::config::{self, Config, Patch, random_key, standard_text};
 use crate::device::files::{create_private_folder, replace_private};
 
 const MAX_FILE_BYTES: u64 = 8 << 20;
@@ -148,7 +148,7 @@ fn logins(args: &Args, places: &[Place]) -> Result<Logins> {
     let mut passwords = BTreeMap::new();
     for user in places.iter().map(|place| place.device.to_string()).chain([HUB, OPERATOR].map(String::from)) {
         let password =
-            earlier.remove(&user).map_or_else(|| random_key().map(|key| to_hex(&key[..16])), Ok)?;
+            earlier.remove(&user).map_or_else(|| random_key().map(|key| hex::encode(&key[..16])), Ok)?;
         passwords.insert(user, password);
     }
     if let Some(gone) = earlier.keys().next().filter(|_| !args.remove) {
@@ -244,7 +244,7 @@ fn write(out: &Path, files: &[(String, String)]) -> io::Result<()> {
         let path = out.join(name);
         path.parent().iter().try_for_each(|folder| create_private_folder(folder))?;
         if !fs::read(&path).is_ok_and(|old| old == text.as_bytes()) {
-            replace_private(&path, &out.join("new"), text.as_bytes())?;
+            replace_private(&path, text.as_bytes())?;
         }
     }
     let cards: std::collections::HashSet<_> =

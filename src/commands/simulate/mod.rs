@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use anyhow::{Context, Result, ensure};
-use lookcam_reader::command::parse_creative;
+use lookcam_link::command::parse_creative;
 use lookcam_record::{Creative, Frame};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::config::Config;
 use crate::delivery::{Output, Sink};
@@ -133,13 +134,8 @@ fn parse_duration_ms(text: &str) -> Result<u64> {
 
 /// Each camera holds several descriptors, and the usual soft limit is 1,024.
 fn raise_open_file_limit() {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: both calls get a pointer to a valid `rlimit`. A failure leaves the limit as it was.
-    unsafe {
-        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 {
-            libc::setrlimit(libc::RLIMIT_NOFILE, &libc::rlimit { rlim_cur: limit.rlim_max, ..limit });
-        }
-    }
+    let limit = getrlimit(Resource::Nofile);
+    _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
 }
 
 /// Lets many cameras write whole frames to one file.

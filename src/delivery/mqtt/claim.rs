@@ -8,7 +8,7 @@ use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{self, SocketAddr};
 use std::time::Duration;
 
-use lookcam_reader::mqtt::{ANSWER_TIME, Broker};
+use lookcam_link::mqtt::{ANSWER_TIME, Broker};
 use lookcam_record::{LinkState, checksum};
 use serde::{Deserialize, Serialize};
 use tokio::io::AsyncWriteExt;
@@ -48,8 +48,7 @@ impl Claim {
 
     pub async fn answer(self, standing: impl Fn() -> Standing) -> io::Result<()> {
         let listener = tokio::net::UnixListener::from_std(self.listener)?;
-        // SAFETY: this call takes nothing and cannot fail.
-        let trusted = [0, unsafe { libc::geteuid() }];
+        let trusted = [0, rustix::process::geteuid().as_raw()];
         loop {
             if let Ok((mut asker, _)) = listener.accept().await {
                 let is_trusted = asker.peer_cred().is_ok_and(|peer| trusted.contains(&peer.uid()));

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use lookcam_reader::mqtt::{
+use lookcam_link::mqtt::{
     ANSWER_TIME, Broker, Connection, Dialer, Failure, Packet, Settings, runtime, topic,
 };
 use lookcam_record::DeviceId;
@@ -13,7 +13,7 @@ use tokio::time::{Instant, timeout_at};
 use super::messages;
 use super::topics::{ANSWER, KEY, Topics, fleet_config};
 use crate::config::{Announcement, Answer, Outcome, PublicKey, Recipients, Signed};
-use crate::device::identity::random;
+use lookcam_link::random;
 
 /// Nobody knows how many cameras a fleet has, so this much silence is taken for the end.
 const FLEET_SILENCE: Duration = Duration::from_secs(3);

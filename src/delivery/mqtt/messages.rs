@@ -1,8 +1,8 @@
 //! What a camera sends to its broker, and under which client id.
 
 use anyhow::Result;
-use lookcam_reader::mqtt::topic::{self, RECORDS};
-use lookcam_reader::mqtt::{ANSWER_TIME, Broker, Dialer, Failure};
+use lookcam_link::mqtt::topic::{self, RECORDS};
+use lookcam_link::mqtt::{ANSWER_TIME, Broker, Dialer, Failure};
 use lookcam_reader::to_json;
 use lookcam_record::{Body, DeviceId, Record};
 

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use lookcam_reader::mqtt::{
+use lookcam_link::mqtt::{
     ANSWER_TIME, Broker, Connection, Dialer, Failure, Packet, Reason, Version, runtime,
 };
 use lookcam_record::{DeviceId, LinkState, MAX_FRAME_BYTES};

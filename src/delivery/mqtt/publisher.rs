@@ -11,8 +11,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 
 use anyhow::Result;
-use lookcam_reader::command::{Command, Lines, parse_creative};
-use lookcam_reader::mqtt::{
+use lookcam_link::command::{Command, Lines, parse_creative};
+use lookcam_link::mqtt::{
     Backoff, Broker, Connection, Dialer, Failure, MAX_IN_FLIGHT, Packet, Reason, Version, runtime,
 };
 use lookcam_record::{Creative, DeviceId, LinkState};

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use lookcam_reader::mqtt::topic::{self, LATEST, RECORDS, RESEND};
+use lookcam_link::mqtt::topic::{self, LATEST, RECORDS, RESEND};
 use lookcam_record::{Body, DeviceId};
 
 /// The last level of the topic on which a camera answers a signed config.

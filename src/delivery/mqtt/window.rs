@@ -5,7 +5,7 @@
 
 use std::collections::{HashSet, VecDeque};
 
-use lookcam_reader::mqtt::{ANSWER_TIME, MAX_IN_FLIGHT};
+use lookcam_link::mqtt::{ANSWER_TIME, MAX_IN_FLIGHT};
 use tokio::time::Instant;
 
 use super::messages::{Class, Message};

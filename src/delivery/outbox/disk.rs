@@ -17,7 +17,6 @@ use crate::device::files;
 
 const CURSORS_FILE: &str = "delivered";
 const CURSORS_VERSION: &str = "lookcam-outbox 1";
-const SCRATCH_FILE: &str = "scratch";
 
 /// What a file is known to hold.
 #[derive(Clone, Copy, PartialEq)]
@@ -70,6 +69,7 @@ impl Disk {
         if disk.claim().is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock) {
             bail!("the outbox {} is in use by another lookcam", dir.display());
         }
+        remove_unfinished(dir);
         let saved_in = |dir: &Path| parse_cursors(&read_at_most(&dir.join(CURSORS_FILE), 256).ok()?);
         disk.cursors = saved_in(dir).unwrap_or_default();
         let saved = spare.and_then(saved_in).unwrap_or(disk.cursors);
@@ -220,7 +220,7 @@ impl Disk {
 
     fn replace(&mut self, path: &Path, bytes: &[u8]) -> io::Result<()> {
         self.has_unsynced_names = true;
-        files::replace_private(path, &self.dir.join(SCRATCH_FILE), bytes)
+        files::replace_private(path, bytes)
     }
 
     fn path(&self, start: Position) -> PathBuf {
@@ -294,4 +294,11 @@ fn parse_cursors(bytes: &[u8]) -> Option<Cursors> {
     });
     // Writing it again checks the version, the layout and the checksum at once.
     (format_cursors(cursors) == text).then_some(cursors)
+}
+
+/// A power cut may have left records there, which must not outlast the outbox's limit.
+fn remove_unfinished(dir: &Path) {
+    let paths = fs::read_dir(dir).into_iter().flatten().flatten().map(|entry| entry.path());
+    let ending = format!(".records{}", lookcam_files::UNFINISHED_ENDING);
+    paths.filter(|path| path.to_string_lossy().ends_with(&ending)).for_each(|path| _ = fs::remove_file(path));
 }

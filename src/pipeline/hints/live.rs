@@ -6,8 +6,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use lookcam_reader::mqtt::{self, BrokerUrl};
-use lookcam_reader::{Consumer, Scanner, serial};
+use lookcam_link::mqtt::{self, BrokerUrl};
+use lookcam_reader::input::Input;
 use lookcam_record::{Body, DeviceId, Hint, Record};
 use lookcam_tracker::capacity::MAX_HINTS;
 
@@ -98,13 +98,8 @@ fn subscription(url: &BrokerUrl, mqtt: &MqttConfig) -> mqtt::Settings {
 impl Filter {
     fn listen(mut self, line: &Line) {
         let mut last_fault = String::new();
-        while !self.is_done() {
-            let scanner = &mut Scanner::default();
-            let outcome = match line {
-                Line::Tty(path, baud) => serial::read(path, *baud, scanner, &mut self, |_, _| {}),
-                Line::Broker(settings) => mqtt::read(settings, None, scanner, &mut self),
-            };
-            let Err(error) = outcome else { return };
+        while !self.stop.is_requested() {
+            let Err(error) = self.hear(line) else { return };
             let fault = format!("{error:#}");
             if fault != last_fault {
                 log::warn!("no hints: {fault}; trying again");
@@ -113,21 +108,25 @@ impl Filter {
             thread::sleep(RETRY);
         }
     }
-}
 
-/// Catches a backlog that comes before anything fresh, if both cameras know the time.
-fn age_by_wall_clock_ms(record: &Record) -> u64 {
-    let made_ms = record.unix_ms().filter(|_| is_synchronised());
-    made_ms.map_or(0, |made_ms| unix_ms().saturating_sub(made_ms).saturating_sub(CLOCK_ERROR_MS))
-}
+    fn hear(&mut self, line: &Line) -> Result<()> {
+        let mut input = match line {
+            Line::Tty(path, baud) => Input::open_tty(path, *baud)?,
+            Line::Broker(settings) => Input::open_broker(settings)?,
+        };
+        while !self.stop.is_requested() {
+            input.next_batch(1)?.iter().flatten().for_each(|received| self.take(&received.record));
+            input.acknowledge();
+        }
+        Ok(())
+    }
 
-impl Consumer for Filter {
-    fn take(&mut self, record: &Record, _: &[u8]) -> Result<()> {
+    fn take(&mut self, record: &Record) {
         if Some(record.device) == self.own || !self.config.hears(record.device) {
-            return Ok(());
+            return;
         }
         let age_ms = self.freshness.age_ms(record, self.started.elapsed().as_millis() as u64);
-        let (Body::Hint(hint), Some(age_ms)) = (&record.body, age_ms) else { return Ok(()) };
+        let (Body::Hint(hint), Some(age_ms)) = (&record.body, age_ms) else { return };
         let age_ms = age_ms.max(age_by_wall_clock_ms(record));
         if age_ms < u64::from(hint.duration_ms) {
             // Hints are repeated while they hold, so one that finds no room is no great loss.
@@ -136,12 +135,13 @@ impl Consumer for Filter {
                 log::info!("the first hint has come, from device {}", record.device);
             }
         }
-        Ok(())
     }
+}
 
-    fn is_done(&self) -> bool {
-        self.stop.is_requested()
-    }
+/// Catches a backlog that comes before anything fresh, if both cameras know the time.
+fn age_by_wall_clock_ms(record: &Record) -> u64 {
+    let made_ms = record.unix_ms().filter(|_| is_synchronised());
+    made_ms.map_or(0, |made_ms| unix_ms().saturating_sub(made_ms).saturating_sub(CLOCK_ERROR_MS))
 }
 
 #[cfg(test)]
@@ -156,7 +156,7 @@ mod tests {
             Listener::with_filter(&HintsConfig::default(), Some(DeviceId::from_bits(1)));
         for (device, seq, duration_ms) in hints {
             let body = Body::Hint(filled!(Hint { at_ms: seq.into(), duration_ms }));
-            filter.take(&Record::new(DeviceId::from_bits(device), 7, seq, body), &[]).unwrap();
+            filter.take(&Record::new(DeviceId::from_bits(device), 7, seq, body));
         }
         let mut seqs = Vec::new();
         listener.deliver(&mut |hint, _| seqs.push(hint.at_ms));

@@ -10,7 +10,6 @@ use lookcam_tracker::{Fx, Hint};
 
 use super::reporter::Origin;
 use crate::config::{Config, HintSource};
-use crate::device::files;
 use live::Listener;
 use recorded::Recording;
 
@@ -25,7 +24,7 @@ impl PeerHints {
     pub fn open(config: &Config, origin: &Origin) -> Result<Self> {
         Ok(match &config.hints.from {
             None => Self::None,
-            Some(HintSource::Path(path)) if !origin.is_live && !files::is_tty(path) => {
+            Some(HintSource::Path(path)) if !origin.is_live && !lookcam_link::serial::is_tty(path) => {
                 Self::Recorded(Recording::load(path, &config.hints)?)
             }
             Some(source) => {

@@ -7,7 +7,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
 
-use lookcam_reader::files::{read_at_most, replace};
+use lookcam_files::{read_at_most, replace};
 use lookcam_record::checksum;
 
 use super::signature::{SIGNATURE_BYTES, Signature};
@@ -102,7 +102,7 @@ impl Memory {
         self.wait();
         let path = self.path.clone();
         let write = move || {
-            if let Err(error) = replace(&path, &path.with_extension("new"), &bytes) {
+            if let Err(error) = replace(&path, &bytes) {
                 log::warn!("cannot write {}: {error}", path.display());
             }
         };

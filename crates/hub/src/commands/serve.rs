@@ -6,7 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use lookcam_reader::files::read_password;
+use lookcam_files::read_password;
 use lookcam_reader::report::calendar::zone_named;
 
 use super::{DatabaseArg, Shutdown, variable};

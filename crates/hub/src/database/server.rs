@@ -185,7 +185,7 @@ fn stored_password(path: &Path, config: &Config, login: Option<String>) -> Resul
     let port = config.get_ports().first().unwrap_or(&DEFAULT_PORT).to_string();
     let user = config.get_user().or(login.as_deref()).unwrap_or_default();
     let wanted = [host, &port, config.get_dbname().unwrap_or(user), user];
-    let text = lookcam_reader::files::read_text(path, 1 << 20, "password file")?;
+    let text = lookcam_files::read_text(path, 1 << 20, "password file")?;
     Ok(text.lines().find_map(|line| {
         let line = line.replace("\\\\", "\u{1}").replace("\\:", "\u{2}");
         let mut fields = line.split(':').map(|field| field.replace('\u{1}', "\\").replace('\u{2}', ":"));

@@ -2,7 +2,6 @@
 
 use anyhow::{Context, Result};
 use lookcam_reader::report::Sites;
-use ring::rand::{SystemRandom, generate};
 
 use crate::database::Connection;
 use crate::values;
@@ -40,8 +39,7 @@ pub fn identity(db: &mut Connection) -> Result<String> {
     if let Some(identity) = get(db, IDENTITY)? {
         return Ok(identity);
     }
-    let random = generate(&SystemRandom::new()).ok().context("the system gives no random numbers")?;
-    let new = format!("{:016x}", u64::from_le_bytes(random.expose()));
+    let new = format!("{:016x}", getrandom::u64().context("the system gives no random numbers")?);
     // Another hub may have had its turn first.
     db.write(|db| get(db, IDENTITY)?.map_or_else(|| set(db, IDENTITY, &new).map(|()| new), Ok))
 }

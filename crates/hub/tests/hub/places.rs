@@ -61,7 +61,7 @@ fn a_moved_camera_leaves_its_past_unless_the_file_says_otherwise(dialect: Dialec
     assert_eq!(hours(), [24.5, 71.5]);
     desk.write("sent.bin", frames(&records));
     let history = Sites::parse(&hub("sites --history"), Some("UTC")).unwrap();
-    let report = report::build_filtered(&[desk.path("sent.bin")], "", &history, &Filter::default()).unwrap();
+    let report = report::build(&[desk.path("sent.bin")], "", &history, &Filter::default()).unwrap();
     assert_eq!(
         figures(&Site::serve(&desk, &format!("--db {}", database.address)).get("audience")),
         figures(&report.html)
@@ -119,7 +119,13 @@ fn simulated_records_count_only_until_a_live_one_comes(dialect: Dialect) {
     let aside = desk.start(&format!("frames --set-aside --db {}", database.address)).succeeds().bytes();
     assert_eq!(aside, frames(earlier.iter().chain(&later)));
     desk.write("sent.bin", [aside, frames(&live)].concat());
-    let report = report::build(&[desk.path("sent.bin")], "", jiff::tz::TimeZone::UTC).unwrap();
+    let report = report::build(
+        &[desk.path("sent.bin")],
+        "",
+        &Sites::none(jiff::tz::TimeZone::UTC),
+        &Filter::default(),
+    )
+    .unwrap();
     assert_eq!(
         figures(&Site::serve(&desk, &format!("--db {}", database.address)).get("audience")),
         figures(&report.html)

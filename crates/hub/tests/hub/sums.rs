@@ -82,7 +82,7 @@ fn any_order_and_any_filter_give_the_reports_figures(dialect: Dialect) {
         let options =
             form_urlencoded::parse(query.as_bytes()).map(|(name, value)| format!("--{name}={value}"));
         let filter = Options::parse_from([String::new()].into_iter().chain(options)).filter;
-        let report = report::build_filtered(&[desk.path("sent.bin")], "", &sites, &filter).unwrap();
+        let report = report::build(&[desk.path("sent.bin")], "", &sites, &filter).unwrap();
         let page = site.get(&format!("audience?{query}"));
         assert!(figures(&page).len() > 10 && figures(&page).len() == figures(&report.html).len(), "{query}");
         figures(&page)

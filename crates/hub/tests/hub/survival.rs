@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use jiff::tz::TimeZone;
 use lookcam_hub::database::Dialect;
-use lookcam_reader::report;
+use lookcam_reader::report::{self, Filter, Sites};
 use lookcam_record::{DeviceId, Record};
 
 use crate::harness::broker::Mosquitto;
@@ -60,7 +60,8 @@ fn survive(dialect: Dialect, collectors: usize) {
     assert!(stored.len() == RECORDS && BTreeSet::from_iter(stored) == records.iter().map(key).collect());
 
     desk.write("sent.bin", frames(&records));
-    let report = report::build(&[desk.path("sent.bin")], "", TimeZone::UTC).unwrap();
+    let report =
+        report::build(&[desk.path("sent.bin")], "", &Sites::none(TimeZone::UTC), &Filter::default()).unwrap();
     assert_eq!(figures(&Site::serve(&desk, &options).get("audience")), figures(&report.html));
 }
 

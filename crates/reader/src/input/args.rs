@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use crate::files::is_tty;
-use crate::mqtt::{self, BrokerUrl, DEFAULT_PREFIX, Secret, is_prefix, is_topic_level};
-use crate::serial::BAUD_RATES;
+use lookcam_link::mqtt::{self, BrokerUrl, DEFAULT_PREFIX, Secret, is_prefix, is_topic_level};
+use lookcam_link::serial::BAUD_RATES;
+use lookcam_link::serial::is_tty;
 
 const PASSWORD_VARIABLE: &str = "LOOKCAM_MQTT_PASSWORD";
 

@@ -16,22 +16,26 @@
 mod args;
 mod arrival;
 mod asker;
+mod listener;
+mod subscriber;
 
 use std::fs::File;
 use std::io::{self, BufRead, Read};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use lookcam_link::command::Command;
+use lookcam_link::mqtt::Settings;
+use lookcam_link::serial::is_tty;
 use lookcam_record::{Body, DeviceId, Health, Record};
 
-use crate::command::Command;
-use crate::files::is_tty;
-use crate::mqtt::{LOOK_AROUND_EVERY, Subscriber};
-use crate::serial::Listener;
 use crate::{Consumer, Ledger, Rejects, Scanner};
 pub use args::{BrokerArgs, InputArgs};
 use arrival::{ArrivalClock, Way};
 use asker::Asker;
+use listener::Listener;
+use subscriber::{LOOK_AROUND_EVERY, Subscriber};
 
 /// How seldom a camera is asked for records that it does not send. A broker may have thousands of such cameras.
 const LONGEST_PAUSE_ON_TTY: Duration = Duration::from_secs(60);
@@ -89,18 +93,27 @@ impl Input {
                 Source::Unopened(path.display().to_string(), Box::new(file))
             }
         };
-        Ok(Self {
+        Ok(Self { clock: args.date_on_arrival.then(ArrivalClock::for_all), ..Self::of(source) })
+    }
+
+    pub fn open_tty(path: &Path, baud: u32) -> Result<Self> {
+        Ok(Self::of(Source::Tty(Listener::open(path, baud)?)))
+    }
+
+    pub fn open_broker(settings: &Settings) -> Result<Self> {
+        Ok(Self::of(Source::Broker(Box::new(Subscriber::open(settings, None)?))))
+    }
+
+    fn of(source: Source) -> Self {
+        let is_broker = matches!(source, Source::Broker(_));
+        Self {
             source,
             scanner: Scanner::default(),
-            clock: args.date_on_arrival.then(ArrivalClock::for_all),
-            asker: Asker::new(if args.url().is_some() {
-                LONGEST_PAUSE_ON_BROKER
-            } else {
-                LONGEST_PAUSE_ON_TTY
-            }),
+            clock: None,
+            asker: Asker::new(if is_broker { LONGEST_PAUSE_ON_BROKER } else { LONGEST_PAUSE_ON_TTY }),
             last_device: None,
             gives_presence: false,
-        })
+        }
     }
 
     /// Gives presence too, which has no `seq`.

@@ -47,7 +47,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
-use jiff::tz::TimeZone;
 
 use crate::{Consumer, Rejects, Scanner};
 pub use boot_facts::BootFacts;
@@ -72,13 +71,8 @@ pub struct Report {
 }
 
 /// Reads files or pipes, where `-` is standard input, and shows its progress on standard error.
-/// Hours and days are those of `zone`.
-pub fn build(paths: &[PathBuf], title: &str, zone: TimeZone) -> Result<Report> {
-    build_filtered(paths, title, &Sites::none(zone), &Filter::default())
-}
-
-/// As [`build`], of what passes the filter. Each camera's hours and days are those of its site.
-pub fn build_filtered(paths: &[PathBuf], title: &str, sites: &Sites, filter: &Filter) -> Result<Report> {
+/// It counts what passes the filter. Each camera's hours and days are those of its site.
+pub fn build(paths: &[PathBuf], title: &str, sites: &Sites, filter: &Filter) -> Result<Report> {
     let inputs: Vec<_> = paths.iter().map(|path| Input::open(path)).collect::<Result<_>>()?;
     let style = ProgressStyle::with_template("reading records {wide_bar} {percent}%, {eta} left")?;
     let progress =

@@ -1,3 +1,4 @@
+use jiff::tz::TimeZone;
 use lookcam_record::{
     Action, ActionCode, Body, DeviceId, Health, Look, Record, TargetTotals, Totals, Visit, filled,
 };

@@ -14,12 +14,12 @@ use toml::Value;
 use unicode_normalization::UnicodeNormalization;
 
 use super::{ALWAYS, Placement, Site, Sites};
-use crate::files::read_text;
 use crate::report::calendar::{parse_date, timestamp, zone_named};
 use crate::report::clock::POSSIBLE_MS;
 use crate::report::opening_hours::OpeningHours;
 use crate::report::units::is_unprintable;
-use crate::saved::tidy;
+use lookcam_files::read_text;
+use lookcam_files::saved::tidy;
 
 const VERSION: u32 = 1;
 const MAX_FILE_BYTES: u64 = 4 << 20;

@@ -91,7 +91,7 @@ pub fn parse_creative(name: &[u8]) -> Result<Option<Creative>> {
 /// Its start and part of its SHA-256, so that names which differ only at the end stay different.
 fn shorten(name: &str) -> String {
     let hash = ring::digest::digest(&ring::digest::SHA256, name.as_bytes());
-    let digits: String = hash.as_ref()[..HASH_BYTES].iter().map(|byte| format!("{byte:02x}")).collect();
+    let digits = hex::encode(&hash.as_ref()[..HASH_BYTES]);
     format!("{}~{digits}", &name[..name.floor_char_boundary(KEPT_BYTES)])
 }
 

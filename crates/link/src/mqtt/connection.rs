@@ -5,11 +5,14 @@
 
 use std::time::Duration;
 
+use bytes::BytesMut;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::Failure;
-use super::packet::{self, Connect, Grants, Inbox, Packet, Reason, Version};
+use super::inbox::Inbox;
+use super::outgoing::{Login, Outgoing};
+use super::packet::{Grants, Packet, Reason, Version};
 
 /// How long a broker may take to answer a login, a ping, a subscription or a publish.
 pub const ANSWER_TIME: Duration = Duration::from_secs(10);
@@ -36,22 +39,29 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub(super) async fn log_in(stream: Box<dyn Stream>, login: &Connect<'_>) -> Result<Self, Failure> {
+    pub(super) async fn log_in(stream: Box<dyn Stream>, login: &Login<'_>) -> Result<Self, Failure> {
         let mut connection = Self {
             version: login.version,
             grants: Grants::default(),
             has_session: false,
             stream,
             inbox: Inbox::default(),
-            unsent: login.to_bytes(),
+            unsent: Vec::new(),
             last_id: 0,
             keep_alive_s: login.keep_alive_s,
             last_sent: Instant::now(),
             pinged: None,
         };
+        if !connection.queue(&Outgoing::Login(login)) {
+            return Err(Failure::refusal(
+                "MQTT cannot carry this login",
+                "check the username and the client id",
+            ));
+        }
         connection.exchange().await?;
         match connection.inbox.unread() {
-            [packet::CONNACK | 0xe0, ..] => {}
+            // CONNACK or DISCONNECT.
+            [0x20 | 0xe0, ..] => {}
             // A TLS alert or handshake.
             [0x15 | 0x16, ..] => return Err(Failure::refusal("the port expects TLS", "write mqtts://")),
             _ => return Err(not_mqtt()),
@@ -73,31 +83,31 @@ impl Connection {
     /// or `None` if the broker takes no packet so large.
     pub fn publish(&mut self, topic: &str, payload: &[u8], retain: bool) -> Option<u16> {
         let id = self.next_id();
-        self.offer(&packet::publish(self.version, id, topic, payload, retain && self.grants.retains))
-            .then_some(id)
+        let retain = retain && self.grants.retains;
+        self.queue(&Outgoing::Publish { id: Some(id), topic, payload, retain }).then_some(id)
     }
 
     /// At QoS 0, so that the broker neither answers nor queues it. It is dropped if the last write is still stuck.
     pub fn publish_unqueued(&mut self, topic: &str, payload: &[u8]) {
         if self.unsent.len() < STUCK_BYTES {
-            self.offer(&packet::publish_unqueued(self.version, topic, payload));
+            self.queue(&Outgoing::Publish { id: None, topic, payload, retain: false });
         }
     }
 
     /// At QoS 1. Returns the same as [`publish`](Self::publish).
     pub fn subscribe(&mut self, filter: &str) -> Option<u16> {
         let id = self.next_id();
-        self.offer(&packet::subscribe(self.version, id, filter, 1)).then_some(id)
+        self.queue(&Outgoing::Subscribe { id, filter, is_queued: true }).then_some(id)
     }
 
     /// At QoS 0, so that the broker queues none of it.
     pub fn subscribe_unqueued(&mut self, filter: &str) -> Option<u16> {
         let id = self.next_id();
-        self.offer(&packet::subscribe(self.version, id, filter, 0)).then_some(id)
+        self.queue(&Outgoing::Subscribe { id, filter, is_queued: false }).then_some(id)
     }
 
     pub fn acknowledge(&mut self, id: u16) {
-        self.queue(&packet::acknowledge(id));
+        self.queue(&Outgoing::Acknowledge(id));
     }
 
     pub async fn receive(&mut self) -> Result<Packet, Failure> {
@@ -112,7 +122,7 @@ impl Connection {
             // A little early, so that a slow line cannot make it late.
             let ping_due = self.last_sent + Duration::from_millis(900 * u64::from(self.keep_alive_s));
             if self.pinged.is_none() && Instant::now() >= ping_due {
-                self.queue(&packet::PING);
+                self.queue(&Outgoing::Ping);
                 self.pinged = Some(self.last_sent);
             }
             match timeout_at(self.pinged.map_or(ping_due, |at| at + ANSWER_TIME), self.exchange()).await {
@@ -136,7 +146,7 @@ impl Connection {
 
     /// Says goodbye, so that the broker does not publish the will, as it does after a drop.
     pub async fn close(mut self) {
-        self.queue(&packet::GOODBYE);
+        self.queue(&Outgoing::Goodbye);
         let goodbye = async {
             self.flush().await;
             _ = self.stream.shutdown().await;
@@ -159,17 +169,13 @@ impl Connection {
         Ok(())
     }
 
-    fn offer(&mut self, packet: &[u8]) -> bool {
-        let fits = packet.len() as u64 <= self.grants.max_packet_bytes.into();
-        if fits {
-            self.queue(packet);
-        }
-        fits
-    }
-
-    fn queue(&mut self, packet: &[u8]) {
-        self.unsent.extend_from_slice(packet);
+    /// Returns whether the broker can take the packet.
+    fn queue(&mut self, packet: &Outgoing<'_>) -> bool {
+        let fits = |bytes: &BytesMut| bytes.len() as u64 <= self.grants.max_packet_bytes.into();
+        let Some(bytes) = packet.to_bytes(self.version).filter(fits) else { return false };
+        self.unsent.extend_from_slice(&bytes);
         self.last_sent = Instant::now();
+        true
     }
 
     fn next_id(&mut self) -> u16 {

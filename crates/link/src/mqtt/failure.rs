@@ -2,8 +2,8 @@
 
 use std::{fmt, io};
 
-use rumqttc::tokio_rustls::rustls::pki_types::UnixTime;
-use rumqttc::tokio_rustls::rustls::{self, AlertDescription, CertificateError};
+use rustls::pki_types::UnixTime;
+use rustls::{AlertDescription, CertificateError};
 
 use super::packet::Reason;
 

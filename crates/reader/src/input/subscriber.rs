@@ -7,16 +7,16 @@ use std::pin::Pin;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
+use lookcam_link::mqtt::topic::{self, LATEST, PRESENCE, RESEND};
+use lookcam_link::mqtt::{
+    ANSWER_TIME, Backoff, Broker, Connection, Dialer, Failure, Packet, Reason, Session, Settings, Version,
+    runtime,
+};
+use lookcam_link::random;
 use lookcam_record::{DeviceId, Record};
 use tokio::runtime::Runtime;
 use tokio::time::{sleep, timeout};
 
-use super::dialer::Session;
-use super::topic::{self, LATEST, PRESENCE, RESEND};
-use super::{
-    ANSWER_TIME, Backoff, Broker, Connection, Dialer, Failure, Packet, Reason, Settings, Version, random,
-    runtime,
-};
 use crate::{Consumer, Scanner};
 
 /// How long the broker is asked to keep records for a named reader that has gone.
@@ -29,22 +29,6 @@ const CATCH_UP_TIME: Duration = Duration::from_secs(60);
 const FIRST_HOLD_BACK: Duration = Duration::from_secs(5);
 const LONGEST_HOLD_BACK: Duration = Duration::from_secs(3600);
 pub const LOOK_AROUND_EVERY: Duration = Duration::from_millis(200);
-
-/// Reads until the reader is done. `share` names its group.
-pub fn read(
-    settings: &Settings,
-    share: Option<&str>,
-    scanner: &mut Scanner,
-    reader: &mut dyn Consumer,
-) -> Result<()> {
-    let mut subscriber = Subscriber::open(settings, share)?;
-    while !reader.is_done() {
-        subscriber.receive(LOOK_AROUND_EVERY, scanner, reader)?;
-        reader.rest()?;
-        subscriber.acknowledge();
-    }
-    Ok(())
-}
 
 enum Link {
     Dialing(Pin<Box<dyn Future<Output = Result<Connection, Failure>> + Send>>),

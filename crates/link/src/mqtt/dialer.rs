@@ -5,14 +5,15 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use rumqttc::tokio_rustls::TlsConnector;
-use rumqttc::tokio_rustls::rustls::pki_types::ServerName;
+use rustls::pki_types::ServerName;
 use tokio::net::TcpStream;
 use tokio::time::timeout;
+use tokio_rustls::TlsConnector;
 
 use super::broker::{CONNECT_TIMEOUT, KEEP_ALIVE_S};
 use super::connection::{ANSWER_TIME, Connection, Stream};
-use super::packet::{Connect, Reason, Version};
+use super::outgoing::Login;
+use super::packet::{Reason, Version};
 use super::{Broker, Failure};
 
 /// How many messages the broker may send ahead of their acknowledgements.
@@ -20,7 +21,7 @@ const WINDOW: u16 = 1024;
 
 /// What the broker keeps for a client that has gone.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Session {
+pub enum Session {
     None,
     /// For a client that never returns under its id. 3.1.1 has no expiry, so there it gets none.
     Passing(u32),
@@ -40,7 +41,7 @@ pub struct Dialer {
     broker: Broker,
     client_id: String,
     will: Option<(String, String)>,
-    pub(super) session: Session,
+    pub session: Session,
     /// The way of the last connection, which need not be doubted again.
     proven: Arc<Mutex<Dialect>>,
 }
@@ -112,8 +113,8 @@ impl Dialer {
         }
     }
 
-    fn login(&self, Dialect { version, retains }: Dialect) -> Connect<'_> {
-        Connect {
+    fn login(&self, Dialect { version, retains }: Dialect) -> Login<'_> {
+        Login {
             version,
             client_id: &self.client_id,
             username: self.broker.username.as_deref(),

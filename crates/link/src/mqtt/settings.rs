@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use serde::Deserialize;
+use url::{Host, Url};
 
 pub const DEFAULT_PREFIX: &str = "lookcam";
 
@@ -95,20 +96,21 @@ impl FromStr for BrokerUrl {
                  or the options --username and --password-file",
             );
         }
-        let rest = rest.strip_suffix('/').unwrap_or(rest);
-        let (host, port) = match rest.rsplit_once(':').filter(|_| !rest.ends_with(']')) {
-            Some((host, port)) => (host, port.parse().ok().filter(|&port| port > 0).ok_or(FORM)?),
-            None => (rest, usual_port),
-        };
-        let ipv6 = host.strip_prefix('[').and_then(|host| host.strip_suffix(']'));
-        let is_sound = match ipv6 {
-            Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
-            None => {
-                !host.is_empty()
-                    && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
-            }
-        };
-        is_sound.then(|| Self { is_tls, host: ipv6.unwrap_or(host).to_owned(), port }).ok_or(FORM)
+        let url = Url::parse(url.trim()).map_err(|_| FORM)?;
+        let is_bare = matches!(url.path(), "" | "/") && url.query().is_none() && url.fragment().is_none();
+        let host = plain_host(&url).filter(|_| is_bare && url.port() != Some(0)).ok_or(FORM)?;
+        Ok(Self { is_tls, host, port: url.port().unwrap_or(usual_port) })
+    }
+}
+
+/// A name that can be looked up, or an address without brackets.
+fn plain_host(url: &Url) -> Option<String> {
+    let is_name =
+        |name: &str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+    match url.host()? {
+        Host::Domain(name) => is_name(name).then(|| name.into()),
+        Host::Ipv4(address) => Some(address.to_string()),
+        Host::Ipv6(address) => Some(address.to_string()),
     }
 }
 

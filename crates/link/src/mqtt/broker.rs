@@ -6,15 +6,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use lookcam_files::{read_at_most, read_password, read_text};
 use lookcam_record::checksum;
-use rumqttc::tokio_rustls::rustls::pki_types::pem::PemObject;
-use rumqttc::tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rumqttc::tokio_rustls::rustls::sign::{CertifiedKey, SingleCertAndKey};
-use rumqttc::tokio_rustls::rustls::{self, ClientConfig, InconsistentKeys, RootCertStore};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::{ClientConfig, InconsistentKeys, RootCertStore};
 use tokio::runtime::Runtime;
 
 use super::{BrokerUrl, Secret, Settings};
-use crate::files::{read_at_most, read_password, read_text};
 
 /// The most publishes that await their acknowledgements, if the broker allows as many.
 pub const MAX_IN_FLIGHT: u16 = 64;

@@ -19,7 +19,7 @@ impl Backoff {
     pub fn next_wait(&mut self) -> Duration {
         let ceiling = self.0;
         self.0 = (ceiling * 2).min(LONGEST);
-        ceiling - ceiling * (super::random() % 500) as u32 / 1000
+        ceiling - ceiling * (crate::random() % 500) as u32 / 1000
     }
 }
 

@@ -1,13 +1,17 @@
-//! Reading and replacing small files safely, and telling a port from a file.
+//! Reading the small files that people save, and replacing files safely.
+#![forbid(unsafe_code)]
 
-use std::fs::{self, File};
+pub mod saved;
+
+use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};
-use std::os::unix::fs::FileTypeExt;
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::saved;
+/// What a file's name ends with while it is being written.
+pub const UNFINISHED_ENDING: &str = ".new";
 
 /// Reads a whole file, without trusting its stated size: it may be a device or a pipe.
 pub fn read_at_most(path: &Path, limit: u64, what: &str) -> Result<Vec<u8>> {
@@ -37,21 +41,25 @@ pub fn read_password(path: &Path) -> Result<String> {
 }
 
 /// Leaves `path` either as it was or with all of `bytes`, whenever the power is cut.
-/// `scratch` must be on the same file system.
-pub fn replace(path: &Path, scratch: &Path, bytes: &[u8]) -> io::Result<()> {
-    let mut file = File::create(scratch)?;
-    let written =
-        file.write_all(bytes).and_then(|()| file.sync_data()).and_then(|()| fs::rename(scratch, path));
-    written.inspect_err(|_| _ = fs::remove_file(scratch))
+pub fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    replace_as(path, bytes, 0o666, |_| {})
 }
 
-/// Whether this is a serial port or a pty, rather than another device such as `/dev/null`.
-/// It goes by the name, because opening a port can block or reset what is plugged into it.
-pub fn is_tty(path: &Path) -> bool {
-    let is_device = fs::metadata(path).is_ok_and(|file| file.file_type().is_char_device());
-    let is_named_so = |real: &Path| {
-        let name = real.file_name().unwrap_or_default().to_string_lossy();
-        real.starts_with("/dev/pts") || ["tty", "rfcomm", "hvc"].iter().any(|prefix| name.starts_with(prefix))
-    };
-    is_device && fs::canonicalize(path).is_ok_and(|real| is_named_so(&real))
+/// As [`replace`], with a file that is made with `mode` and given to `prepare` while it is still empty.
+pub fn replace_as(path: &Path, bytes: &[u8], mode: u32, prepare: impl FnOnce(&File)) -> io::Result<()> {
+    let path = std::path::absolute(path)?;
+    let (folder, name) = path.parent().zip(path.file_name()).ok_or(io::ErrorKind::InvalidFilename)?;
+    // The name is always the same, so that power cuts leave no heap of copies.
+    let mut name = name.to_owned();
+    name.push(UNFINISHED_ENDING);
+    _ = fs::remove_file(folder.join(&name));
+    let mut file = tempfile::Builder::new()
+        .prefix(&name)
+        .rand_bytes(0)
+        .permissions(Permissions::from_mode(mode))
+        .tempfile_in(folder)?;
+    prepare(file.as_file());
+    file.as_file_mut().write_all(bytes)?;
+    file.as_file().sync_data()?;
+    Ok(file.persist(&path).map(drop)?)
 }
