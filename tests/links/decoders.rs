@@ -1,7 +1,8 @@
 //! The Rust, Python, JavaScript and C decoders, against the frozen bytes and against each other.
 
 use lookcam_record::{
-    ActionCode, Basis, Body, ConfigState, LinkState, Mounting, Origin, State, Storage, checksum,
+    ActionCode, Basis, Body, ConfigState, LinkState, Mounting, Origin, Stage, State, Storage, Subject,
+    checksum,
 };
 use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
@@ -82,6 +83,8 @@ fn as_c_prints(mut record: Value) -> Value {
             "basis" => serde_json::from_value::<Basis>(value.clone()).unwrap().0,
             "mounting" => serde_json::from_value::<Mounting>(value.clone()).unwrap().0,
             "config" => serde_json::from_value::<ConfigState>(value.clone()).unwrap().0,
+            "subject" => serde_json::from_value::<Subject>(value.clone()).unwrap().0,
+            "stage" => serde_json::from_value::<Stage>(value.clone()).unwrap().0,
             _ => continue,
         };
         *value = number.into();

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::json::{timestamp, to_json};
 
 /// Every kind shares the one header. New columns go at the end.
-pub(crate) const COLUMNS: [&str; 66] = [
+pub(crate) const COLUMNS: [&str; 72] = [
     "kind",
     "device",
     "boot",
@@ -75,11 +75,17 @@ pub(crate) const COLUMNS: [&str; 66] = [
     "tapped_watchers",
     "missed_passers",
     "missed_watchers",
+    "subject",
+    "stage",
+    "release",
+    "part",
+    "parts",
+    "text",
 ];
 /// The others hold numbers and flags.
-pub(crate) const TEXT_COLUMNS: [&str; 17] = [
+pub(crate) const TEXT_COLUMNS: [&str; 21] = [
     "kind", "device", "time", "target", "creative", "action", "zone", "state", "serial", "mqtt", "storage",
-    "firmware", "name", "basis", "mounting", "config", "origin",
+    "firmware", "name", "basis", "mounting", "config", "origin", "subject", "stage", "release", "text",
 ];
 const INFLUX_TAGS: [&str; 6] = ["action", "creative", "device", "origin", "target", "zone"];
 

@@ -115,8 +115,9 @@ impl Table {
             "the row does not have the header's {} columns",
             self.columns.len()
         );
-        // An empty cell is an absent value, except in the two names that cannot be absent.
-        let mut fields = Map::from_iter(["target", "firmware"].map(|key| (key.to_owned(), "".into())));
+        // An empty cell is an absent value, except in the texts that cannot be absent.
+        let mut fields =
+            Map::from_iter(["target", "firmware", "text"].map(|key| (key.to_owned(), "".into())));
         let mut start = 0;
         for (column, &end) in self.columns.iter().zip(&ends) {
             let cell =

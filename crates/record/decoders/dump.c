@@ -205,6 +205,16 @@ static void print_audit(const struct lookcam_audit *audit) {
     NUMBER(audit, missed_watchers);
 }
 
+static void print_notice(const struct lookcam_notice *notice) {
+    NUMBER(notice, at_ms);
+    NUMBER(notice, subject);
+    NUMBER(notice, stage);
+    TEXT(notice, release);
+    NUMBER(notice, part);
+    NUMBER(notice, parts);
+    TEXT(notice, text);
+}
+
 static void print_record(const struct lookcam_record *record) {
     printf("{\"device\":\"");
     for (size_t at = 0; at < sizeof record->device; at++) {
@@ -235,6 +245,7 @@ static void print_record(const struct lookcam_record *record) {
     case LOOKCAM_PLAY: print_play(&record->body.play); break;
     case LOOKCAM_ZONE_TOTALS: print_zone_totals(&record->body.zone_totals); break;
     case LOOKCAM_AUDIT: print_audit(&record->body.audit); break;
+    case LOOKCAM_NOTICE: print_notice(&record->body.notice); break;
     default: break;
     }
     puts("}");

@@ -271,6 +271,16 @@ static void take_audit(struct cursor *in, struct lookcam_audit *audit) {
     audit->missed_watchers = take_u32(in);
 }
 
+static void take_notice(struct cursor *in, struct lookcam_notice *notice) {
+    notice->at_ms = take_u64(in);
+    notice->subject = take_byte(in);
+    notice->stage = take_byte(in);
+    take_optional_text(in, notice->release, sizeof notice->release);
+    notice->part = take_u16(in);
+    notice->parts = take_u16(in);
+    take_text(in, notice->text, sizeof notice->text);
+}
+
 /* Whatever follows the known fields was appended by newer firmware, and is ignored. */
 static bool take_record(struct cursor *in, struct lookcam_record *record) {
     memset(record, 0, sizeof *record);
@@ -307,6 +317,7 @@ static bool take_record(struct cursor *in, struct lookcam_record *record) {
     case LOOKCAM_PLAY: take_play(in, &record->body.play); break;
     case LOOKCAM_ZONE_TOTALS: take_zone_totals(in, &record->body.zone_totals); break;
     case LOOKCAM_AUDIT: take_audit(in, &record->body.audit); break;
+    case LOOKCAM_NOTICE: take_notice(in, &record->body.notice); break;
     default: break;
     }
     return !in->failed;

@@ -31,7 +31,8 @@ enum lookcam_kind {
     LOOKCAM_PRESENCE = 9,
     LOOKCAM_PLAY = 10,
     LOOKCAM_ZONE_TOTALS = 11,
-    LOOKCAM_AUDIT = 12
+    LOOKCAM_AUDIT = 12,
+    LOOKCAM_NOTICE = 13
 };
 
 struct lookcam_look {
@@ -157,6 +158,14 @@ struct lookcam_audit {
     uint32_t tapped_passers, tapped_watchers, missed_passers, missed_watchers;
 };
 
+struct lookcam_notice {
+    uint64_t at_ms;
+    uint8_t subject, stage;
+    lookcam_name release;
+    uint16_t part, parts;
+    char text[256 + 1];
+};
+
 struct lookcam_record {
     /* A kind from newer firmware has no body here, but its seq still counts. */
     uint8_t kind;
@@ -180,6 +189,7 @@ struct lookcam_record {
         struct lookcam_play play;
         struct lookcam_zone_totals zone_totals;
         struct lookcam_audit audit;
+        struct lookcam_notice notice;
     } body;
 };
 

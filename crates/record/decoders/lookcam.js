@@ -185,6 +185,15 @@ const KINDS = {
     missed_passers: unsigned,
     missed_watchers: unsigned,
   },
+  notice: {
+    at_ms: unsigned,
+    subject: code("start restart camera serial mqtt config update place"),
+    stage: code("none receiving on_trial in_force taken_back refused"),
+    release: optional(text),
+    part: unsigned,
+    parts: unsigned,
+    text,
+  },
 };
 
 /**

@@ -190,6 +190,17 @@ KINDS: dict[int, tuple[str, dict[str, Field]]] = {
         numbers("start_ms duration_ms observed_ms passers watchers")
         | numbers("tapped_passers tapped_watchers missed_passers missed_watchers"),
     ),
+    13: (
+        "notice",
+        {
+            "at_ms": Payload.unsigned,
+            "subject": code("start restart camera serial mqtt config update place"),
+            "stage": code("none receiving on_trial in_force taken_back refused"),
+            "release": optional(Payload.text),
+            **numbers("part parts"),
+            "text": Payload.text,
+        },
+    ),
 }
 # How many fields at the end of a kind may be left out. Each then reads as one zero byte.
 APPENDED_FIELDS = {"look": 1, "visit": 3, "totals": 4, "health": 6}

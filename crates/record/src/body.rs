@@ -5,7 +5,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ActionCode, Basis, ConfigState, Creative, LinkState, Mounting, Name, State, Storage};
+use crate::{
+    ActionCode, Basis, ConfigState, Creative, LinkState, Mounting, Name, Stage, State, Storage, Subject,
+    Words,
+};
 
 /// An unbroken stretch of one person's attention to one target and one creative.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -296,4 +299,27 @@ pub struct Hint {
     pub z_cm: i16,
     /// How long it holds.
     pub duration_ms: u32,
+}
+
+/// In the text of a [`Subject::PLACE`], this ends the settings and begins the calibration.
+pub const CALIBRATION_HEADING: &str = "\n# lookcam calibration\n";
+
+/// The service gives a cause, in words. A long text takes several, with consecutive `seq`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Notice {
+    /// When.
+    pub at_ms: u64,
+    /// What it is about.
+    pub subject: Subject,
+    /// How the release stands, if it is about an update.
+    pub stage: Stage,
+    /// That release.
+    pub release: Option<Name>,
+    /// Which part of the text this is, from 0.
+    pub part: u16,
+    /// How many parts there are.
+    pub parts: u16,
+    /// It holds no secret.
+    pub text: Words,
 }

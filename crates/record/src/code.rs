@@ -196,3 +196,43 @@ impl Origin {
         *self == Self::LIVE
     }
 }
+
+code! {
+    /// What a notice is about.
+    Subject {
+        /// Why this boot began.
+        START = 0, "start";
+        /// Why this boot ends, with the next to follow at once.
+        RESTART = 1, "restart";
+        /// Why no frames come.
+        CAMERA = 2, "camera";
+        /// Why the serial link is down.
+        SERIAL = 3, "serial";
+        /// Why the MQTT link is down or refused.
+        MQTT = 4, "mqtt";
+        /// Why the file, or a config from afar, is not in force.
+        CONFIG = 5, "config";
+        /// How a release from afar stands.
+        UPDATE = 6, "update";
+        /// The settings and the calibration that a spare would need.
+        PLACE = 7, "place";
+    }
+}
+
+code! {
+    /// How a release from afar stands on one camera.
+    Stage {
+        /// There is none to speak of.
+        NONE = 0, "none";
+        /// Its pieces are coming.
+        RECEIVING = 1, "receiving";
+        /// It is being tried.
+        ON_TRIAL = 2, "on_trial";
+        /// It has passed its trial.
+        IN_FORCE = 3, "in_force";
+        /// It ran and failed, and the program before it runs again.
+        TAKEN_BACK = 4, "taken_back";
+        /// It was never run.
+        REFUSED = 5, "refused";
+    }
+}

@@ -38,15 +38,15 @@ mod record;
 mod text;
 
 pub use body::{
-    Action, Audit, Health, Hint, Look, LookStart, Occupancy, Play, Presence, TargetTotals, Totals, Visit,
-    ZoneTotals,
+    Action, Audit, CALIBRATION_HEADING, Health, Hint, Look, LookStart, Notice, Occupancy, Play, Presence,
+    TargetTotals, Totals, Visit, ZoneTotals,
 };
-pub use code::{ActionCode, Basis, ConfigState, LinkState, Mounting, Origin, State, Storage};
+pub use code::{ActionCode, Basis, ConfigState, LinkState, Mounting, Origin, Stage, State, Storage, Subject};
 pub use device::{DeviceId, DeviceIdError};
 pub use error::Error;
 pub use frame::{Deframer, Frame, checksum};
 pub use record::{Body, Record, VERSION};
-pub use text::{Creative, Name, Text, TooLong};
+pub use text::{Creative, Name, Text, TooLong, Words};
 
 /// The most that a frame can take on the line, with both its zeros.
 pub const MAX_FRAME_BYTES: usize = 512;

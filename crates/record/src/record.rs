@@ -4,8 +4,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{
-    Action, Audit, DeviceId, Error, Health, Hint, Look, LookStart, MAX_FRAME_BYTES, Origin, Play, Presence,
-    TargetTotals, Totals, Visit, ZoneTotals,
+    Action, Audit, DeviceId, Error, Health, Hint, Look, LookStart, MAX_FRAME_BYTES, Notice, Origin, Play,
+    Presence, TargetTotals, Totals, Visit, ZoneTotals,
 };
 
 /// The first byte of every numbered record's payload. New kinds and appended fields do not change it.
@@ -126,6 +126,7 @@ kinds! {
     10 "play" Play start_ms,
     11 "zone_totals" ZoneTotals start_ms,
     12 "audit" Audit start_ms,
+    13 "notice" Notice at_ms,
 }
 
 /// How many fields at the end of a kind may be left out. Each then reads as one zero byte.

@@ -10,6 +10,9 @@ pub type Name = Text<24>;
 /// The name of what is on screen. It has room for a UUID or a file name.
 pub type Creative = Text<64>;
 
+/// Part of a notice.
+pub type Words = Text<256>;
+
 /// At most `N` bytes of UTF-8.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -19,6 +22,11 @@ pub struct Text<const N: usize>(heapless::String<N>);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TooLong {
     limit: usize,
+}
+
+impl<const N: usize> Text<N> {
+    /// In bytes.
+    pub const CAPACITY: usize = N;
 }
 
 impl<const N: usize> FromStr for Text<N> {

@@ -30,7 +30,7 @@ fn every_kind_is_written_as_its_frozen_bytes() {
         assert_eq!(*record.to_frame(), **frame);
         kinds.push(record.body.kind());
     }
-    assert_eq!(kinds, [1, 1, 2, 3, 3, 4, 5, 5, 6, 7, 8, 1, 5, 5, 2, 4, 9, 9, 10, 11, 5, 1, 12]);
+    assert_eq!(kinds, [1, 1, 2, 3, 3, 4, 5, 5, 6, 7, 8, 1, 5, 5, 2, 4, 9, 9, 10, 11, 5, 1, 12, 13]);
 }
 
 #[test]
