@@ -129,3 +129,18 @@ fn doctor_names_what_is_wrong_with_a_camera_but_not_its_password() {
         assert!(!said.text.contains("hunter2"), "{}", said.text);
     }
 }
+
+#[test]
+fn a_camera_with_a_certificate_of_its_own_make_is_read() {
+    let site = Site::new();
+    ffmpeg(&site, "-f lavfi -i testsrc=s=128x96:d=4 -pix_fmt yuvj420p -f mpjpeg live");
+    let make = "req -x509 -newkey rsa:2048 -nodes -subj /CN=camera -keyout key -out certificate";
+    assert!(site.command("openssl", make).output().unwrap().status.success());
+    let host = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    let serve = format!("s_server -quiet -WWW -key key -cert certificate -accept {host}");
+    let _camera = Running(site.command("openssl", &serve).spawn().unwrap());
+    let log = fs::File::create(site.path("log")).unwrap();
+    let run = format!("run --out records --source https://{host}/live");
+    let _run = Running(site.command(LOOKCAM, &run).stderr(log).spawn().unwrap());
+    eventually("frames come", || fs::read_to_string(site.path("log")).unwrap().contains("128x96"));
+}

@@ -94,3 +94,13 @@ fn a_squeezed_or_huge_picture_gives_the_same_head_in_its_own_pixels() {
         );
     }
 }
+
+#[test]
+fn full_range_video_keeps_its_range_with_any_ffmpeg() {
+    let site = Site::new();
+    for (name, coding) in [("a.mp4", "-pix_fmt yuvj420p"), ("a.avi", "-c:v mjpeg -pix_fmt yuvj422p")] {
+        ffmpeg(&site, &format!("-f lavfi -i color=white:s=64x64:d=1 {coding} {name}"));
+        replay(&site, &format!("--source {name}"));
+        site.lookcam("decode records").expect(true, &["brightness=255"]);
+    }
+}

@@ -20,9 +20,10 @@ const INPUT: &str = "-v repeat+level+info -hide_banner -nostats -nostdin -copyts
 /// Prints each frame's stamp in microseconds. The filter prints only frames that carry its key.
 const PRINT_STAMPS: &str =
     r"settb=AVTB,metadata=add:key=k:value=1,metadata=print:key=k:direct=1:file=pipe\\:";
+/// Full-range video stays so, as a JPEG does. Each version of ffmpeg would reduce it in another way, or not at all.
+const FORMAT: &str = "format=yuv420p|yuvj420p";
 /// Each stored frame comes out once, and is converted alike on every CPU.
-const OUTPUT: &str =
-    "-map 0:v:0 -fps_mode passthrough -sws_flags +accurate_rnd+bitexact -pix_fmt yuv420p -f yuv4mpegpipe -";
+const OUTPUT: &str = "-map 0:v:0 -fps_mode passthrough -sws_flags +accurate_rnd+bitexact -f yuv4mpegpipe -";
 /// ffmpeg describes its input before it sends a frame, so this waits only for our own thread.
 const DESCRIBED_WITHIN: Duration = Duration::from_secs(10);
 
@@ -72,7 +73,7 @@ fn start(name_input: impl FnOnce(&mut Command)) -> Result<Option<(Producer, Outp
     // These would pass a camera's login to a log file or a proxy, and colour the messages.
     command.env_remove("FFREPORT").env_remove("http_proxy").env("AV_LOG_FORCE_NOCOLOR", "1");
     name_input(command.args(INPUT.split(' ')));
-    command.arg("-vf").arg(format!("{PRINT_STAMPS}{}", theirs.as_raw_fd())).args(OUTPUT.split(' '));
+    command.arg("-vf").arg(format!("{FORMAT},{PRINT_STAMPS}{}", theirs.as_raw_fd())).args(OUTPUT.split(' '));
     hand_down(&mut command, theirs);
 
     let (describe, input) = mpsc::sync_channel(1);

@@ -24,6 +24,8 @@ const INPUT: &str = "-protocol_whitelist pipe,tcp,tls,udp,rtp,http,https \
                      -f concat -safe 0 -auto_convert 0 -fpsprobesize 0 -analyzeduration 100000 -i";
 /// In microseconds. The short timeout also bounds the wait for a camera that has just come back.
 const OPTIONS: &str = "option timeout 3000000\noption analyzeduration 200000\noption fpsprobesize 0\n";
+/// A camera's certificate is its own make. ffmpeg 9 would refuse it, and earlier versions do not check.
+const TLS_OPTIONS: &str = "option tls_verify 0\n";
 const RTSP_OPTIONS: &str = "option rtsp_flags prefer_tcp\noption allowed_media_types video\n";
 /// The least that a pipe holds, so that writing the script cannot block.
 const MAX_SCRIPT_BYTES: usize = 4096;
@@ -80,7 +82,7 @@ impl NetworkCamera {
     pub fn open(stream: &Stream) -> Result<Self> {
         let (name, url) = (stream.address.to_string(), stream.address.reveal().0);
         let rtsp_options = if stream.address.is_rtsp() { RTSP_OPTIONS } else { "" };
-        let script = format!("ffconcat version 1.0\nfile '{url}'\n{OPTIONS}{rtsp_options}");
+        let script = format!("ffconcat version 1.0\nfile '{url}'\n{OPTIONS}{TLS_OPTIONS}{rtsp_options}");
         ensure!(script.len() <= MAX_SCRIPT_BYTES, "{name}: its address and login are too long");
         let (theirs, mut ours) = io::pipe()?;
         ours.write_all(script.as_bytes())?;
