@@ -94,8 +94,10 @@ configure_system() {
     printf '[Main]\nMechanism=zram\n' >"$root/etc/rpi/swap.conf.d/lookcam.conf"
     rm -f "$root"/etc/systemd/system/*.wants/dphys-swapfile.service
 
-    # The header's UART carries records, and the root cannot grow into the data partition behind it.
-    sed -i -E 's/console=serial0,[0-9]+ //; s/ resize( |$)/\1/' "$boot/cmdline.txt"
+    # The header's UART carries records.
+    sed -i -E 's/console=serial0,[0-9]+ //' "$boot/cmdline.txt"
+    # Trixie's word and Bookworm's would each try to grow the root over the data partition behind it.
+    sed -i -E 's/ resize( |$)/\1/; s| init=[^ ]*/firstboot||' "$boot/cmdline.txt"
     printf '\n%s' '[all]' enable_uart=1 dtoverlay=disable-bt '[pi5]' dtoverlay=uart0-pi5 '[all]' '' >>"$boot/config.txt"
 }
 

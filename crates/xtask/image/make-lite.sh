@@ -13,7 +13,7 @@ mmdebstrap --quiet --mode=root --variant=apt --architectures=arm64 --skip=check/
 
 # Only the modules that qemu's board needs, since every update of the initramfs reads them all.
 modprobe --dirname "$kernel" --set-version "$release" --show-depends --all \
-    virtio_pci virtio_blk virtio_net crc32c_generic ext4 overlay vfat nls_cp437 nls_ascii nls_utf8 |
+    virtio_pci virtio_blk virtio_net crc32c_generic ext4 overlay vfat nls_cp437 nls_ascii nls_utf8 v4l2loopback |
     awk '$1 == "insmod" { print $2 }' | sort -u | while read -r module; do
     install -D --mode 644 "$module" "$root${module#"$kernel"}"
 done
@@ -52,7 +52,9 @@ printf 'label-id: 0x%s\n4MiB, %sMiB, c\n%sMiB, +, L\n' $DISK_ID $BOOT_MIB $((4 +
 mkfs.vfat -F 32 -s 1 -n bootfs --offset 8192 "$out" $((BOOT_MIB * 1024)) >/dev/null
 mcopy -i "$out@@4M" "$root/boot/vmlinuz-$release" ::kernel8.img
 echo auto_initramfs=1 | mcopy -i "$out@@4M" - ::config.txt
-echo "console=serial0,115200 console=tty1 root=PARTUUID=$DISK_ID-02 rootfstype=ext4 fsck.repair=yes rootwait resize" |
+# There is no such program here, so a card that keeps Bookworm's first boot does not start.
+first_boot="init=/usr/lib/raspberrypi-sys-mods/firstboot resize"
+echo "console=serial0,115200 console=tty1 root=PARTUUID=$DISK_ID-02 rootfstype=ext4 fsck.repair=yes rootwait $first_boot" |
     mcopy -i "$out@@4M" - ::cmdline.txt
 mke2fs -q -F -t ext4 -L rootfs -d "$root" -E offset=$(((4 + BOOT_MIB) << 20)) "$out" ${ROOT_MIB}M
 rm -r --one-file-system "$root"
