@@ -3,6 +3,7 @@
 mod collect;
 mod demo;
 mod export;
+mod place;
 mod serve;
 mod upkeep;
 
@@ -39,6 +40,9 @@ pub enum Cli {
     /// Load the file that puts cameras at sites, or print the one in force
     #[command(after_help = "Example:\n  lookcam-hub sites sites.toml")]
     Sites(upkeep::SitesArgs),
+    /// Write the settings and the calibration that a camera last ran with, for a spare
+    #[command(after_help = "Example:\n  lookcam-hub place b827eb123456 --out door")]
+    Place(place::Args),
     /// Delete old records now, and keep their sums
     #[command(after_help = "Example:\n  lookcam-hub prune --keep-visits 30")]
     Prune(upkeep::PruneArgs),
@@ -58,6 +62,7 @@ impl Cli {
             Self::Export(args) => export::command(&args),
             Self::Demo(args) => demo::command(&args),
             Self::Sites(args) => upkeep::sites(&args),
+            Self::Place(args) => place::command(&args),
             Self::Prune(args) => upkeep::prune(&args),
             Self::Frames(args) => upkeep::frames(&args),
             Self::Copy(args) => upkeep::copy(&args),

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use lookcam_reader::report::Sites;
+use lookcam_record::DeviceId;
 
 use super::DatabaseArg;
 use crate::database::{Address, Connection};
@@ -49,6 +50,9 @@ pub struct CopyArgs {
 
 #[derive(clap::Args)]
 pub struct PruneArgs {
+    /// Delete only the records of the camera with this id.
+    #[arg(long, value_name = "ID")]
+    camera: Option<DeviceId>,
     #[command(flatten)]
     database: DatabaseArg,
     #[command(flatten)]
@@ -108,7 +112,13 @@ pub fn copy(args: &CopyArgs) -> Result<()> {
 pub fn prune(args: &PruneArgs) -> Result<()> {
     ensure!(!args.retention.keeps_all(), "say what to keep, with --keep-visits DAYS or --keep-records DAYS");
     let (mut db, now_ms, mut deleted) = (args.database.open_existing()?, now_ms(), 0);
-    while let some @ 1.. = args.retention.delete_some(&mut db, now_ms)? {
+    if let Some(camera) = args.camera {
+        ensure!(
+            !cameras::load(&mut db, [camera].into_iter())?.is_empty(),
+            "no camera {camera} has been heard"
+        );
+    }
+    while let some @ 1.. = args.retention.delete_some_of(args.camera, &mut db, now_ms)? {
         deleted += some;
     }
     log::info!("deleted {deleted} records");

@@ -1,5 +1,6 @@
 //! What is wrong with each camera and what to do about it, on the page and as alerts.
 
+mod causes;
 mod chat;
 mod problem;
 mod usual;
@@ -13,6 +14,7 @@ use lookcam_record::{DeviceId, Mounting, State};
 use crate::database::Connection;
 use crate::store::cameras::Camera;
 use crate::store::figures::Fleet;
+use crate::store::notices::Latest;
 use crate::store::{alerts, boots};
 pub use problem::{NOTHING_HEARD, Problem, Severity, ago};
 use usual::Verdict;
@@ -104,7 +106,7 @@ pub fn assess<'a>(
     for alert in alerts::standing(db)?.into_iter().filter(|alert| alert.kind == problem::LOW_COUNT) {
         counts.entry(alert.device).or_insert(Verdict::Low(alert.detail));
     }
-    let lately_ms = now_ms - rules.silent_after_ms as i64;
+    let (lately_ms, notices) = (now_ms - rules.silent_after_ms as i64, Latest::load(db)?);
     let (twins, is_nothing_heard) =
         (boots::side_by_side(db, lately_ms)?, is_nothing_heard(fleet, rules, now_ms));
     let heard = fleet.cameras.iter().map(|(&device, camera)| {
@@ -124,6 +126,7 @@ pub fn assess<'a>(
         if let Some(Verdict::Low(detail)) = counts.get(&device) {
             problems.push(Problem::low_count(detail));
         }
+        causes::explain(&mut problems, device, camera, &notices);
         problems.sort_by_key(Problem::rank);
         Status { device, camera: Some(camera), is_open, problems, is_current: health_ms > lately_ms }
     });

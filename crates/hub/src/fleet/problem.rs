@@ -13,6 +13,15 @@ const CLOCK: &str = "clock";
 const SHARED_ID: &str = "shared_id";
 pub const LOW_COUNT: &str = "low_count";
 
+/// The states that a camera's notices can explain.
+pub(super) const SILENT_STATE: &str = "Silent";
+pub(super) const STOPPED: &str = "Stopped";
+pub(super) const NO_CAMERA: &str = "No camera";
+pub(super) const BAD_CONFIG: &str = "Bad config";
+pub(super) const CONFIG_TAKEN_BACK: &str = "Config taken back";
+pub(super) const REFUSED: &str = "Refused";
+pub(super) const LINK_DOWN: &str = "Link down";
+
 /// The advice for a silence that all cameras share.
 pub const NOTHING_HEARD: &str =
     "No camera at all is being heard. Check `lookcam-hub collect` and the broker before any camera.";
@@ -45,7 +54,7 @@ pub struct Problem {
 }
 
 impl Problem {
-    fn new(
+    pub(super) fn new(
         severity: Severity,
         alert: Option<&'static str>,
         state: &'static str,
@@ -65,12 +74,13 @@ impl Problem {
     pub(super) fn silence(camera: &Camera, now_ms: i64, is_nothing_heard: bool) -> Self {
         let advice = match camera.health() {
             Some(health) if health.state == State::STOPPED => {
-                "It was stopped on purpose. Start it again, or list it as retired in the sites file."
+                "Start it again, or list it as retired in the sites file. If it is running, it cannot send: \
+                 `lookcam status` on it gives the cause."
             }
             _ => "Check its power and its cable or network, and read its LED.",
         };
         let detail = format!("Nothing has come for {}.", ago(now_ms - camera.contact_ms));
-        let own = Self::new(Severity::Down, Some(SILENT), "Silent", &detail, advice);
+        let own = Self::new(Severity::Down, Some(SILENT), SILENT_STATE, &detail, advice);
         if is_nothing_heard { Self { cause: "Nothing heard", advice: NOTHING_HEARD, ..own } } else { own }
     }
 
@@ -157,14 +167,17 @@ fn of_state(state: State, is_lit: bool) -> Option<Problem> {
         // With the lights off, a camera sees little, turns grainy and slows down.
         State::DARK | State::SLOW | State::NOISY if !is_lit => return None,
         State::STARTING => (Warning, "Starting", "No picture has come yet.", "Wait a minute."),
-        State::STOPPED => {
-            (Down, "Stopped", "It was stopped on purpose.", "Someone may be aiming or testing it.")
-        }
+        State::STOPPED => (
+            Down,
+            STOPPED,
+            "Its service was stopped, or its system shut down.",
+            "Someone may be working on it.",
+        ),
         State::NO_CAMERA => (
             Down,
-            "No camera",
+            NO_CAMERA,
             "The camera is missing or has stalled.",
-            "Plug it in again, or switch off and reseat its ribbon.",
+            "Check its cable, a ribbon with the power off, or a network camera's address and login.",
         ),
         State::COVERED => {
             (Down, "Covered", "Something is in front of the lens.", "Uncover and clean the lens.")
@@ -243,28 +256,28 @@ fn of_set_up(health: &Health) -> impl Iterator<Item = Problem> {
         (
             health.config == ConfigState::FAULTY,
             None,
-            "Bad config",
+            BAD_CONFIG,
             "Its config has a mistake, so it runs on the last good one.",
             "`lookcam status` names the line.",
         ),
         (
             health.config == ConfigState::REVERTED,
             None,
-            "Config taken back",
+            CONFIG_TAKEN_BACK,
             "A config from afar did not work.",
-            "Read its log, and send a corrected one.",
+            "Send a corrected one.",
         ),
         (
             links.contains(&LinkState::REFUSED),
             None,
-            "Refused",
+            REFUSED,
             "Its broker refuses it.",
             "Check its password, its certificate and the broker's access rules.",
         ),
         (
             links.contains(&LinkState::DOWN),
             None,
-            "Link down",
+            LINK_DOWN,
             "One of its links is down.",
             "Check that cable or broker.",
         ),

@@ -4,17 +4,18 @@ use anyhow::Result;
 use lookcam_reader::report::calendar::timestamp;
 use lookcam_reader::report::table::{Cell, Table, columns};
 use lookcam_reader::report::units::{DAY_MS, count};
-use lookcam_record::DeviceId;
+use lookcam_record::{DeviceId, Subject};
 use maud::{Markup, html};
 
 use super::layout::with_commands;
 use super::query::Query;
 use super::tables::Tables;
-use super::{Context, form};
+use super::{Context, form, rollout};
 use crate::fleet::{NOTHING_HEARD, Severity, Status, ago, assess};
 use crate::now_ms;
 use crate::store::alerts::{self, Alert};
 use crate::store::figures::Fleet;
+use crate::store::notices::Latest;
 use crate::store::settings;
 
 const ALERT_DAYS: i64 = 7;
@@ -36,6 +37,7 @@ pub fn render(
     statuses.retain(|status| is_chosen(status.device));
     let mut alerts = alerts::since(db, now_ms - ALERT_DAYS * DAY_MS)?;
     alerts.retain(|alert| is_chosen(alert.device));
+    let notices = Latest::load(db)?;
     Ok(html! {
         header.beside {
             div { h1 { "Fleet" } p { "At " (timestamp(now_ms).to_zoned_datetime(fleet.sites.zone.clone()).strftime("%H:%M %Z on %-d %B %Y")) } }
@@ -48,7 +50,10 @@ pub fn render(
             p.notice { (with_commands(NOTHING_HEARD)) }
         }
         @if let Some(trouble) = trouble { p.notice { "Alerts cannot be posted, and are tried again at each check: " (trouble) "." } }
-        section #cameras { h2 { "Cameras" } (tables.show(query, cameras(&statuses, fleet, now_ms))) }
+        section #cameras { h2 { "Cameras" } (tables.show(query, cameras(&statuses, fleet, &notices, now_ms))) }
+        @if let Some(table) = rollout::table(&statuses, &notices) {
+            section #rollout { h2 { "Updates" } (tables.show(query, table)) }
+        }
         section #alerts {
             h2 { "Alerts of the last " (ALERT_DAYS) " days" }
             @let (is_empty, table) = (alerts.is_empty(), tables.show(query, alert_table(alerts, fleet, now_ms)));
@@ -81,11 +86,15 @@ fn headline(statuses: &[Status<'_>]) -> Markup {
     }
 }
 
-fn cameras(statuses: &[Status<'_>], fleet: &Fleet, now_ms: i64) -> Table {
+fn cameras(statuses: &[Status<'_>], fleet: &Fleet, notices: &Latest, now_ms: i64) -> Table {
     let rows = statuses.iter().map(|status| {
         let (state, problems) = (status.state(), || status.problems.iter());
         let class = status.worst().map_or(if status.is_open { "well" } else { "note" }, Severity::name);
-        let shown = html! { @for problem in problems() { p { b { (problem.detail) } " " (with_commands(problem.advice)) } } };
+        let start = notices.of(status.device, Subject::START);
+        let shown = html! {
+            @for problem in problems() { p { b { (problem.detail) } " " (with_commands(problem.advice)) } }
+            @if let Some(start) = start { p { "It started " (ago(now_ms - start.time_ms)) " ago, because " (start.text) "." } }
+        };
         let mut row = who(fleet, status.device);
         row.extend([
             Cell::new(state, html! { span class={ "state is-" (class) } { (state) } }).ranked(status.rank()),
@@ -93,6 +102,7 @@ fn cameras(statuses: &[Status<'_>], fleet: &Fleet, now_ms: i64) -> Table {
             Cell::text(status.camera.and_then(|camera| Some(&*camera.health()?.firmware))),
             status.camera.map_or_else(Cell::unknown, |camera| Cell::count(camera.losses().missing)),
             Cell::new(status.advice(), shown),
+            Cell::text(start.map(|start| &*start.text)),
         ]);
         row
     });
@@ -102,6 +112,7 @@ fn cameras(statuses: &[Status<'_>], fleet: &Fleet, now_ms: i64) -> Table {
         ("version", "Version"),
         ("missing", "Missing"),
         ("advice", "What to do"),
+        ("started_because", ""),
     ];
     Table::new("cameras", columns(&[&WHO[..], &names].concat()), rows.collect())
 }

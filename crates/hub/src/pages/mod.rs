@@ -10,6 +10,7 @@ mod layout;
 pub mod metrics;
 mod query;
 mod reach;
+mod rollout;
 mod tables;
 
 use std::fmt;

@@ -7,7 +7,7 @@ use lookcam_reader::Boot as BootId;
 use lookcam_reader::input::Received;
 use lookcam_reader::report::BootFacts;
 pub use lookcam_reader::report::clock::Arrival;
-use lookcam_record::DeviceId;
+use lookcam_record::{Body, DeviceId};
 use roaring::RoaringBitmap;
 
 use super::boots::{self, Boot};
@@ -17,7 +17,7 @@ use super::offsets::Offsets;
 use super::records::{self, Counted};
 use super::recount::{self, Basis, Recount, count_record};
 use super::stretches::{Stretches, WHOLE};
-use super::{crossings, set_aside, settings};
+use super::{crossings, notices, set_aside, settings};
 use crate::database::Connection;
 
 /// These bound the memory.
@@ -176,6 +176,12 @@ fn count(
         }
     }
     records::insert(db, &rows)?;
+    for received in
+        new.values().flat_map(|some| some.iter()).filter(|it| matches!(it.record.body, Body::Notice(_)))
+    {
+        let made_ms = bases[&id_of(received)].dating.unix_ms(&received.record);
+        notices::note(db, &received.record, made_ms.unwrap_or(i64::MAX).min(arrival.now_ms))?;
+    }
     stretches.save(db)?;
     changes.write(db)
 }

@@ -13,6 +13,7 @@ pub mod copy;
 mod crossings;
 pub mod figures;
 pub mod intake;
+pub mod notices;
 pub mod offsets;
 pub mod records;
 mod recount;

@@ -8,12 +8,13 @@ use super::{catch_up, upgrade};
 use crate::database::{Connection, Dialect, Value};
 use crate::values;
 
-pub const MIGRATIONS: [&str; 5] = [
+pub const MIGRATIONS: [&str; 6] = [
     include_str!("migrations/1-records.sql"),
     include_str!("migrations/2-alerts.sql"),
     include_str!("migrations/3-views.sql"),
     include_str!("migrations/4-places.sql"),
     include_str!("migrations/5-plays.sql"),
+    include_str!("migrations/6-notices.sql"),
 ];
 
 /// Applies those that the database lacks, all or none. One that is up to date is only read.

@@ -6,6 +6,7 @@ mod browser;
 mod copies;
 mod faults;
 mod harness;
+mod notices;
 mod pages;
 mod places;
 mod plays;

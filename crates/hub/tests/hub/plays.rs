@@ -114,7 +114,7 @@ fn what_an_older_hub_kept_of_them_is_counted_at_the_upgrade() {
         let desk = Desk::new();
         let database = Database::new(&desk, dialect);
         collect(&desk, &database.address);
-        let forget = "DELETE FROM hub_migrations WHERE version = 5; DROP VIEW plays; DROP VIEW zone_totals;
+        let forget = "DELETE FROM hub_migrations WHERE version >= 5; DROP TABLE notices; DROP VIEW plays; DROP VIEW zone_totals;
             DELETE FROM sum_blocks WHERE shelf > 5;
             UPDATE records SET kind = 'unknown', time_ms = NULL, fields = NULL WHERE kind <> 'totals'";
         database.connect().script(forget).unwrap();

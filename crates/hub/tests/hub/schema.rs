@@ -105,7 +105,7 @@ fn hubs_that_start_together_make_the_tables_once(dialect: Dialect) {
 
 #[test]
 fn migrations_are_only_ever_added() {
-    let frozen = [2948108187, 1141670873, 3253951265, 231350047, 547442706];
+    let frozen = [2948108187, 1141670873, 3253951265, 231350047, 547442706, 1324360574];
     assert_eq!(
         Vec::from_iter(MIGRATIONS.map(|sql| checksum(sql.as_bytes()))),
         frozen,

@@ -11,7 +11,10 @@ use crate::harness::web::{Site, figures};
 use crate::harness::{Desk, frames};
 use crate::on_both_databases;
 
-on_both_databases!(deleting_records_changes_no_figure_even_if_they_come_again);
+on_both_databases!(
+    deleting_records_changes_no_figure_even_if_they_come_again,
+    one_camera_can_be_pruned_alone
+);
 
 fn deleting_records_changes_no_figure_even_if_they_come_again(dialect: Dialect) {
     let desk = Desk::new();
@@ -48,4 +51,24 @@ fn deleting_records_changes_no_figure_even_if_they_come_again(dialect: Dialect) 
     desk.run(&format!("collect all.bin --strict {options}"));
     assert_eq!(database.number("count(*) FROM records"), 0);
     assert_eq!(figures(&site.get("audience?from=")), figures(&before));
+}
+
+fn one_camera_can_be_pruned_alone(dialect: Dialect) {
+    let desk = Desk::new();
+    let database = Database::new(&desk, dialect);
+    let options = format!("--db {}", database.address);
+    let records =
+        [1, 2].map(|id| SimulatedCamera::new(id, "Door", now_ms() - 2 * DAY_MS).interval(8 * 3_600_000));
+    desk.write("all.bin", frames(&records.concat()));
+    desk.run(&format!("collect all.bin {options}"));
+    let [first, second] = records.map(|all| all[0].device);
+    let kept = |device| database.number(&format!("count(*) FROM visits WHERE device = '{device}'"));
+    let before = (kept(second), database.number("sum(passers) FROM hourly"));
+    assert!(
+        desk.fail(&format!("prune --camera beef --keep-visits 0 {options}"))
+            .contains("no camera 00000000beef")
+    );
+    assert!(kept(first) > 0 && before.0 > 0);
+    desk.run(&format!("prune --camera {first} --keep-visits 0 {options}"));
+    assert_eq!((kept(first), (kept(second), database.number("sum(passers) FROM hourly"))), (0, before));
 }
