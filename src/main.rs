@@ -33,11 +33,15 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use crate::commands::{Cli, dispatch};
-use crate::device::files;
+use crate::device::{files, journal};
 
 fn main() -> ExitCode {
     env_logger::Builder::from_env(env_logger::Env::new().filter_or("LOOKCAM_LOG", "info"))
-        .format(|out, line| writeln!(out, "{}: {}", line.level().as_str().to_lowercase(), line.args()))
+        .format(|out, line| {
+            let line = format!("{}: {}", line.level().as_str().to_lowercase(), line.args());
+            journal::note(&line);
+            writeln!(out, "{line}")
+        })
         .init();
     match dispatch(Cli::parse()) {
         Ok(()) => ExitCode::SUCCESS,

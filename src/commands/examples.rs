@@ -88,6 +88,24 @@ pub const SEND_CONFIG: &str = "Examples:
   # Change one camera over its serial line
   lookcam send-config change.toml --key fleet.key --device b827eb123456 --to /dev/ttyUSB0";
 
+pub const SEND_CALIBRATION: &str = "Example:
+  # Send what lookcam-hub place has written
+  lookcam send-calibration door/calibration.toml --key fleet.key --device b827eb123456 --to mqtt://127.0.0.1:1883";
+
+pub const ASK: &str = "Example:
+  # Read a camera's last lines of log
+  lookcam ask log --key fleet.key --device b827eb123456 --to mqtt://127.0.0.1:1883";
+
+pub const SIGN_RELEASE: &str = "Example:
+  # Sign the program that cargo xtask build has made
+  lookcam sign-release path/to/lookcam --key release.key --fleet all --out all.release";
+
+pub const SEND_RELEASE: &str = "Examples:
+  # Update every camera that it was signed for, five of them first
+  lookcam send-release all.release --to mqtt://127.0.0.1:1883
+  # Update one camera over its serial line
+  lookcam send-release all.release --to /dev/ttyUSB0";
+
 pub const COMPLETIONS: &str = "Example:
   # Install completions for bash
   lookcam completions bash > ~/.local/share/bash-completion/completions/lookcam";

@@ -1,4 +1,4 @@
-//! `lookcam make-key`: a key pair for signing configs.
+//! `lookcam make-key`: a key pair for signing configs, or releases.
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
@@ -13,6 +13,9 @@ use crate::config::PrivateKey;
 pub struct Args {
     /// Where the private key is kept. If it exists, it is left alone and its public key is printed.
     file: PathBuf,
+    /// Make the key for releases, and not the one for configs.
+    #[arg(long)]
+    releases: bool,
 }
 
 pub fn command(args: &Args) -> Result<()> {
@@ -26,5 +29,6 @@ pub fn command(args: &Args) -> Result<()> {
             log::info!("keep {name} secret and off the cameras, and add these lines to each camera's config");
         }
     }
-    Ok(writeln!(io::stdout(), "[remote]\nkey = \"{}\"", PrivateKey::load(&args.file)?.public())?)
+    let setting = if args.releases { "release_key" } else { "key" };
+    Ok(writeln!(io::stdout(), "[remote]\n{setting} = \"{}\"", PrivateKey::load(&args.file)?.public())?)
 }

@@ -1,8 +1,10 @@
 //! The command line. Each subcommand has a file or a folder with its arguments, and calls downward.
 
 mod aim;
+mod ask;
 mod bridge;
 mod calibrate;
+mod call;
 mod check_config;
 mod decode;
 mod demo;
@@ -15,7 +17,9 @@ mod provision;
 mod report;
 mod run;
 mod send_config;
+mod send_release;
 mod service;
+mod sign_release;
 mod simulate;
 mod site;
 mod status;
@@ -75,12 +79,24 @@ enum Command {
     /// Turn a table of places into each card's config, the broker's logins and access rules, and the sites file.
     #[command(after_help = examples::PROVISION)]
     Provision(provision::Args),
-    /// Make a key pair for changing configs from afar.
+    /// Make a key pair for changing configs or sending releases from afar.
     #[command(after_help = examples::MAKE_KEY)]
     MakeKey(make_key::Args),
     /// Sign settings for a camera or a fleet, and send them by MQTT or serial.
     #[command(after_help = examples::SEND_CONFIG)]
     SendConfig(send_config::Args),
+    /// Send a place's calibration to the spare that takes it over.
+    #[command(after_help = examples::SEND_CALIBRATION)]
+    SendCalibration(ask::CalibrationArgs),
+    /// Ask a camera from afar for its findings, its log or its config.
+    #[command(after_help = examples::ASK)]
+    Ask(ask::Args),
+    /// Sign a new lookcam program for a camera or a fleet.
+    #[command(after_help = examples::SIGN_RELEASE)]
+    SignRelease(sign_release::Args),
+    /// Send a signed release to a few cameras, and then to the rest unless those go back.
+    #[command(after_help = examples::SEND_RELEASE)]
+    SendRelease(send_release::Args),
     /// Print a completion script for a shell.
     #[command(after_help = examples::COMPLETIONS)]
     Completions {
@@ -110,6 +126,10 @@ pub fn dispatch(cli: Cli) -> Result<()> {
         Command::Provision(args) => provision::command(&args),
         Command::MakeKey(args) => make_key::command(&args),
         Command::SendConfig(args) => send_config::command(&args),
+        Command::SendCalibration(args) => ask::send_calibration(&args),
+        Command::Ask(args) => ask::command(&args),
+        Command::SignRelease(args) => sign_release::command(&args),
+        Command::SendRelease(args) => send_release::command(&args),
         Command::Completions { shell } => manual::completions(Cli::command(), shell),
         Command::Man => manual::man_page(Cli::command()),
     }

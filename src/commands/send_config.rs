@@ -3,11 +3,9 @@
 use std::collections::HashMap;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use lookcam_link::mqtt::is_topic_level;
 use lookcam_link::serial::BAUD_RATES;
 use lookcam_reader::input::BrokerArgs;
 use lookcam_record::DeviceId;
@@ -61,12 +59,6 @@ pub fn command(args: &Args) -> Result<()> {
         hide(&mut signed, &key, args)?;
     }
     let message = signed.sign(&key)?;
-    if args.version.is_none() {
-        // So that the next change, however soon it follows, gets a later version.
-        thread::sleep(Duration::from_millis(
-            (1000 * (signed.version + 1)).saturating_sub(clock::unix_ms()).min(1000),
-        ));
-    }
     log::info!("signed version {} for {}", signed.version, signed.recipients);
     if let Some(path) = &args.out {
         files::check_distinct(&[&args.file, &args.key], &[path])?;
@@ -105,16 +97,9 @@ fn prepare(args: &Args) -> Result<Signed> {
     // What is missing may well be on the card, so only what is there can be doubted.
     let doubts = Config::parse(&text).map(|config| config.doubts()).unwrap_or_default();
     doubts.iter().filter(|doubt| !doubt.is_of_omission).for_each(|doubt| log::warn!("{doubt}"));
-    let recipients = match &args.fleet {
-        Some(name) => {
-            ensure!(is_topic_level(name), "--fleet takes 1 to 128 bytes without / + or #");
-            Recipients::Fleet(name.clone())
-        }
-        None => Recipients::Devices(args.device.clone()),
-    };
     Ok(Signed {
-        version: args.version.unwrap_or(clock::unix_ms() / 1000),
-        recipients,
+        version: args.version.unwrap_or_else(clock::unique_unix_s),
+        recipients: Recipients::named(args.fleet.as_deref(), &args.device)?,
         text,
         is_sealed: false,
     })

@@ -14,6 +14,7 @@ use lookcam_record::{ConfigState, Creative, DeviceId, LinkState, Mounting, Name,
 use serde::{Deserialize, Serialize};
 
 use crate::device::files::runtime_folder;
+use crate::device::firmware;
 use crate::device::led::Signal;
 use crate::device::vitals::{LinkFault, Vitals};
 
@@ -102,7 +103,7 @@ impl Report {
             storage: vitals.storage,
             records_queued: vitals.records_queued,
             records_dropped: vitals.records_dropped,
-            firmware: env!("CARGO_PKG_VERSION").into(),
+            firmware: firmware::version().to_string(),
             mounting: vitals.mounting,
             mounting_note: vitals.mounting_note.clone(),
             device: vitals.device,

@@ -73,7 +73,7 @@ impl Calibration {
             .with_context(|| format!("cannot use {} (delete it and calibrate again)", path.display()))
     }
 
-    fn parse(bytes: &[u8]) -> Result<Self> {
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
         let table: toml::Table = toml::from_slice(bytes)?;
         let version =
             table.get("version").and_then(toml::Value::as_integer).context("it states no version")?;
@@ -96,6 +96,10 @@ impl Calibration {
     pub fn save_with(mut self, target: CalibratedTarget, path: &Path) -> Result<()> {
         self.targets.retain(|other| other.name != target.name);
         self.targets.push(target);
+        self.save(path)
+    }
+
+    pub fn save(&self, path: &Path) -> Result<()> {
         let text = format!(
             "# Written by `lookcam calibrate`. Delete this file to undo it.\n{}",
             toml::to_string(&self)?

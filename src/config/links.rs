@@ -52,6 +52,8 @@ pub struct OutboxConfig {
     pub spare: Option<PathBuf>,
     /// On disk, and as much again in memory.
     pub max_kib: u32,
+    /// Records of single people are kept no longer.
+    pub max_days: u32,
     /// The most that a power cut can lose.
     pub sync_s: u32,
     /// How long queued records get to leave when the firmware stops.
@@ -93,7 +95,7 @@ impl Default for MqttConfig {
 
 impl Default for OutboxConfig {
     fn default() -> Self {
-        Self { dir: None, spare: None, max_kib: 4096, sync_s: 5, drain_s: 5 }
+        Self { dir: None, spare: None, max_kib: 4096, max_days: 60, sync_s: 5, drain_s: 5 }
     }
 }
 
@@ -183,6 +185,7 @@ impl MqttConfig {
 impl OutboxConfig {
     pub(super) fn check(&self) -> Result<(), Invalid> {
         within("max_kib", [self.max_kib.into()], 64.0..=65_536.0, "KiB")?;
+        within("max_days", [self.max_days.into()], 1.0..=3650.0, "days")?;
         within("sync_s", [self.sync_s.into()], 1.0..=600.0, "seconds")?;
         within("drain_s", [self.drain_s.into()], 0.0..=60.0, "seconds")
     }

@@ -7,6 +7,7 @@ mod calibration;
 mod camera;
 #[cfg(test)]
 mod compatibility;
+pub mod disclosure;
 mod doubts;
 mod draft;
 mod edits;
@@ -18,6 +19,7 @@ mod passwords;
 mod problem;
 mod records;
 mod regions;
+mod release;
 mod remote;
 mod rewrite;
 mod sealed;
@@ -53,6 +55,7 @@ pub use passwords::check_password_file;
 pub use problem::{Invalid, Problem};
 pub use records::*;
 pub use regions::RegionConfig;
+pub use release::{MAX_HOLD_S, MAX_PROGRAM_BYTES, Manifest, sha256};
 pub use remote::{Patch, RemoteConfig, Scope};
 pub use rewrite::Change;
 pub use sealed::{Announcement, OpeningKey, encrypt_for};
@@ -60,7 +63,7 @@ pub use signed::*;
 pub use site::*;
 pub use source::{Address, SourceName};
 pub use spares::Spares;
-pub use store::{Memory, Needs, Store, Trial, Tried};
+pub use store::{Memory, Needs, Store, Trial, Tried, state_path};
 pub use tracker::*;
 
 /// On the boot partition, which any laptop can edit.

@@ -14,16 +14,18 @@ use super::{Address, Config, standard_text};
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct RemoteConfig {
-    /// Without it, nothing is taken from afar.
+    /// Without it, no config and no order is taken from afar.
     pub key: Option<PublicKey>,
+    /// Without it, no release is.
+    pub release_key: Option<PublicKey>,
     pub fleet: String,
-    /// How long the camera and the links get to come up under a new config.
+    /// How long the camera and the links get to come up under a new config or release.
     pub trial_s: u32,
 }
 
 impl Default for RemoteConfig {
     fn default() -> Self {
-        Self { key: None, fleet: "all".into(), trial_s: 120 }
+        Self { key: None, release_key: None, fleet: "all".into(), trial_s: 120 }
     }
 }
 
@@ -31,6 +33,11 @@ impl RemoteConfig {
     pub(super) fn check(&self) -> Result<(), Invalid> {
         if !is_topic_level(&self.fleet) {
             return Err(Invalid::new("fleet", "fleet must be 1 to 128 bytes of text without / + or #"));
+        }
+        if self.key.is_some() && self.key == self.release_key {
+            let cause =
+                "release_key must not be the key for configs: make another with lookcam make-key --releases";
+            return Err(Invalid::new("release_key", cause));
         }
         within("trial_s", [self.trial_s.into()], 5.0..=3600.0, "seconds")
     }
@@ -61,13 +68,18 @@ pub enum Scope {
 impl Patch {
     /// The config that results. `card` is the text of the file at `path`.
     pub fn lay_over(changes: &[Self], card: &str, path: &Path) -> Result<Config> {
-        let mut changes: Vec<_> = changes.iter().collect();
-        changes.sort_by_key(|change| change.scope);
-        let mut changed = merge(card, changes.iter().map(|change| (&*change.card, &*change.text)))?;
+        let mut changed = config_of(&Self::table_of(changes, card)?)?;
         if let Some(key) = changed_fixed_key(&mut Config::parse(card)?, &mut changed) {
             bail!("{key} can be changed only on the camera itself");
         }
         Ok(changed.beside(path))
+    }
+
+    /// The settings that result, as they are written.
+    pub fn table_of(changes: &[Self], card: &str) -> Result<Table> {
+        let mut changes: Vec<_> = changes.iter().collect();
+        changes.sort_by_key(|change| change.scope);
+        merge(card, changes.iter().map(|change| (&*change.card, &*change.text)))
     }
 
     /// Whether anyone who reads this change might learn a password, even from a comment or an address.
@@ -83,7 +95,11 @@ impl Patch {
                                     mqtt.username = 'a'\nled.pin = 17";
         ensure!(!table(text)?.is_empty() || text.contains('#'), "it is empty: write at least a comment");
         match Config::parse(text) {
-            Err(problem) if merge(HELPFUL_CARD, [(HELPFUL_CARD, text)]).is_err() => Err(problem.into()),
+            Err(problem)
+                if merge(HELPFUL_CARD, [(HELPFUL_CARD, text)]).and_then(|it| config_of(&it)).is_err() =>
+            {
+                Err(problem.into())
+            }
             _ => Ok(()),
         }
     }
@@ -102,7 +118,7 @@ fn table(text: &str) -> Result<Table> {
 }
 
 /// Keys replace keys, and a list such as `[[zone]]` is replaced whole. Each change comes after the card that it met.
-fn merge<'a>(card: &str, changes: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Config> {
+fn merge<'a>(card: &str, changes: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Table> {
     let card = table(card)?;
     let mut merged = card.clone();
     for (card_before, change) in changes {
@@ -127,6 +143,10 @@ fn merge<'a>(card: &str, changes: impl IntoIterator<Item = (&'a str, &'a str)>) 
             }
         }
     }
+    Ok(merged)
+}
+
+fn config_of(merged: &Table) -> Result<Config> {
     // A line of the merged text would mean nothing to anyone.
     Config::parse(&merged.to_string()).map_err(|mut problem| {
         problem.line = None;

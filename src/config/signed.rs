@@ -17,6 +17,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 use lookcam_files::read_text;
 use lookcam_files::saved;
+use lookcam_link::mqtt::is_topic_level;
 use lookcam_record::DeviceId;
 use ring::signature::{ED25519, Ed25519KeyPair, KeyPair, UnparsedPublicKey};
 use serde::{Deserialize, Serialize};
@@ -32,7 +33,8 @@ pub struct PublicKey(Vec<u8>);
 
 pub struct PrivateKey(Ed25519KeyPair);
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
 pub enum Recipients {
     Devices(Vec<DeviceId>),
     Fleet(String),
@@ -81,7 +83,24 @@ impl fmt::Display for PublicKey {
     }
 }
 
+impl PublicKey {
+    /// The body of a message from [`PrivateKey::sign`]. `what` names the kind that `opening` stands for.
+    pub fn open<'a>(&self, opening: &str, message: &'a [u8], what: &str) -> Result<&'a str> {
+        let (signature, body) =
+            split(opening, message).with_context(|| format!("it is not {what}, or it is damaged"))?;
+        UnparsedPublicKey::new(&ED25519, &self.0)
+            .verify(format!("{opening}{body}").as_bytes(), &signature)
+            .map_err(|_| anyhow!("the signature is bad: another key made it, or the message was altered"))?;
+        Ok(body)
+    }
+}
+
 impl PrivateKey {
+    /// The opening is signed too, so that no message can pass for one of another kind.
+    pub fn sign(&self, opening: &str, body: &str) -> String {
+        format!("{opening}{}\n{body}", hex::encode(self.0.sign(format!("{opening}{body}").as_bytes())))
+    }
+
     /// The contents of a new key's file.
     pub fn generate() -> Result<String> {
         Ok(format!("{PRIVATE_OPENING}{}\n", hex::encode(random_key()?)))
@@ -102,7 +121,27 @@ impl PrivateKey {
     }
 }
 
+impl TryFrom<String> for Recipients {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        Self::parse(&text).ok_or("the recipients cannot be read")
+    }
+}
+
+impl From<Recipients> for String {
+    fn from(recipients: Recipients) -> Self {
+        recipients.to_string()
+    }
+}
+
 impl Recipients {
+    /// As `--fleet` or `--device` names them.
+    pub fn named(fleet: Option<&str>, devices: &[DeviceId]) -> Result<Self> {
+        ensure!(fleet.is_none_or(is_topic_level), "--fleet takes 1 to 128 bytes without / + or #");
+        Ok(fleet.map_or_else(|| Self::Devices(devices.into()), |name| Self::Fleet(name.into())))
+    }
+
     fn parse(text: &str) -> Option<Self> {
         match text.split_once(' ')? {
             ("fleet", name) => Some(Self::Fleet(name.into())),
@@ -137,25 +176,22 @@ impl Signed {
     pub fn sign(&self, key: &PrivateKey) -> Result<Vec<u8>> {
         let body = format!("# version {}\n# for {}\n{}", self.version, self.recipients, self.text);
         let opening = OPENINGS[usize::from(self.is_sealed)];
-        let signature = key.0.sign(format!("{opening}{body}").as_bytes());
-        let message = format!("{opening}{}\n{body}", hex::encode(signature.as_ref())).into_bytes();
+        let message = key.sign(opening, &body).into_bytes();
         check_size(&message).map(|()| message)
     }
 
     /// Nothing but the signature is read until that has proved good.
     pub fn open(message: &[u8], key: &PublicKey) -> Result<Self> {
         check_size(message)?;
-        let (opening, signature, body) =
-            split(message).context("it is not a signed config, or it is damaged")?;
-        UnparsedPublicKey::new(&ED25519, &key.0)
-            .verify(format!("{opening}{body}").as_bytes(), &signature)
-            .map_err(|_| anyhow!("the signature is bad: another key made it, or the message was altered"))?;
+        let opening = opening_of(message);
+        let body = key.open(opening, message, "a signed config")?;
         Self::parse(opening, body).context("its version or its recipients cannot be read")
     }
 
     /// Only for telling the sender which message was refused.
     pub fn claimed_version(message: &[u8]) -> Option<u64> {
-        split(message).and_then(|(opening, _, body)| Some(Self::parse(opening, body)?.version))
+        let opening = opening_of(message);
+        Some(Self::parse(opening, split(opening, message)?.1)?.version)
     }
 
     fn parse(opening: &str, body: &str) -> Option<Self> {
@@ -202,11 +238,14 @@ fn check_size(message: &[u8]) -> Result<()> {
     Ok(())
 }
 
-/// The opening, the signature and the rest.
-fn split(message: &[u8]) -> Option<(&str, Vec<u8>, &str)> {
-    let (opening, rest) = str::from_utf8(message).ok()?.split_at_checked(OPENINGS[0].len())?;
-    let (signature, body) = rest.split_once('\n').filter(|_| OPENINGS.contains(&opening))?;
-    Some((opening, hex::decode(signature).ok()?, body))
+fn opening_of(config: &[u8]) -> &'static str {
+    OPENINGS[usize::from(config.starts_with(OPENINGS[1].as_bytes()))]
+}
+
+/// The signature and the rest.
+fn split<'a>(opening: &str, message: &'a [u8]) -> Option<(Vec<u8>, &'a str)> {
+    let (signature, body) = str::from_utf8(message).ok()?.strip_prefix(opening)?.split_once('\n')?;
+    Some((hex::decode(signature).ok()?, body))
 }
 
 #[cfg(test)]

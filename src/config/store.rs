@@ -20,6 +20,7 @@ const INSTALLED_FOLDER: &str = "/var/lib/lookcam";
 const MAX_FILE_BYTES: u64 = 4 << 20;
 /// Keys may be added within a version. A file that states none is of version 1.
 const VERSION: u32 = 2;
+const COPY_ENDING: &str = "state-before-update";
 const EARLIER_GOOD_FILES: usize = 4;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -135,6 +136,9 @@ pub struct Needs {
     pub subscription: bool,
     /// Someone subscribes to the records. A mistyped prefix fails nothing else.
     pub reader: bool,
+    /// It could be sent another release.
+    pub requests: bool,
+    pub outbox: bool,
 }
 
 /// Where something that belongs to the config at this path is kept: in the state folder, or else beside it.
@@ -153,16 +157,27 @@ pub struct Store {
 }
 
 impl Store {
-    /// The store of the config at this path. One that is missing or unreadable is empty.
+    /// The store of the config at this path. One that is missing is empty, and so is one that is
+    /// unreadable and has no [copy](Self::keep_copy).
     pub fn of(config: &Path) -> Self {
         let path = state_path(config, "state");
-        let read = || Memory::parse(&read_at_most(&path, MAX_FILE_BYTES, "state file")?);
-        let memory = path.exists().then(read).and_then(|memory| {
+        let read = |path: &Path| {
+            let memory =
+                read_at_most(path, MAX_FILE_BYTES, "state file").and_then(|json| Memory::parse(&json));
             memory
                 .inspect_err(|error| log::warn!("{} is not used: {}", path.display(), error.root_cause()))
                 .ok()
-        });
+        };
+        let files = [path.clone(), state_path(config, COPY_ENDING)];
+        let memory = files.iter().take_while(|file| file.exists()).find_map(|file| read(file));
         Self { memory: memory.unwrap_or(Memory { version: VERSION, ..Memory::default() }), path }
+    }
+
+    /// Before a release is tried, which may leave the state in a format that this program cannot read.
+    pub fn keep_copy(config: &Path) -> Result<()> {
+        let copy = Self { path: state_path(config, COPY_ENDING), ..Self::of(config) };
+        copy.write(&serde_json::to_vec(&copy.memory)?)
+            .with_context(|| format!("cannot write {}", copy.path.display()))
     }
 
     pub fn memory(&self) -> &Memory {

@@ -118,7 +118,7 @@ impl SerialCourier<'_> {
     }
 }
 
-fn write(port: &SerialPort, text: &str) -> Result<()> {
+pub(super) fn write(port: &SerialPort, text: &str) -> Result<()> {
     let (mut rest, mut moved) = (text.as_bytes(), Instant::now());
     while !rest.is_empty() {
         match port.write(rest) {

@@ -18,11 +18,13 @@ mod outbox;
 mod player;
 mod presence;
 mod relay;
+pub mod request;
 mod sequencer;
 mod serial;
 
 pub use config_lines::SerialCourier;
 pub use links::{Links, Output};
-pub use mqtt::{Proof, fetch_keys, prove, send_config};
+pub use mqtt::{BrokerCaller, Proof, fetch_keys, prove, send_config};
 pub use relay::Sink;
+pub use request::serial::SerialCaller;
 pub use sequencer::Sequencer;

@@ -4,10 +4,11 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::Receiver;
 use std::thread::{self, JoinHandle, Thread};
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use lookcam_link::command::{Command, Lines, UnreadableCreative};
 use lookcam_link::serial::{is_transient, open_port, read_port};
 use serial2::SerialPort;
@@ -16,6 +17,8 @@ use super::config_lines::{Assembler, Heard};
 use super::monitor::Monitor;
 use super::outbox::{Link, Outbox, Position};
 use super::presence::{LatestPresence, WirePace};
+use super::request::serial::{Picker, reply_line};
+use crate::device::requests::WayBack;
 use crate::device::vitals::SharedVitals;
 
 const REOPEN_AFTER: Duration = Duration::from_millis(500);
@@ -63,7 +66,10 @@ impl SerialLink {
     fn serve(&mut self, port: &SerialPort) -> Result<()> {
         self.monitor.up();
         let is_over = AtomicBool::new(false);
+        let writer = thread::current();
+        let (way_back, replies) = WayBack::new(move || writer.unpark());
         let listener = Listener {
+            way_back,
             outbox: Arc::clone(&self.outbox),
             vitals: self.vitals.clone(),
             writer: thread::current(),
@@ -75,22 +81,29 @@ impl SerialLink {
                 listener.writer.unpark();
                 heard
             })?;
-            let written = self.write_records(port, &is_over);
+            let written = self.write_records(port, &replies, &is_over);
             is_over.store(true, Ordering::SeqCst);
             Ok(written.and(listening.join().unwrap_or(Ok(())))?)
         })
     }
 
-    fn write_records(&mut self, port: &SerialPort, is_over: &AtomicBool) -> io::Result<()> {
+    fn write_records(
+        &mut self,
+        port: &SerialPort,
+        replies: &Receiver<Vec<u8>>,
+        is_over: &AtomicBool,
+    ) -> io::Result<()> {
         while !is_over.load(Ordering::SeqCst) && !self.outbox.is_closed() {
             self.write_presence(port)?;
+            let reply = replies.try_recv().ok();
+            reply.iter().try_for_each(|json| self.write(port, &reply_line(json)))?;
             let new = self.outbox.unsent(Link::Serial, FRAMES_PER_WRITE);
             if let Some(&(last, _)) = new.last() {
                 self.write_frames(port, &new)?;
                 self.outbox.acknowledge(Link::Serial, last);
             } else if let old @ [_, ..] = &self.outbox.take_requested(Link::Serial, FRAMES_PER_WRITE)[..] {
                 self.write_frames(port, old)?;
-            } else {
+            } else if reply.is_none() {
                 thread::park();
             }
         }
@@ -138,19 +151,23 @@ struct Listener {
     outbox: Arc<Outbox>,
     vitals: SharedVitals,
     writer: Thread,
+    way_back: WayBack,
 }
 
 impl Listener {
     fn listen(&self, port: &SerialPort, is_over: &AtomicBool) -> io::Result<()> {
         let (mut lines, mut buffer, mut refused) = (Lines::default(), [0; 256], 0_u64);
-        let mut assembler = Assembler::default();
+        let (mut assembler, mut picker) = (Assembler::default(), Picker::default());
         while !is_over.load(Ordering::SeqCst) {
             let length = read_port(port, &mut buffer)?;
             for &byte in &buffer[..length] {
-                let obeyed = match (assembler.push(byte), lines.push(byte)) {
-                    (Some(heard), _) => self.take_config(heard),
-                    (None, Some(command)) => command.and_then(|command| self.obey(command)),
-                    (None, None) => continue,
+                let obeyed = match (picker.push_request(byte), assembler.push(byte), lines.push(byte)) {
+                    (Some(request), ..) => request
+                        .map(|request| self.vitals.requests().put(request, &self.way_back))
+                        .context("a request was damaged"),
+                    (None, Some(heard), _) => self.take_config(heard),
+                    (None, None, Some(command)) => command.and_then(|command| self.obey(command)),
+                    (None, None, None) => continue,
                 };
                 self.vitals.update(|vitals| vitals.has_heard_serial |= obeyed.is_ok());
                 if let Err(error) = obeyed {

@@ -4,7 +4,7 @@
 //! clock is believed only after that.
 
 use std::path::Path;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use serde::Deserialize;
 
@@ -47,6 +47,13 @@ impl WallClock {
 /// What the system clock says, right or wrong.
 pub fn unix_ms() -> u64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
+}
+
+/// The Unix time, for numbering something. It returns once that second is over, so that the next number is higher.
+pub fn unique_unix_s() -> u64 {
+    let now_ms = unix_ms();
+    std::thread::sleep(Duration::from_millis(1000 - now_ms % 1000));
+    now_ms / 1000
 }
 
 /// Asks systemd-timesyncd's flag file, and then the kernel, which chrony and ntpd tell.

@@ -8,6 +8,8 @@ use lookcam_record::{ConfigState, Creative, DeviceId, LinkState, Mounting, Name,
 
 use super::mailbox::Mailbox;
 pub use super::mutex::lock;
+use super::notices::Notices;
+use super::requests::Requests;
 
 /// Counts run from the start of the boot.
 #[derive(Clone, Debug, Default)]
@@ -34,6 +36,8 @@ pub struct Vitals {
     pub frames_dropped: u64,
     pub frames_crowded: u64,
     pub camera_faults: u32,
+    /// Why no frames came, when they last did not.
+    pub camera_fault: Option<String>,
     pub serial: LinkState,
     pub mqtt: LinkState,
     /// Why each link is down or refused.
@@ -48,6 +52,8 @@ pub struct Vitals {
     pub has_mqtt_reader: bool,
     /// The broker has granted a subscription to signed configs.
     pub hears_configs: bool,
+    /// And one to requests.
+    pub hears_requests: bool,
     pub storage: Storage,
     pub records_queued: u32,
     pub records_dropped: u64,
@@ -80,9 +86,9 @@ impl fmt::Display for LinkFault {
     }
 }
 
-/// Everything that the links and the service share, so it carries their mailbox too.
+/// Everything that the links and the service share, so it carries their messages too.
 #[derive(Clone, Default)]
-pub struct SharedVitals(Arc<Mutex<Vitals>>, Arc<Mailbox>);
+pub struct SharedVitals(Arc<Mutex<Vitals>>, Arc<(Mailbox, Requests, Notices)>);
 
 impl SharedVitals {
     pub fn get(&self) -> Vitals {
@@ -90,7 +96,15 @@ impl SharedVitals {
     }
 
     pub fn mailbox(&self) -> &Mailbox {
-        &self.1
+        &self.1.0
+    }
+
+    pub fn requests(&self) -> &Requests {
+        &self.1.1
+    }
+
+    pub fn notices(&self) -> &Notices {
+        &self.1.2
     }
 
     /// Looks without copying, since a copy may allocate and the run loop must not.

@@ -133,6 +133,7 @@ impl<'a> Pipeline<'a> {
                 Ok(Capture::Frame(captured)) => size_of(captured),
                 Ok(Capture::NoCamera { time_ms }) if !self.must_stop(shutdown) => {
                     self.no_camera(*time_ms, None);
+                    self.health.explain(source.camera().err());
                     capture = source.capture();
                     continue;
                 }
@@ -149,6 +150,7 @@ impl<'a> Pipeline<'a> {
                     _ => break,
                 }
                 self.health.count(source.counters());
+                self.health.explain(source.camera().err());
                 capture = if self.must_stop(shutdown) { Ok(Capture::End) } else { source.capture() };
             }
             tracker.finish(&mut |event| self.event(event));

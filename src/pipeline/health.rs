@@ -110,6 +110,15 @@ impl HealthMonitor {
         self.vitals.update(|vitals| vitals.effort_percent = Some(percent));
     }
 
+    /// `cause` is why no frames come, if none do.
+    pub fn explain(&self, cause: Option<&str>) {
+        if self.state == State::NO_CAMERA
+            && self.vitals.read(|vitals| vitals.camera_fault.as_deref() != cause)
+        {
+            self.vitals.update(|vitals| vitals.camera_fault = cause.map(String::from));
+        }
+    }
+
     pub fn count(&self, counters: CaptureCounters) {
         self.vitals.update(|vitals| vitals.frames_dropped = counters.dropped + counters.damaged);
     }

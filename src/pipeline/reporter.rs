@@ -14,6 +14,7 @@ use super::tally::Tally;
 use crate::config::Config;
 use crate::delivery::{Links, Output, Sequencer};
 use crate::device::clock::WallClock;
+use crate::device::firmware;
 use crate::device::identity::{device_id, new_boot};
 use crate::device::vitals::{SharedVitals, Vitals};
 
@@ -66,6 +67,7 @@ pub struct Reporter {
     reports_host: bool,
     is_identified: bool,
     name: Option<Name>,
+    firmware: Name,
     time_ms: u64,
     uptime_ms: u64,
     /// How long the frames' clock has stood still, as it does until the first frame.
@@ -94,6 +96,7 @@ impl Reporter {
             reports_host,
             is_identified: reports_host,
             name: config.records.name(),
+            firmware: firmware::version().to_string().parse()?,
             time_ms: 0,
             uptime_ms: 0,
             stalled_ms: 0,
@@ -185,6 +188,17 @@ impl Reporter {
                 self.sequencer.send(Body::Health(health));
             }
         }
+        self.send_notice();
+    }
+
+    /// Returns whether one was waiting.
+    fn send_notice(&mut self) -> bool {
+        let Some(parts) = self.vitals.notices().take() else { return false };
+        for mut notice in parts {
+            notice.at_ms = self.time_ms;
+            self.sequencer.send(Body::Notice(notice));
+        }
+        true
     }
 
     /// Whether an output has failed for good. [`close`](Self::close) gives the cause.
@@ -200,6 +214,7 @@ impl Reporter {
     /// Sends the last totals and health, and gives queued records a bounded time to leave.
     pub fn close(mut self) -> Result<()> {
         self.recorder.finish(&mut |body| self.sequencer.send(body));
+        while self.send_notice() {}
         self.count();
         self.vitals.update(|vitals| vitals.state = State::STOPPED);
         self.sequencer.send(Body::Health(self.health(&self.vitals.get())));
@@ -224,7 +239,7 @@ impl Reporter {
             link_faults: host.link_faults,
             records_queued: host.records_queued,
             records_dropped: host.records_dropped,
-            firmware: env!("CARGO_PKG_VERSION").parse().unwrap_or_default(),
+            firmware: self.firmware.clone(),
             name: self.name.clone(),
             effort_percent: vitals.effort_percent,
             mounting: vitals.mounting,

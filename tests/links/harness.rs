@@ -184,6 +184,11 @@ impl Process {
         self
     }
 
+    pub fn kill(&mut self) {
+        _ = self.child.kill();
+        _ = self.child.wait();
+    }
+
     /// Sends SIGTERM, and expects a clean end.
     #[track_caller]
     pub fn stop(mut self) -> Self {
@@ -196,8 +201,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        _ = self.child.kill();
-        _ = self.child.wait();
+        self.kill();
         if thread::panicking() {
             let log = self.log();
             let lines: Vec<_> = log.lines().collect();

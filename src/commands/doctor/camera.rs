@@ -48,7 +48,7 @@ pub fn examine(site: &Site, config: &Config) -> Vec<(&'static str, Finding)> {
     }
 }
 
-fn remedy(cause: &str, is_network: bool, board: &str) -> &'static str {
+pub fn remedy(cause: &str, is_network: bool, board: &str) -> &'static str {
     if cause.contains("need ffmpeg") {
         "Install it: sudo apt install ffmpeg"
     } else if is_network {

@@ -1,6 +1,7 @@
 //! `lookcam doctor`: tries each part that an installation needs, and says what to do about each failure.
 
 mod camera;
+mod inside;
 mod links;
 mod power;
 mod speed;
@@ -11,6 +12,7 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 
+pub use self::inside::from_within;
 use super::check_config;
 use super::site::Site;
 use super::status::Report;
@@ -30,6 +32,19 @@ struct Finding {
     grade: Grade,
     seen: String,
     remedy: String,
+}
+
+impl Finding {
+    fn lines(self, part: &str) -> String {
+        let Self { grade, seen, remedy } = self;
+        let mark = match grade {
+            Grade::Ok => "ok",
+            Grade::Warn => "WARN",
+            Grade::Fail => "FAIL",
+        };
+        let advice = if remedy.is_empty() { remedy } else { format!("\n-> {remedy}") };
+        format!("{mark:<5} {part:<11} {}\n", (seen + &advice).replace('\n', &format!("\n{:18}", "")))
+    }
 }
 
 fn ok(seen: impl Into<String>) -> Finding {
@@ -55,19 +70,9 @@ pub struct Args {
 
 pub fn command(Args { site, speed }: &Args) -> Result<()> {
     let mut failures = 0;
-    let mut say = |part: &str, Finding { grade, seen, remedy }: Finding| {
-        failures += usize::from(grade == Grade::Fail);
-        let mark = match grade {
-            Grade::Ok => "ok",
-            Grade::Warn => "WARN",
-            Grade::Fail => "FAIL",
-        };
-        let advice = if remedy.is_empty() { remedy } else { format!("\n-> {remedy}") };
-        writeln!(
-            io::stdout(),
-            "{mark:<5} {part:<11} {}",
-            (seen + &advice).replace('\n', &format!("\n{:18}", ""))
-        )
+    let mut say = |part: &str, finding: Finding| {
+        failures += usize::from(finding.grade == Grade::Fail);
+        io::stdout().write_all(finding.lines(part).as_bytes())
     };
     let power = power::PowerWatch::start(Path::new("/sys/class/hwmon"));
     say("board", board())?;

@@ -26,16 +26,16 @@ pub fn staff_rules(prefix: &str) -> String {
     format!(
         "user {HUB}\ntopic read {prefix}/#\ntopic write {prefix}/+/resend\n\n\
          user {OPERATOR}\ntopic read {prefix}/#\ntopic write {prefix}/+/config\ntopic write {prefix}/fleet/+/config\n\
-         topic write {prefix}/+/creative\n"
+         topic write {prefix}/+/request\ntopic write {prefix}/fleet/+/request\ntopic write {prefix}/+/creative\n"
     )
 }
 
 /// A camera's user name is its id.
 pub fn camera_rules(device: DeviceId, config: &Config) -> String {
-    let prefix = &config.mqtt.prefix;
+    let (prefix, fleet) = (&config.mqtt.prefix, &config.remote.fleet);
     let mut rules = format!(
-        "\nuser {device}\ntopic readwrite {prefix}/{device}/#\ntopic read {prefix}/fleet/{}/config\n",
-        config.remote.fleet
+        "\nuser {device}\ntopic readwrite {prefix}/{device}/#\n\
+         topic read {prefix}/fleet/{fleet}/config\ntopic read {prefix}/fleet/{fleet}/request\n"
     );
     if config.mqtt.home_assistant {
         rules += &format!("topic write homeassistant/sensor/lookcam_{device}/#\n");

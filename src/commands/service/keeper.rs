@@ -10,6 +10,7 @@
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Error, Result, ensure};
@@ -28,6 +29,7 @@ use crate::device::vitals::{SharedVitals, Vitals};
 pub const RETRY_FAULT: Duration = Duration::from_secs(60);
 /// A power cut is not a config's fault, but a crash at every start is.
 const MAX_TRIAL_STARTS: u32 = 5;
+pub const EDITED: &str = "its config was edited";
 const END_LINE: &str = "# end";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -44,10 +46,17 @@ struct Candidate {
     changes: Vec<Patch>,
 }
 
+/// The config that runs, and its settings as they are written.
+pub struct InForce {
+    pub config: Config,
+    pub settings: toml::Table,
+}
+
 struct Running {
     role: Role,
     card: String,
     config: Config,
+    in_force: Arc<InForce>,
     version: Option<u64>,
     judge: Option<Judge>,
     is_remembered: bool,
@@ -66,8 +75,8 @@ pub struct Keeper {
     last_answer: Option<Answer>,
     /// A signed config that waits for the trial of the other scope's to end.
     deferred: Option<Vec<u8>>,
-    /// What should run is no longer what does.
-    is_outdated: bool,
+    /// Why what should run is no longer what does.
+    outdated: Option<&'static str>,
 }
 
 impl Keeper {
@@ -83,7 +92,7 @@ impl Keeper {
             recheck: None,
             last_answer: None,
             deferred: None,
-            is_outdated: false,
+            outdated: None,
         };
         let file = keeper.read_file();
         let memory = keeper.store.memory();
@@ -125,32 +134,42 @@ impl Keeper {
         }
     }
 
+    pub fn in_force(&self) -> Option<Arc<InForce>> {
+        self.running.as_ref().map(|running| Arc::clone(&running.in_force))
+    }
+
     pub fn fault(&self) -> Option<&str> {
         self.fault.as_deref()
     }
 
-    /// Call it a few times a second while a config runs. Returns whether to start afresh.
-    pub fn attend(&mut self, is_edited: bool) -> bool {
+    /// Call it a few times a second while a config runs. Returns a cause to start afresh.
+    ///
+    /// Signed configs wait unless it `takes_offers`.
+    pub fn attend(&mut self, is_edited: bool, takes_offers: bool) -> Option<&'static str> {
         let (vitals, now) = (self.vitals.get(), Instant::now());
         self.remember_file(&vitals);
         // A file that is still bad interrupts nothing.
-        if is_edited || self.recheck.is_some_and(|at| now >= at) {
-            self.is_outdated |= self.read_file().is_some();
+        if (is_edited || self.recheck.is_some_and(|at| now >= at)) && self.read_file().is_some() {
+            self.outdated = Some(EDITED);
         }
-        let judge =
-            self.running.as_mut().and_then(|running| running.judge.as_mut()).filter(|_| !self.is_outdated);
+        let judge = self
+            .running
+            .as_mut()
+            .and_then(|running| running.judge.as_mut())
+            .filter(|_| self.outdated.is_none());
         match judge.and_then(|judge| judge.verdict(&vitals, now)) {
             Some(Verdict::Passed) => self.adopt(),
             Some(Verdict::Failed(cause)) => {
                 self.revert(cause);
-                self.is_outdated = true;
+                self.outdated = Some("a config from afar was taken back");
             }
             None => {}
         }
         // A new config starts a round late, so that its answer can leave first.
-        let was_outdated = self.is_outdated;
+        let was_outdated = self.outdated;
         let waited = self.deferred.take_if(|_| self.store.memory().trial.is_none());
-        for message in waited.into_iter().chain(self.vitals.mailbox().take_offers()) {
+        let offers = if takes_offers { self.vitals.mailbox().take_offers() } else { VecDeque::new() };
+        for message in waited.into_iter().chain(offers) {
             let (outcome, cause) = match self.consider(&message, &vitals) {
                 Ok(Offer::Taken) => (Outcome::OnTrial, None),
                 Ok(Offer::Stale(cause)) => (Outcome::NotNewer, Some(cause)),
@@ -214,8 +233,17 @@ impl Keeper {
         if let Some(standing) = reverted.or(version.map(|_| Answer { version, outcome, cause: None })) {
             self.answer(standing);
         }
-        self.running =
-            Some(Running { role, card, config: config.clone(), version, judge, is_remembered: false });
+        let settings = Patch::table_of(if version.is_some() { &changes } else { &[] }, &card)?;
+        let in_force = Arc::new(InForce { config: config.clone().with_outbox(&self.path), settings });
+        self.running = Some(Running {
+            role,
+            card,
+            config: config.clone(),
+            in_force,
+            version,
+            judge,
+            is_remembered: false,
+        });
         // Nothing of a start that failed may be taken for this one's.
         self.vitals.update(|vitals| *vitals = Vitals::default());
         self.show();
@@ -267,7 +295,9 @@ impl Keeper {
     fn consider(&mut self, message: &[u8], vitals: &Vitals) -> Result<Offer> {
         let Running { card, config, .. } = self.running.as_ref().context("no config is running")?;
         let offer = offer::consider(message, card, config, vitals, &mut self.store, &self.path)?;
-        self.is_outdated |= matches!(offer, Offer::Taken);
+        if matches!(offer, Offer::Taken) {
+            self.outdated = Some("a config has come from afar");
+        }
         Ok(offer)
     }
 

@@ -2,37 +2,52 @@
 //!
 //! A fault in the config is shown and outlived: the [`keeper`] chooses what runs instead. When the config changes,
 //! or a set-up command needs the camera, the run ends properly and the process starts itself
-//! afresh, so that nothing of one run is left over in the next.
+//! afresh, so that nothing of one run is left over in the next. Each start goes through the [`launcher`], which may hand
+//! it to a release from afar.
 
+mod download;
+mod ending;
 mod keeper;
+mod launcher;
 mod offer;
+mod reception;
+mod slots;
+mod teller;
 mod trial;
+mod updater;
 
-use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::Receiver;
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
-use std::{env, thread};
+use std::{panic, thread};
 
-use anyhow::{Context, Result};
-use lookcam_record::checksum;
+use anyhow::Result;
+use lookcam_record::{Subject, checksum};
 use sd_notify::NotifyState;
 
-use self::keeper::{Keeper, RETRY_FAULT};
+use self::ending::Notes;
+use self::keeper::{EDITED, Keeper, RETRY_FAULT};
+use self::reception::Reception;
+use self::teller::Teller;
+use self::updater::Updater;
 use super::run;
 use super::status::{self, Phase};
 use crate::camera::lock::CameraLock;
 use crate::camera::shared::SharedFrames;
 use crate::config::{Config, Edits, INSTALLED_CONFIG, LedConfig};
-use crate::device::board;
 use crate::device::files::runtime_folder;
+use crate::device::journal::first_line;
 use crate::device::led::{Led, Signal};
+use crate::device::requests::Incoming;
 use crate::device::shutdown::Shutdown;
 use crate::device::vitals::{SharedVitals, Vitals, lock};
+use crate::device::{board, firmware, journal};
 use crate::pipeline::tally::Tally;
 
 const POLL: Duration = Duration::from_millis(250);
+const SET_UP: &str = "a set-up command needed the camera";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -54,6 +69,9 @@ struct Service {
     exit: Shutdown,
     /// Ends the run, before an exit or a fresh start.
     end_run: Shutdown,
+    /// The first cause that was given for that.
+    restart: OnceLock<String>,
+    is_release_on_trial: AtomicBool,
 }
 
 pub fn command(args: &Args) -> Result<()> {
@@ -61,14 +79,47 @@ pub fn command(args: &Args) -> Result<()> {
     let camera_lock = CameraLock::open(&runtime_folder())?;
     // Before the keeper, which only one service may have.
     let status = status::Server::open(&runtime_folder())?;
+    journal::keep_in(&runtime_folder());
+    let notes = Notes::of(&args.config);
+    let cause = launcher::launch(&args.config, &notes);
+    log::info!("lookcam {} starts, because {cause}", firmware::version());
+    let (last_words, print) = (notes.clone(), panic::take_hook());
+    panic::set_hook(Box::new(move |panic| {
+        last_words.fail(&format!("it {}", panic.to_string().replace('\n', " ")));
+        print(panic);
+    }));
+    match serve(&args.config, &cause, edits, camera_lock, status)
+        .inspect_err(|error| notes.fail(&format!("{error:#}")))?
+    {
+        None => notes.stop(),
+        Some(cause) => {
+            notes.restart(&cause);
+            launcher::start_afresh()?;
+        }
+    }
+    Ok(())
+}
+
+/// Returns the cause for which to start afresh, unless it was told to stop.
+fn serve(
+    path: &Path,
+    cause: &str,
+    edits: Edits,
+    camera_lock: CameraLock,
+    status: status::Server,
+) -> Result<Option<String>> {
     let vitals = SharedVitals::default();
-    let mut keeper = Keeper::open(&args.config, vitals.clone());
+    let mut keeper = Keeper::open(path, vitals.clone());
     let config = keeper.next_config();
+    vitals.notices().post(Subject::START, cause);
+    let reception = Reception::new(Updater::open(path, vitals.clone()), vitals.clone())?;
     let drain = config.as_ref().map_or(Duration::ZERO, |config| config.outbox.drain());
-    let led = config.as_ref().map_or_else(|| LedConfig::salvage(&args.config), |config| config.led.clone());
+    let led = config.as_ref().map_or_else(|| LedConfig::salvage(path), |config| config.led.clone());
     let service = Arc::new(Service {
         phase: Mutex::new(Phase::Running),
         keeper: Mutex::new(keeper),
+        is_release_on_trial: reception.updater.is_in_trial().into(),
+        restart: OnceLock::new(),
         vitals,
         camera_lock,
         frames: SharedFrames::serve(&runtime_folder())?,
@@ -82,19 +133,27 @@ pub fn command(args: &Args) -> Result<()> {
     notify(NotifyState::Ready);
 
     match service.camera_lock.claim() {
-        Some(_guard) => service.work(&args.config, config),
+        Some(_guard) => {
+            let (asked, requests) = (Arc::clone(&service), service.vitals.requests().open());
+            thread::Builder::new()
+                .name("reception".into())
+                .spawn(move || asked.receive(reception, &requests))?;
+            service.work(path, config);
+        }
         None => {
             log::info!("a set-up command has the camera; counting resumes when it ends");
+            // The trial of a release begins again then.
+            launcher::set_alarm(0);
             *lock(&service.phase) = Phase::Paused;
             service.idle_while(|| service.camera_lock.is_wanted());
         }
     }
     drop(led);
-    if service.exit.is_requested() {
-        return Ok(());
-    }
-    let mut words = env::args_os();
-    Err(Command::new(words.next().unwrap_or_default()).args(words).exec()).context("cannot start afresh")
+    let cause = match &*lock(&service.phase) {
+        Phase::Faulty(fault) => format!("it could not run: {}", first_line(fault)),
+        Phase::Running | Phase::Paused => SET_UP.into(),
+    };
+    Ok((!service.exit.is_requested()).then(|| service.restart.get().cloned().unwrap_or(cause)))
 }
 
 impl Service {
@@ -145,9 +204,39 @@ impl Service {
         Signal::of(vitals, Instant::now())
     }
 
+    fn start_afresh(&self, cause: &str) {
+        if self.restart.set(cause.into()).is_ok() {
+            self.vitals.notices().post(Subject::RESTART, cause);
+        }
+        self.end_run.request();
+    }
+
+    /// Answers requests and judges a release's trial, until the run ends.
+    fn receive(&self, mut reception: Reception, requests: &Receiver<Incoming>) {
+        while !self.end_run.is_requested() {
+            let fault = match &*lock(&self.phase) {
+                Phase::Faulty(fault) => Some(first_line(fault)),
+                _ => None,
+            };
+            if let Some(cause) = reception.updater.attend(fault.as_deref()).or(reception.restart.take()) {
+                // So that the last reply can leave.
+                thread::sleep(POLL);
+                return self.start_afresh(&cause);
+            }
+            if let Ok(Incoming { message, way_back }) = requests.recv_timeout(POLL) {
+                let in_force = lock(&self.keeper).in_force();
+                in_force
+                    .and_then(|it| reception.reply(&message, &it))
+                    .into_iter()
+                    .for_each(|it| way_back.reply(it));
+            }
+            self.is_release_on_trial.store(reception.updater.is_in_trial(), Ordering::Relaxed);
+        }
+    }
+
     /// Feeds systemd's watchdog, but only while the main thread comes round.
     fn watch(&self, mut edits: Edits, status: &status::Server) -> ! {
-        let mut fed_for = None;
+        let (mut fed_for, mut teller) = (None, Teller::default());
         loop {
             thread::sleep(POLL);
             let vitals = self.vitals.get();
@@ -159,12 +248,22 @@ impl Service {
             if is_edited {
                 log::info!("the config has changed");
             }
-            let is_outdated = match phase {
-                Phase::Running => lock(&self.keeper).attend(is_edited),
-                _ => is_edited,
+            let outdated = match phase {
+                Phase::Running => {
+                    let mut keeper = lock(&self.keeper);
+                    keeper
+                        .in_force()
+                        .iter()
+                        .for_each(|it| teller.attend(&vitals, it, self.vitals.notices(), Instant::now()));
+                    // Two trials at once could not tell whose fault a failure is.
+                    keeper.attend(is_edited, !self.is_release_on_trial.load(Ordering::Relaxed))
+                }
+                _ => is_edited.then_some(EDITED),
             };
-            if is_outdated || self.exit.is_requested() || self.camera_lock.is_wanted() {
+            if self.exit.is_requested() {
                 self.end_run.request();
+            } else if let Some(cause) = outdated.or(self.camera_lock.is_wanted().then_some(SET_UP)) {
+                self.start_afresh(cause);
             }
             status.answer(|| status::Report::new(&phase, self.signal_of(&vitals), &vitals));
         }

@@ -1,8 +1,8 @@
-//! Decides whether a config from afar works.
+//! Decides whether a config or a release from afar works.
 
 use std::time::{Duration, Instant};
 
-use lookcam_record::{LinkState, State};
+use lookcam_record::{LinkState, State, Storage};
 
 use crate::config::{Config, Needs};
 use crate::device::vitals::Vitals;
@@ -13,6 +13,7 @@ const HOLD: Duration = Duration::from_secs(3);
 pub struct Judge {
     needs: Needs,
     deadline: Instant,
+    hold: Duration,
     well_since: Option<Instant>,
 }
 
@@ -31,12 +32,17 @@ pub fn needs(old: &Config, new: &Config, vitals: &Vitals, earlier: Needs) -> Nee
         mqtt: has_broker && (earlier.mqtt || vitals.mqtt == LinkState::UP || old.mqtt != new.mqtt),
         subscription: has_broker && (earlier.subscription || vitals.hears_configs),
         reader: has_broker && (earlier.reader || (vitals.has_mqtt_reader && old.mqtt != new.mqtt)),
+        ..Needs::default()
     }
 }
 
 impl Judge {
     pub fn new(needs: Needs, deadline: Instant) -> Self {
-        Self { needs, deadline, well_since: None }
+        Self { needs, deadline, hold: HOLD, well_since: None }
+    }
+
+    pub fn holding(self, hold: Duration) -> Self {
+        Self { hold: hold.max(HOLD), ..self }
     }
 
     /// `None` while it is too early to say.
@@ -45,11 +51,11 @@ impl Judge {
             self.well_since = None;
             return (now >= self.deadline).then_some(Verdict::Failed(fault));
         }
-        (now - *self.well_since.get_or_insert(now) >= HOLD).then_some(Verdict::Passed)
+        (now - *self.well_since.get_or_insert(now) >= self.hold).then_some(Verdict::Passed)
     }
 
     fn fault(&self, vitals: &Vitals, now: Instant) -> Option<String> {
-        let Needs { serial, serial_command, mqtt, subscription, reader } = self.needs;
+        let Needs { serial, serial_command, mqtt, subscription, reader, requests, outbox } = self.needs;
         let sees = vitals.state != State::NO_CAMERA
             && vitals.last_frame.is_some_and(|at| now.saturating_duration_since(at) < HOLD);
         let delivers = vitals.mqtt == LinkState::UP && vitals.has_mqtt_delivered;
@@ -63,6 +69,8 @@ impl Judge {
             (serial_command && !vitals.has_heard_serial, "no command came at the new baud", None),
             (mqtt && !delivers, "the broker took no records", vitals.mqtt_fault.as_ref()),
             (subscription && !vitals.hears_configs, "the broker would send no more configs", None),
+            (requests && !vitals.hears_requests, "the broker would send no more releases", None),
+            (outbox && vitals.storage != Storage::DISK, "the outbox could not be written", None),
             (
                 reader && !vitals.has_mqtt_reader,
                 "nobody subscribes to the records: start the collector there first, or check the prefix",
@@ -81,7 +89,15 @@ mod tests {
 
     #[test]
     fn each_thing_that_is_needed_must_work_and_keep_working() {
-        let all = Needs { serial: true, serial_command: true, mqtt: true, subscription: true, reader: true };
+        let all = Needs {
+            serial: true,
+            serial_command: true,
+            mqtt: true,
+            subscription: true,
+            reader: true,
+            requests: true,
+            outbox: true,
+        };
         let start = Instant::now();
         let at = |seconds| start + Duration::from_secs(seconds);
         let well = |seconds| Vitals {
@@ -93,6 +109,8 @@ mod tests {
             has_mqtt_delivered: true,
             hears_configs: true,
             has_mqtt_reader: true,
+            hears_requests: true,
+            storage: Storage::DISK,
             ..Vitals::default()
         };
         for (broken, cause) in [
@@ -102,6 +120,8 @@ mod tests {
             (Vitals { mqtt: LinkState::REFUSED, ..well(60) }, "took no records"),
             (Vitals { has_mqtt_delivered: false, ..well(60) }, "took no records"),
             (Vitals { hears_configs: false, ..well(60) }, "no more configs"),
+            (Vitals { hears_requests: false, ..well(60) }, "no more releases"),
+            (Vitals { storage: Storage::DEGRADED, ..well(60) }, "outbox"),
             (Vitals { has_mqtt_reader: false, ..well(60) }, "nobody subscribes"),
         ] {
             let mut judge = Judge::new(all, at(60));

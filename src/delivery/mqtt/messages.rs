@@ -7,7 +7,7 @@ use lookcam_reader::to_json;
 use lookcam_record::{Body, DeviceId, Record};
 
 use super::home_assistant::{self, Summary};
-use super::topics::{Topics, fleet_config};
+use super::topics::{Topics, fleet_config, fleet_request};
 use crate::config::Config;
 use crate::delivery::outbox::Position;
 use crate::device::mailbox::Mailbox;
@@ -29,7 +29,11 @@ pub enum Class {
     FleetConfig,
     /// To a signed config.
     Answer,
-    /// What a secret in one is sealed with.
+    /// Subscriptions to requests.
+    OwnRequests,
+    FleetRequests,
+    Reply,
+    /// What a secret in a signed config is sealed with.
     Key,
     Status,
     /// An empty message, which shows whether presence is allowed. Presence itself gets no answer.
@@ -41,7 +45,15 @@ pub enum Class {
 
 impl Class {
     pub fn is_subscription(self) -> bool {
-        matches!(self, Self::Subscription | Self::Resend | Self::OwnConfig | Self::FleetConfig)
+        matches!(
+            self,
+            Self::Subscription
+                | Self::Resend
+                | Self::OwnConfig
+                | Self::FleetConfig
+                | Self::OwnRequests
+                | Self::FleetRequests
+        )
     }
 }
 
@@ -108,6 +120,11 @@ impl Messages {
             greeting.push(Message::new(Class::FleetConfig, &fleet, ""));
             greeting.extend(mailbox.announcement().map(|json| Message::new(Class::Key, &topics.key, json)));
         }
+        if mailbox.is_open() && (config.remote.key.is_some() || config.remote.release_key.is_some()) {
+            let fleet = fleet_request(&config.mqtt.prefix, &config.remote.fleet);
+            greeting.push(Message::new(Class::OwnRequests, &topics.request, ""));
+            greeting.push(Message::new(Class::FleetRequests, &fleet, ""));
+        }
         if config.mqtt.home_assistant {
             let sensors = home_assistant::discovery(device, &config.records, &topics);
             greeting.extend(
@@ -155,6 +172,10 @@ impl Messages {
 
     pub fn answer(&self, json: Vec<u8>) -> Message {
         Message::new(Class::Answer, &self.topics.answer, json)
+    }
+
+    pub fn reply(&self, json: Vec<u8>) -> Message {
+        Message::new(Class::Reply, &self.topics.reply, json)
     }
 
     /// `retains` is whether the broker keeps retained messages.

@@ -8,6 +8,7 @@ use std::convert::Infallible;
 use std::future::pending;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::Receiver;
 use std::thread::{self, JoinHandle};
 
 use anyhow::Result;
@@ -29,6 +30,7 @@ use crate::config::{Config, MAX_SIGNED_BYTES};
 use crate::delivery::monitor::Monitor;
 use crate::delivery::outbox::{Link, Outbox, Position};
 use crate::delivery::presence::LatestPresence;
+use crate::device::requests::WayBack;
 use crate::device::vitals::{LinkFault, SharedVitals};
 
 /// Few, so that a new record never waits long behind them.
@@ -48,6 +50,8 @@ pub fn spawn(
     outbox.on_wake(move || wakers.iter().for_each(|waker| waker.notify_one()));
     let waker = Arc::clone(&news);
     vitals.mailbox().on_answer(move || waker.notify_one());
+    let waker = Arc::clone(&news);
+    let (way_back, replies) = WayBack::new(move || waker.notify_one());
     let (claim, speaks_5) = (Claim::stake(&broker, &client_id), Arc::<AtomicBool>::default());
     let mut publisher = Publisher {
         monitor: Monitor::new(Link::Mqtt, format!("broker {}", broker.url), vitals.clone()),
@@ -56,6 +60,8 @@ pub fn spawn(
         outbox: Arc::clone(&outbox),
         presence,
         news,
+        way_back,
+        replies,
         vitals: vitals.clone(),
         speaks_5: Arc::clone(&speaks_5),
         backoff: Backoff::default(),
@@ -96,6 +102,8 @@ struct Publisher {
     outbox: Arc<Outbox>,
     presence: Option<LatestPresence>,
     news: Arc<Notify>,
+    way_back: WayBack,
+    replies: Receiver<Vec<u8>>,
     vitals: SharedVitals,
     monitor: Monitor,
     speaks_5: Arc<AtomicBool>,
@@ -197,6 +205,7 @@ impl Publisher {
             if waiting.is_empty() {
                 let answers = self.vitals.mailbox().take_answers();
                 waiting.extend(answers.into_iter().map(|json| self.messages.answer(json)));
+                waiting.extend(self.replies.try_iter().map(|json| self.messages.reply(json)));
             }
             if let Some(position) = window.retire() {
                 self.vitals.update(|vitals| vitals.has_mqtt_delivered = true);
@@ -258,6 +267,8 @@ impl Publisher {
                     self.refused(message, reason)?;
                 } else if matches!(message.class, Class::OwnConfig | Class::FleetConfig) {
                     self.vitals.update(|vitals| vitals.hears_configs = true);
+                } else if message.class == Class::OwnRequests {
+                    self.vitals.update(|vitals| vitals.hears_requests = true);
                 } else if message.class == Class::Presence {
                     session.takes_presence = true;
                 } else if message.class == Class::Record {
@@ -273,6 +284,10 @@ impl Publisher {
                         _ = self.outbox.request(Link::Mqtt, boot, seqs);
                     }
                 }
+            }
+            Packet::Publish { id, payload, topic, .. } if topic.ends_with("/request") => {
+                id.into_iter().for_each(|id| session.connection.acknowledge(id));
+                payload.into_iter().for_each(|request| self.vitals.requests().put(request, &self.way_back));
             }
             Packet::Publish { id, payload, topic, .. } if topic.ends_with("/config") => {
                 id.into_iter().for_each(|id| session.connection.acknowledge(id));

@@ -9,10 +9,17 @@ use lookcam_record::{Body, DeviceId};
 pub const ANSWER: &str = "config_answer";
 /// And of the one on which it leaves the key that a secret is sealed with.
 pub const KEY: &str = "config_key";
+pub const REQUEST: &str = "request";
+pub const REPLY: &str = "reply";
 
 /// Where signed configs for a whole fleet are left.
 pub fn fleet_config(prefix: &str, fleet: &str) -> String {
     format!("{prefix}/fleet/{fleet}/config")
+}
+
+/// Where a whole fleet is called.
+pub fn fleet_request(prefix: &str, fleet: &str) -> String {
+    format!("{prefix}/fleet/{fleet}/{REQUEST}")
 }
 
 pub struct Topics {
@@ -26,6 +33,8 @@ pub struct Topics {
     pub config: String,
     pub answer: String,
     pub key: String,
+    pub request: String,
+    pub reply: String,
     json: String,
 }
 
@@ -43,6 +52,8 @@ impl Topics {
             config: of("config"),
             answer: of(ANSWER),
             key: of(KEY),
+            request: of(REQUEST),
+            reply: of(REPLY),
             json: of("json"),
         }
     }

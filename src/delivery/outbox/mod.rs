@@ -3,6 +3,7 @@
 //! The [`Queue`] in memory is the truth, and links read only from it. A thread of its own copies it
 //! to disk, so a slow, full or read-only card delays nothing.
 
+mod age;
 mod disk;
 mod queue;
 mod requests;
@@ -75,6 +76,7 @@ impl Outbox {
             spare: config.spare.clone(),
             vitals: vitals.clone(),
             sync_every: Duration::from_secs(config.sync_s.into()),
+            max_age_ms: u64::from(config.max_days) * 86_400_000,
         };
         Ok((outbox, Some(thread::Builder::new().name("outbox".into()).spawn(|| disk_writer.run())?)))
     }
@@ -178,6 +180,7 @@ struct DiskWriter {
     spare: Option<PathBuf>,
     vitals: SharedVitals,
     sync_every: Duration,
+    max_age_ms: u64,
 }
 
 impl DiskWriter {
@@ -190,6 +193,7 @@ impl DiskWriter {
             let is_due = is_last || Instant::now() >= sync_due;
             if is_due {
                 (sync_due, syncs) = (Instant::now() + self.sync_every, syncs.wrapping_add(1));
+                age::expire(&mut lock(&self.outbox.queue), self.max_age_ms);
             }
             // A disk that has failed is tried again only at the pace of the syncs.
             if is_due || !is_degraded {

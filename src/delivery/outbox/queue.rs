@@ -45,7 +45,7 @@ pub struct Segment {
     boot: u32,
     /// Each record's sequence number, and where its frame ends.
     ends: Vec<(u32, u32)>,
-    has_detail: bool,
+    pub has_detail: bool,
 }
 
 impl Segment {
@@ -60,7 +60,7 @@ impl Segment {
     }
 
     /// Just after its last record.
-    fn end(&self) -> Position {
+    pub fn end(&self) -> Position {
         self.ends.last().map_or(self.start, |&(seq, _)| Position { seq: seq.into(), ..self.start }.next())
     }
 
@@ -72,7 +72,7 @@ impl Segment {
         self.ends.len() - self.count_before(from)
     }
 
-    fn frames_from(&self, from: Position) -> impl Iterator<Item = (Position, &[u8])> {
+    pub fn frames_from(&self, from: Position) -> impl DoubleEndedIterator<Item = (Position, &[u8])> {
         (self.count_before(from)..self.ends.len()).map(|index| {
             let begin = index.checked_sub(1).map_or(0, |before| self.ends[before].1);
             let (seq, end) = self.ends[index];
@@ -170,7 +170,7 @@ impl Queue {
         }
     }
 
-    fn seal(&mut self) {
+    pub fn seal(&mut self) {
         self.is_open = false;
         if let Some(last) = self.segments.back_mut() {
             last.bytes.shrink_to_fit();
@@ -210,7 +210,7 @@ impl Queue {
         self.cursors
     }
 
-    pub fn segments(&self) -> impl Iterator<Item = &Segment> {
+    pub fn segments(&self) -> impl DoubleEndedIterator<Item = &Segment> {
         self.segments.iter()
     }
 
@@ -226,7 +226,7 @@ impl Queue {
     }
 
     /// Without a link, nothing counts as delivered.
-    fn delivered(&self) -> Position {
+    pub fn delivered(&self) -> Position {
         self.cursors.into_iter().flatten().min().unwrap_or_default()
     }
 
@@ -257,6 +257,15 @@ impl Queue {
             }
             self.dropped += (queued - self.queued()) as u64;
         }
+    }
+
+    /// Gives up the detail of every segment up to the one that starts there.
+    pub fn thin_through(&mut self, start: Position) {
+        let queued = self.queued();
+        while let Some(index) = self.segments.iter().position(|it| it.has_detail && it.start <= start) {
+            self.thin(index);
+        }
+        self.dropped += (queued - self.queued()) as u64;
     }
 
     /// Keeps only a segment's totals. Those that fit join the segment before, to fill its blocks.
