@@ -39,6 +39,16 @@ pub fn aarch64(workspace: &Workspace) -> Result<PathBuf> {
     Ok(folder.join(TARGET).join("release/lookcam"))
 }
 
+/// What the compiler of [`aarch64`] says of itself.
+pub fn cross_rustc_version(workspace: &Workspace) -> Result<String> {
+    let rustc = match cross_rustc(workspace)? {
+        Some(prefix) => cmd!(workspace.sh, "{prefix}/bin/rustc")
+            .env("LD_LIBRARY_PATH", prefix.join("lib/x86_64-linux-gnu")),
+        None => cmd!(workspace.sh, "rustc"),
+    };
+    Ok(rustc.arg("--version").read()?)
+}
+
 /// Without the variables that `cargo run` gave this program, which build scripts would see as a change.
 pub fn cargo(workspace: &Workspace) -> Cmd<'_> {
     let inherited = std::env::vars_os().map(|(name, _)| name);

@@ -6,7 +6,7 @@ use anyhow::Result;
 use xshell::cmd;
 
 use crate::workspace::Workspace;
-use crate::{build, debian, notices};
+use crate::{bill, build, debian, notices};
 
 const RECIPE: &str = "crates/hub/package";
 /// From the recipe to the package, with each file's mode.
@@ -39,7 +39,9 @@ pub fn package(workspace: &Workspace) -> Result<PathBuf> {
         manual.join("copyright"),
         recipe("copyright")? + &notices::of_crates_in(workspace, "lookcam-hub", "host-tuple")?,
     )?;
-    cmd!(sh, "cp -r docs/. {manual}").quiet().run()?;
+    let bill = bill::of(workspace, "lookcam-hub", "host-tuple", &cmd!(sh, "rustc --version").read()?)?;
+    sh.write_file(manual.join(bill::FILE_NAME), bill)?;
+    cmd!(sh, "cp -r docs/. SECURITY.md {manual}").quiet().run()?;
     let architecture = cmd!(sh, "dpkg --print-architecture").read()?;
     let control = format!("{}Architecture: {architecture}\nVersion: {version}\n", recipe("control")?);
     sh.write_file(root.join("DEBIAN/control"), control)?;

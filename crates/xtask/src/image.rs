@@ -14,14 +14,23 @@ const HOST_TOOLS: [&str; 7] =
     ["qemu-user-static", "mmdebstrap", "mtools", "dosfstools", "fdisk", "e2fsprogs", "openssh-client"];
 
 pub fn check(workspace: &Workspace, package: Option<PathBuf>) -> Result<()> {
+    let (tools, script) = (Tools::fetch(workspace)?, workspace.own_file("image/try-card.sh"));
+    let card = make(workspace, &tools, package)?;
+    let (qemu, key) = (tools.folder.join("qemu"), card.with_file_name("key"));
+    let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port().to_string();
+    Ok(cmd!(workspace.sh, "{script} {qemu} {card} {key} {port}").quiet().run()?)
+}
+
+/// Returns the image. The SSH key of its installer lies beside it.
+pub fn make(workspace: &Workspace, tools: &Tools, package: Option<PathBuf>) -> Result<PathBuf> {
     let (sh, scripts) = (&workspace.sh, workspace.own_file("image"));
     ensure!(cmd!(sh, "id -u").read()? == "0", "the recipe mounts the image, so this must run as root");
     debian::install(workspace, &HOST_TOOLS)?;
-    let Tools { folder: tools, release } = Tools::fetch(workspace)?;
+    let Tools { folder: tools, release } = tools;
     let package = package.map_or_else(|| package::build(workspace), |path| Ok(path.canonicalize()?))?;
     let with_arm64 = || cmd!(sh, "unshare --mount {scripts}/with-arm64.sh").quiet();
-    let lite = workspace.cached("lite", |folder| {
-        let make = with_arm64().arg(scripts.join("make-lite.sh")).arg(tools.join("guest")).arg(&release);
+    let lite = workspace.cached("lite-2", |folder| {
+        let make = with_arm64().arg(scripts.join("make-lite.sh")).arg(tools.join("guest")).arg(release);
         Ok(make.arg(debian::mirror(workspace)?).arg(folder.join("lite.img")).run()?)
     })?;
 
@@ -35,7 +44,5 @@ pub fn check(workspace: &Workspace, package: Option<PathBuf>) -> Result<()> {
         list["os_list"][0]["extract_size"] == card.metadata()?.len(),
         "Imager's list is not of this image"
     );
-
-    let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port().to_string();
-    Ok(cmd!(sh, "{scripts}/try-card.sh {tools}/qemu {card} {key} {port}").quiet().run()?)
+    Ok(card)
 }

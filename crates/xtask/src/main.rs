@@ -2,6 +2,7 @@
 //! install what they lack, and keep downloaded tools in `~/.cache/lookcam`.
 
 mod accuracy;
+mod bill;
 mod board;
 mod budget;
 mod build;
@@ -31,6 +32,7 @@ mod service;
 mod soak;
 mod speed;
 mod truth;
+mod updates;
 mod workspace;
 
 use std::path::PathBuf;
@@ -82,6 +84,9 @@ enum Task {
         #[arg(long)]
         package: Option<PathBuf>,
     },
+    /// Send good and bad releases to an emulated sealed card, and cut its power at ten points (needs root)
+    #[command(after_help = "Example:\n  cargo xtask updates")]
+    Updates(updates::Options),
     /// Follow the installer's guide on a clean emulated system (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask guide")]
     Guide,
@@ -189,6 +194,7 @@ fn main() -> Result<()> {
         Task::Package => package::build(workspace).map(|package| println!("{}", package.display())),
         Task::Service => service::check(workspace),
         Task::Image { package } => image::check(workspace, package),
+        Task::Updates(options) => updates::check(workspace, options),
         Task::Guide => guide::check(workspace),
         Task::Calibration => calibration::check(workspace),
         Task::Page(options) => page::check(workspace, &options),

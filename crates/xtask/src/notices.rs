@@ -21,10 +21,10 @@ struct Metadata {
 }
 
 #[derive(Deserialize)]
-struct Package {
-    name: String,
-    version: String,
-    license: Option<String>,
+pub struct Package {
+    pub name: String,
+    pub version: String,
+    pub license: Option<String>,
     authors: Vec<String>,
     manifest_path: PathBuf,
     /// `None` for our own.
@@ -42,7 +42,7 @@ pub fn of_crates_in(workspace: &Workspace, package: &str, target: &str) -> Resul
 }
 
 /// The metadata alone would add the lab's crates, and those that run only in the build.
-fn linked_crates(workspace: &Workspace, package: &str, target: &str) -> Result<Vec<Package>> {
+pub fn linked_crates(workspace: &Workspace, package: &str, target: &str) -> Result<Vec<Package>> {
     let sh = &workspace.sh;
     let tree = cmd!(sh, "cargo tree --locked --package {package} --target {target}")
         .args(["--edges", "normal,no-proc-macro", "--prefix", "none"])

@@ -6,7 +6,7 @@ use anyhow::Result;
 use xshell::cmd;
 
 use crate::workspace::Workspace;
-use crate::{build, notices};
+use crate::{bill, build, notices};
 
 /// From the checkout to the package, with each file's mode.
 const FILES: [(&str, &str, &str); 10] = [
@@ -38,8 +38,10 @@ pub fn build(workspace: &Workspace) -> Result<PathBuf> {
     for (from, to, mode) in FILES {
         cmd!(sh, "install -D --mode {mode} {from} {root}/{to}").quiet().run()?;
     }
-    cmd!(sh, "cp -r docs/. {root}/usr/share/doc/lookcam").quiet().run()?;
+    cmd!(sh, "cp -r docs/. SECURITY.md {root}/usr/share/doc/lookcam").quiet().run()?;
     sh.write_file(root.join("usr/share/doc/lookcam/copyright"), notices::copyright(workspace)?)?;
+    let bill = bill::of(workspace, "lookcam", build::TARGET, &build::cross_rustc_version(workspace)?)?;
+    sh.write_file(root.join("usr/share/doc/lookcam").join(bill::FILE_NAME), bill)?;
     for (arguments, to) in GENERATED {
         sh.write_file(
             root.join(to),

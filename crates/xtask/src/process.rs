@@ -1,7 +1,7 @@
 //! A program that runs beside a check.
 
 use std::fs;
-use std::process::Child;
+use std::process::{Child, Command};
 
 use anyhow::{Context, Result};
 
@@ -9,6 +9,10 @@ use anyhow::{Context, Result};
 pub struct Running(pub Child);
 
 impl Running {
+    pub fn start(command: &mut Command) -> Result<Self> {
+        command.spawn().map(Self).with_context(|| format!("cannot start {}", command.get_program().display()))
+    }
+
     /// A memory figure of proc(5), such as `VmRSS`.
     pub fn kib(&self, name: &str) -> Result<u64> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.0.id()))?;
