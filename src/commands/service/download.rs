@@ -103,3 +103,60 @@ fn free_bytes(folder: &Path) -> io::Result<u64> {
     let disk = rustix::fs::statvfs(folder)?;
     Ok(disk.f_bavail * disk.f_frsize)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::env::consts::ARCH;
+
+    use lookcam_record::DeviceId;
+    use semver::Version;
+
+    use super::*;
+    use crate::config::{MAX_PROGRAM_BYTES, Recipients, sha256};
+
+    const PROGRAM: &[u8] = b"a program";
+
+    fn manifest() -> Manifest {
+        Manifest {
+            release: Version::new(2, 0, 0),
+            recipients: Recipients::Fleet("all".into()),
+            bytes: PROGRAM.len() as u64,
+            sha256: sha256(PROGRAM).unwrap(),
+            architecture: ARCH.into(),
+            glibc: "2.4".into(),
+            hold_s: 3,
+        }
+    }
+
+    #[test]
+    fn a_camera_refuses_by_itself_what_is_too_large_or_has_no_room_or_was_altered_on_the_way() {
+        let fit = |bytes| {
+            Manifest { bytes, ..manifest() }.check_fit(DeviceId::default(), "all", &Version::new(1, 0, 0))
+        };
+        assert!(fit(MAX_PROGRAM_BYTES).is_ok());
+        assert!(fit(MAX_PROGRAM_BYTES + 1).unwrap_err().to_string().contains("too large"));
+
+        let folder = tempfile::tempdir().unwrap();
+        let slots = &mut Slots::within(folder.path().into());
+        let no_room = Download::begin(manifest(), String::new(), slots, 1 << 60).err().unwrap();
+        assert!(no_room.to_string().contains("no room"));
+        let mut download = Download::begin(manifest(), String::new(), slots, 0).unwrap();
+        download.append(0, b"a pr0gram").unwrap();
+        assert!(download.finish(slots).unwrap_err().to_string().contains("altered"));
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+    }
+
+    #[test]
+    fn it_resumes_where_it_was_and_takes_only_the_next_piece() {
+        let folder = tempfile::tempdir().unwrap();
+        let slots = &mut Slots::within(folder.path().into());
+        Download::begin(manifest(), String::new(), slots, 0).unwrap().append(0, b"a pro").unwrap();
+        let mut download = Download::begin(manifest(), String::new(), slots, 0).unwrap();
+        for (offset, piece) in [(0, &b"a pro"[..]), (7, b"am"), (5, b"gramme"), (5, b"gram")] {
+            assert!(!download.is_whole());
+            download.append(offset, piece).unwrap();
+        }
+        download.finish(slots).unwrap();
+        assert_eq!(fs::read(slots.program(&manifest().release)).unwrap(), PROGRAM);
+    }
+}
