@@ -13,12 +13,22 @@ fn headline(page: &str, name: &str) -> String {
 #[test]
 fn a_million_records_fit_in_32_mib_with_progress_shown() {
     let desk = Desk::new();
-    desk.run("simulate --fast --duration 3h --cameras 4 --passers-per-hour 60000 --start 2026-03-02T06:30:00Z --out fleet.bin");
-    let fleet = desk.read("fleet.bin");
-    let (mut deframer, mut records, mut visits) = (lookcam_record::Deframer::new(), 0, 0);
-    for record in fleet.iter().filter_map(|&byte| deframer.push(byte)) {
-        (records, visits) = (records + 1, visits + u32::from(matches!(record.unwrap().body, Body::Visit(_))));
+    desk.run(
+        "simulate --fast --duration 3h --passers-per-hour 3000 --start 2026-03-02T12:30:00Z --out one.bin",
+    );
+    // Copies under other ids, since so many people would take minutes to simulate.
+    let one = desk.run("decode one.bin --format raw").records();
+    let (mut fleet, mut visits) = (Vec::new(), 0);
+    let cameras = 1_000_000_usize.div_ceil(one.len());
+    for device in 1..=cameras as u64 {
+        for mut record in one.iter().cloned() {
+            record.device = lookcam_record::DeviceId::from_bits(device);
+            visits += u32::from(matches!(record.body, Body::Visit(_)));
+            fleet.extend_from_slice(&record.to_frame());
+        }
     }
+    desk.write("fleet.bin", &fleet);
+    let records = cameras * one.len();
     assert!(records >= 1_000_000 && fleet.len() > 32 << 20, "{records} records");
 
     let limited = ["-c", "ulimit -d 32768 && exec \"$0\" report fleet.bin", env!("CARGO_BIN_EXE_lookcam")];

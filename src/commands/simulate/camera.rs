@@ -4,11 +4,12 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use lookcam_crowd::Crowd;
 use lookcam_record::{DeviceId, LinkState, State, Storage};
 use lookcam_tracker::Event;
 
 use super::Args;
-use super::crowd::Crowd;
+use super::stage::Stage;
 use crate::config::Config;
 use crate::delivery::Output;
 use crate::device::clock::{ClockTrust, WallClock};
@@ -32,7 +33,7 @@ pub struct Camera<'a> {
     args: &'a Args,
     index: u64,
     reporter: Reporter,
-    crowd: Crowd,
+    stage: Stage,
     vitals: SharedVitals,
 }
 
@@ -71,7 +72,7 @@ impl<'a> Camera<'a> {
             args,
             index,
             reporter: Reporter::open(&config, origin, output, &vitals)?,
-            crowd: Crowd::new(seed, args.passers_per_hour, targets, zones, boot_unix_ms),
+            stage: Stage::new(Crowd::new(seed, targets, zones), args.passers_per_hour, boot_unix_ms),
             vitals,
         })
     }
@@ -91,8 +92,8 @@ impl<'a> Camera<'a> {
             }
         });
         self.reporter.advance(time_ms, Sight::clear_if(can_see), time_ms);
-        self.crowd.advance(time_ms, can_see, &mut |event| report(&mut self.reporter, event));
-        self.reporter.present(self.crowd.present());
+        self.stage.advance(time_ms, can_see, &mut |event| report(&mut self.reporter, event));
+        self.reporter.present(self.stage.present());
     }
 
     pub fn has_failed(&self) -> bool {
@@ -119,7 +120,7 @@ impl<'a> Camera<'a> {
     }
 
     pub fn close(mut self) -> Result<()> {
-        self.crowd.finish(&mut |event| report(&mut self.reporter, event));
+        self.stage.finish(&mut |event| report(&mut self.reporter, event));
         self.reporter.close()?;
         let vitals = self.vitals.get();
         ensure!(

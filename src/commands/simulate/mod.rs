@@ -1,8 +1,7 @@
 //! `lookcam simulate`: plausible records with no camera, so that integration can start at a desk.
 
 mod camera;
-mod crowd;
-mod stroll;
+mod stage;
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
@@ -52,7 +51,7 @@ pub struct Args {
     /// The wall time to begin at, such as 2026-03-01T00:00:00Z.
     #[arg(long, value_name = "TIME")]
     start: Option<jiff::Timestamp>,
-    /// How many people pass each camera in an hour, as a mean over the day.
+    /// How many people pass each camera in an hour, as a mean over the week.
     #[arg(long, value_name = "N", default_value_t = 600, value_parser = clap::value_parser!(u32).range(0..=100_000))]
     passers_per_hour: u32,
     /// Show this creative. Several take turns of 15 s. With none, a real player may name them.

@@ -1,22 +1,15 @@
 //! One made-up camera, interval by interval.
 
-use std::f64::consts::TAU;
-
-use lookcam_reader::report::units::{DAY_MS, HOUR_MS};
+use lookcam_crowd::{Crowd, USUAL_DAILY_SWING, level};
 use lookcam_record::{
     Action, ActionCode, Body, Creative, DeviceId, Health, LinkState, Look, Mounting, Name, Origin, Play,
     Record, State, Storage, TargetTotals, Totals, Visit, ZoneTotals, filled,
 };
-use rand_core::{Rng, SeedableRng};
-use rand_pcg::Pcg32;
 
 /// Each with the share of passers at a middling distance who look at it.
 pub const CREATIVES: [(&str, f64); 3] = [("Cold brew", 0.33), ("Rail pass", 0.26), ("Winter sale", 0.265)];
 const TARGETS: [&str; 2] = ["screen", "shelf"];
 const ZONES: [&str; 2] = ["aisle", "counter"];
-const BUSIEST_HOUR_UTC: f64 = 14.0;
-/// Monday first.
-const WEEKDAY_LEVELS: [f64; 7] = [0.85, 0.85, 0.9, 0.95, 1.15, 1.4, 0.9];
 
 pub struct SimulatedCamera {
     /// The mean over a week.
@@ -34,8 +27,7 @@ pub struct SimulatedCamera {
     seq: u32,
     boot_unix_ms: u64,
     uptime_ms: u64,
-    people: u32,
-    random: Pcg32,
+    crowd: Crowd,
 }
 
 /// One creative's totals, and each target's part of them.
@@ -43,7 +35,7 @@ type Share = (Totals, [TargetTotals; TARGETS.len()]);
 
 impl SimulatedCamera {
     pub fn new(device: u64, name: &str, boot_unix_ms: i64) -> Self {
-        let mut random = Pcg32::seed_from_u64(device ^ boot_unix_ms as u64);
+        let mut crowd = Crowd::new(device ^ boot_unix_ms as u64, TARGETS.len() as u8, ZONES.len() as u8);
         let health = filled!(Health {
             state: State::OK,
             mqtt: LinkState::UP,
@@ -57,17 +49,16 @@ impl SimulatedCamera {
         });
         Self {
             passers_per_hour: 100.0,
-            daily_swing: 0.8,
+            daily_swing: USUAL_DAILY_SWING,
             sends_people: true,
             sends_plays: false,
             health,
             device: DeviceId::from_bits(device),
-            boot: random.next_u32(),
+            boot: crowd.number(),
             seq: 0,
             boot_unix_ms: boot_unix_ms.unsigned_abs(),
             uptime_ms: 0,
-            people: 0,
-            random,
+            crowd,
         }
     }
 
@@ -97,11 +88,12 @@ impl SimulatedCamera {
             let targets = TARGETS.map(target);
             (filled!(Totals { start_ms, duration_ms, creative, shown_ms, observed_ms }), targets)
         });
-        let (mut bodies, mean_gap_ms) = (Vec::new(), HOUR_MS as f64 / self.traffic(length_ms));
-        let mut at_ms = self.exponential(mean_gap_ms);
+        let middle_ms = self.boot_unix_ms + start_ms + u64::from(length_ms / 2);
+        let (mut bodies, traffic) = (Vec::new(), self.passers_per_hour * level(middle_ms, self.daily_swing));
+        let mut at_ms = self.crowd.gap_ms(traffic);
         while can_see && at_ms < f64::from(length_ms) {
             self.pass(start_ms + at_ms as u64, &mut shares, &mut bodies);
-            at_ms += self.exponential(mean_gap_ms);
+            at_ms += self.crowd.gap_ms(traffic);
         }
         let reach = if self.sends_plays { reach(&bodies, &mut shares) } else { Vec::new() };
         if !self.sends_people {
@@ -125,65 +117,41 @@ impl SimulatedCamera {
         record
     }
 
-    /// Passers an hour, in the middle of the next interval.
-    fn traffic(&self, length_ms: u32) -> f64 {
-        let middle_ms = self.now_ms() + i64::from(length_ms / 2);
-        let level = 1.0
-            + self.daily_swing * (TAU * (middle_ms as f64 / HOUR_MS as f64 - BUSIEST_HOUR_UTC) / 24.0).cos();
-        // Unix time began on a Thursday.
-        self.passers_per_hour * level * WEEKDAY_LEVELS[((middle_ms / DAY_MS + 3) % 7) as usize]
-    }
-
     fn pass(&mut self, start_ms: u64, shares: &mut [Share], bodies: &mut Vec<Body>) {
-        self.people += 1;
-        let (person, shown) = (self.people, self.random.next_u32() as usize % CREATIVES.len());
-        let (totals, targets) = &mut shares[shown];
-        let (creative, nearest_m) =
-            (totals.creative.clone(), 0.6 + 3.0 * self.uniform() + 3.0 * self.uniform().powi(2));
-        let mut visit = filled!(Visit { person, start_ms, creative: creative.clone(), duration_ms: 600 });
-        let mut chance = CREATIVES[shown].1 * (1.6 - 0.2 * nearest_m);
-        while self.uniform() < chance {
-            let target = &mut targets[usize::from(self.uniform() < 0.2)];
-            let (start_ms, duration_ms) =
-                (start_ms + u64::from(visit.duration_ms), 400 + self.exponential(1800.0) as u32);
-            let (creative, name) = (creative.clone(), target.target.clone());
-            bodies.push(Body::Look(filled!(Look { person, start_ms, duration_ms, target: name, creative })));
-            (target.looks, target.attention_ms) =
-                (target.looks + 1, target.attention_ms + u64::from(duration_ms));
-            (visit.looks, visit.attention_ms) = (visit.looks + 1, visit.attention_ms + duration_ms);
-            visit.duration_ms += duration_ms + 500;
-            chance = 0.3;
+        let shown = self.crowd.number() as usize % CREATIVES.len();
+        let (passer, (totals, targets)) =
+            (self.crowd.passer(start_ms, CREATIVES[shown].1), &mut shares[shown]);
+        let person = passer.person;
+        for &lookcam_crowd::Look { target, start_ms, duration_ms } in &passer.looks {
+            let sums = &mut targets[usize::from(target)];
+            let (creative, target) = (totals.creative.clone(), sums.target.clone());
+            bodies.push(Body::Look(filled!(Look { person, start_ms, duration_ms, target, creative })));
+            (sums.looks, sums.attention_ms) = (sums.looks + 1, sums.attention_ms + u64::from(duration_ms));
         }
-        let is_lingering = nearest_m < 1.5;
-        visit.duration_ms += 800 + self.exponential(if is_lingering { 14_000.0 } else { 2500.0 }) as u32;
-        visit.nearest_cm = Some((100.0 * nearest_m) as u16);
-        let way_deg = if self.uniform() < 0.58 { 90.0 } else { -90.0 };
-        let heading_deg = way_deg + 90.0 * (self.uniform() - self.uniform());
-        visit.heading_deg = (!is_lingering || self.uniform() < 0.5).then_some(heading_deg as i16);
-        if nearest_m < 2.2 {
-            let zone = Some(text(ZONES[usize::from(is_lingering)]));
-            for (action, after_ms) in
-                [(ActionCode::ZONE_ENTER, 300), (ActionCode::ZONE_LEAVE, visit.duration_ms)]
+        if let Some((zone, stay_ms)) = &passer.stay {
+            for (action, at_ms) in
+                [(ActionCode::ZONE_ENTER, stay_ms.start), (ActionCode::ZONE_LEAVE, stay_ms.end)]
             {
-                let (at_ms, zone) = (start_ms + u64::from(after_ms), zone.clone());
+                let zone = Some(text(ZONES[usize::from(*zone)]));
                 bodies.push(Body::Action(filled!(Action { person, at_ms, action, zone })));
             }
         }
+        let visit = filled!(Visit {
+            person,
+            start_ms,
+            duration_ms: passer.duration_ms,
+            creative: totals.creative.clone(),
+            looks: passer.looks.len() as u16,
+            attention_ms: passer.attention_ms(),
+            nearest_cm: Some((100.0 * passer.nearest_m) as u16),
+            heading_deg: passer.heading_deg.map(|degrees| degrees as i16),
+        });
         totals.passers += 1;
         totals.watchers += u32::from(visit.looks > 0);
         totals.looks += u32::from(visit.looks);
         totals.attention_ms += u64::from(visit.attention_ms);
         totals.dwell_ms += u64::from(visit.duration_ms);
         bodies.push(Body::Visit(visit));
-    }
-
-    fn exponential(&mut self, mean: f64) -> f64 {
-        -self.uniform().ln() * mean
-    }
-
-    /// Strictly between 0 and 1.
-    fn uniform(&mut self) -> f64 {
-        (f64::from(self.random.next_u32()) + 0.5) / 2_f64.powi(32)
     }
 }
 

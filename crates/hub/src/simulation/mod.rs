@@ -1,7 +1,4 @@
-//! Made-up cameras, for the demo, the tests and the benchmark.
-//!
-//! `lookcam simulate` runs the firmware's own code, second by second. These skip to the records, and
-//! so make weeks in a moment, with creatives that differ in their appeal.
+//! Made-up cameras, for the demo, the tests and the benchmark. They make records of `lookcam-crowd`'s passers.
 
 mod camera;
 mod demo;

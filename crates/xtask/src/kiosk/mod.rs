@@ -1,9 +1,9 @@
 //! What a kiosk's builder is promised: the example page over each link, and how prompt and right the figures are.
 
 mod backlog;
+mod passers;
 mod presence;
 mod reach;
-mod truth;
 
 use std::fmt::Display;
 use std::path::{self, Path, PathBuf};

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::{Result, ensure};
 use serde_json::Value;
 
-use super::truth::{self, Passer};
+use super::passers::{self, Passer};
 use super::{Bench, median};
 use crate::clip::Clip;
 use crate::records::{Records, number};
@@ -44,7 +44,7 @@ pub fn delays(bench: &mut Bench<'_>) -> Result<()> {
         let mut delays = [const { Vec::new() }; 4];
         for name in names {
             let clip = bench.stored(&format!("rendered/{name}"))?;
-            let (records, truth) = (replay(bench, &clip, "")?, truth::read(&clip)?);
+            let (records, truth) = (replay(bench, &clip, "")?, passers::read(&clip)?);
             delays_ms(
                 &records,
                 "people",
@@ -108,7 +108,7 @@ pub fn approaches(bench: &mut Bench<'_>) -> Result<()> {
     let nearest_m = |passer: &Passer| {
         passer.0.iter().map(|row| row.floor_xz_m[0].hypot(row.floor_xz_m[1])).fold(f64::MAX, f64::min)
     };
-    let truth = truth::read(&clip)?;
+    let truth = passers::read(&clip)?;
     for (way, fired_ms) in ways {
         // They come one at a time.
         let fired =

@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use super::Bench;
-use super::truth::{self, Passer};
+use super::passers::{self, Passer};
 use crate::clip::Clip;
 use crate::records::{Records, number};
 
@@ -58,7 +58,7 @@ fn replay_with_playlist(bench: &Bench<'_>, clip: &Clip) -> Result<Records> {
 }
 
 fn has_stopped(passer: &Passer, fps: f64) -> bool {
-    let is_slow = |pair: &[truth::Row]| {
+    let is_slow = |pair: &[passers::Row]| {
         let ([ax, az], [bx, bz]) = (pair[0].floor_xz_m, pair[1].floor_xz_m);
         (ax - bx).hypot(az - bz) * fps < STILL_M_PER_S
     };
@@ -72,7 +72,7 @@ pub fn plays_and_stops(bench: &mut Bench<'_>) -> Result<()> {
         // For each figure, what was counted and what is true.
         let mut sums = [[0; 2]; 3];
         for clip in clips {
-            let (records, truth) = (replay_with_playlist(bench, &clip)?, truth::read(&clip)?);
+            let (records, truth) = (replay_with_playlist(bench, &clip)?, passers::read(&clip)?);
             let mut add = |figure: usize, counted: u64, is_true: &dyn Fn(&Passer) -> bool| {
                 sums[figure][0] += counted;
                 sums[figure][1] += truth.iter().filter(|passer| is_true(passer)).count() as u64;
