@@ -159,14 +159,8 @@ fn unknown_name(message: &str) -> Option<(&'static str, &str, Vec<&str>)> {
     Some((what, name, expected.split('`').skip(1).step_by(2).collect()))
 }
 
-/// The keys that serde expects after `heading`, found by offering it one that it does not.
-pub(super) fn keys_under(heading: &str) -> Vec<String> {
-    let Err(error) = toml::from_str::<Config>(&format!("{heading}\n- = 0")) else { return Vec::new() };
-    unknown_name(error.message())
-        .map_or_else(Vec::new, |(.., keys)| keys.into_iter().map(String::from).collect())
-}
-
 fn fix_name(what: &str, name: &str, known: &[&str]) -> String {
+    let keys_under = lookcam_files::spelling::keys_under::<Config>;
     let homes: Vec<String> = keys_under("")
         .iter()
         .flat_map(|section| [format!("[{section}]"), format!("[[{section}]]")])

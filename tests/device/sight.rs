@@ -17,11 +17,15 @@ struct Replay {
 
 impl Replay {
     fn of(filters: &str) -> Self {
+        Self::with_frames(filters, 400)
+    }
+
+    fn with_frames(filters: &str, frames: u32) -> Self {
         let site = Site::new();
         site.write("site.toml", SITE);
         ffmpeg(
             &site,
-            &format!("-r 12.5 -f mjpeg -i DEMO -vf {filters} -frames:v 400 -pix_fmt yuv420p a.y4m"),
+            &format!("-r 12.5 -f mjpeg -i DEMO -vf {filters} -frames:v {frames} -pix_fmt yuv420p a.y4m"),
         );
         let said = site.lookcam("run --config site.toml --source a.y4m --out records");
         said.expect(true, &[]);
@@ -70,6 +74,26 @@ fn a_blurred_picture_is_named_and_gives_no_figures() {
     assert_eq!(replay.states(), ["ok", "blurred", "stopped"]);
     assert_eq!(["observed_ms", "passers", "looks"].map(|field| replay.total(field)), [0; 3]);
     assert!(replay.log.contains("focus the lens"), "{}", replay.log);
+}
+
+#[test]
+fn time_under_flicker_is_not_observed() {
+    let bands = "scale=2:360,geq=lum='128+64*sin(2*PI*(Y/120+2*T))':cb=128:cr=128,scale=640:360";
+    let replay =
+        Replay::of(&format!("split[a][b];[b]{bands}[m];[a][m]lut2=c0='clip(x*y/128,0,255)':c1=x:c2=x"));
+    assert_eq!(replay.states(), ["ok", "flickering", "stopped"]);
+    assert_eq!(["observed_ms", "passers"].map(|field| replay.total(field)), [0; 2]);
+}
+
+#[test]
+fn nothing_counts_from_when_the_camera_was_turned_away() {
+    // After a minute, the picture shows the same people in a room that is upside down.
+    let filters = "fps=2.5,scale=320:180,loop=9:75,setpts=N/2.5/TB,vflip=enable=gte(t\\,60)";
+    let replay = Replay::with_frames(filters, 700);
+    assert!(replay.of_kind("health").any(|health| health["mounting"] == "moved"), "{}", replay.log);
+    let (shown_ms, observed_ms) = (replay.total("shown_ms"), replay.total("observed_ms"));
+    assert!(shown_ms > 270_000 && (55_000..=72_000).contains(&observed_ms), "{observed_ms} of {shown_ms}");
+    assert!(replay.of_kind("visit").all(|visit| visit["start_ms"].as_u64() <= Some(observed_ms + 1000)));
 }
 
 #[test]

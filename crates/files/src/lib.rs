@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 pub mod saved;
+pub mod spelling;
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};

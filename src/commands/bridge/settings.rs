@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use lookcam_files::saved::tidy;
+use lookcam_files::spelling;
 use lookcam_record::DeviceId;
 use serde::Deserialize;
 
@@ -43,9 +43,9 @@ impl Settings {
     }
 
     pub fn parse(text: &str) -> Result<Self> {
-        let text = &tidy(text);
+        let (settings, text) = spelling::parse::<Self>(text);
         // The line itself is not quoted, since an address may hold a password.
-        let mut settings: Self = toml::from_str(text).map_err(|error| {
+        let mut settings = settings.map_err(|error| {
             let before = &text.as_bytes()[..error.span().map_or(0, |span| span.start)];
             anyhow!("line {}: {}", before.split(|&byte| byte == b'\n').count(), error.message())
         })?;
@@ -143,6 +143,19 @@ mod tests {
     fn the_manuals_examples_are_accepted() {
         assert!(examples().len() >= 3);
         examples().into_iter().for_each(|text| drop(Settings::parse(text).unwrap()));
+    }
+
+    #[test]
+    fn it_may_be_typed_as_the_cameras_config_may() {
+        let clean =
+            "[player]\npreset = 'xibo'\n[[rule]]\nwhen = 'someone'\nwithin_m = 1.5\nfor_s = 1\nsend = 'wake'";
+        let typed =
+            "[Player]\nPreset: xibo\n[Rules]\nWhen = Someone\nwithin-m = 150 cm\nfor_s = “1”\nsend = wake";
+        let [clean, typed] = [clean, typed].map(|text| Settings::parse(text).unwrap());
+        assert_eq!(
+            format!("{:?}", (typed.rules, typed.player.message)),
+            format!("{:?}", (clean.rules, clean.player.message))
+        );
     }
 
     #[test]

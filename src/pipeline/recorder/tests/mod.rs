@@ -53,6 +53,22 @@ fn name(creative: &Option<Creative>) -> &str {
 }
 
 #[test]
+fn visits_and_looks_of_the_greatest_duration_add_up_past_its_width() {
+    let (mut bench, longest_ms) = (Bench::new("records.totals_s = 3600"), u64::from(u32::MAX));
+    bench.advance(0, true, "tea");
+    bench.advance(longest_ms + 5000, true, "tea");
+    for person in [1, 2, 3] {
+        bench.look(person, 1000, u32::MAX);
+        bench.visit(person, 1000, u32::MAX, u16::MAX);
+    }
+    let sent = bench.finish();
+    let sum = |field: fn(&Totals) -> u64| only!(Totals, sent).map(field).sum::<u64>();
+    assert_eq!([sum(|it| it.dwell_ms), sum(|it| it.attention_ms)], [3 * longest_ms; 2]);
+    assert_eq!([sum(|it| it.observed_ms.into()), sum(|it| it.watchers.into())], [longest_ms + 5000, 3]);
+    assert!(only!(Visit, sent).map(|visit| visit.duration_ms).eq([u32::MAX; 3]));
+}
+
+#[test]
 fn a_look_and_its_totals_split_where_the_creative_changes() {
     let mut bench = Bench::new("");
     [(0, "tea"), (10_000, "coffee"), (20_000, "")]

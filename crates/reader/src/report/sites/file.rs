@@ -8,6 +8,8 @@ use anyhow::{Context, Result, bail, ensure};
 use jiff::Timestamp;
 use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
+use lookcam_files::saved::tidy;
+use lookcam_files::{read_text, spelling};
 use lookcam_record::DeviceId;
 use serde::Deserialize;
 use toml::Value;
@@ -18,8 +20,6 @@ use crate::report::calendar::{parse_date, timestamp, zone_named};
 use crate::report::clock::POSSIBLE_MS;
 use crate::report::opening_hours::OpeningHours;
 use crate::report::units::is_unprintable;
-use lookcam_files::read_text;
-use lookcam_files::saved::tidy;
 
 const VERSION: u32 = 1;
 const MAX_FILE_BYTES: u64 = 4 << 20;
@@ -92,11 +92,10 @@ impl Sites {
     }
 
     fn parse_with(text: &str, zone: Option<&str>, read_hours: ReadHours<'_>) -> Result<Self> {
-        let text = &tidy(text);
-        let file = toml::from_str::<SitesFile>(text);
+        let (file, text) = spelling::parse::<SitesFile>(text);
         // A newer file may have keys that this version refuses.
         let version =
-            file.as_ref().map_or_else(|_| toml::from_str::<Versioned>(text).ok()?.version, |it| it.version);
+            file.as_ref().map_or_else(|_| toml::from_str::<Versioned>(&text).ok()?.version, |it| it.version);
         let version = version.unwrap_or(VERSION);
         ensure!(
             version == VERSION,

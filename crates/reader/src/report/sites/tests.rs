@@ -43,6 +43,14 @@ fn a_sites_own_zone_comes_before_the_one_asked_for_and_that_before_the_files() {
 }
 
 #[test]
+fn it_may_be_typed_as_the_cameras_config_may() {
+    let clean = "version = 1\ntimezone = 'UTC'\n[[site]]\nname = 'North'\nhours = '9-17'\ncameras = ['a']";
+    let typed = "Version = '1'\nTime zone: UTC\n[Sites]\nName = North\nHOURS = 9-17\nCameras = 'a'";
+    let [clean, typed] = [clean, typed].map(|text| format!("{:?}", Sites::parse(text, None).unwrap()));
+    assert_eq!(typed, clean);
+}
+
+#[test]
 fn each_mistake_is_named() {
     for (right, wrong, said) in [
         ("['B']", "['a']", "in the site \"Pune\": camera 00000000000a is already at \"North\""),
