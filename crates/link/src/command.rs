@@ -29,7 +29,6 @@ pub enum Command {
 
 /// The context of an error in a line that named a creative. The one before is then no longer on screen.
 #[derive(Debug)]
-#[non_exhaustive]
 pub struct UnreadableCreative;
 
 impl fmt::Display for UnreadableCreative {

@@ -12,7 +12,6 @@ const NEW_CERTIFICATE: &str =
 
 /// Its words do not change from one attempt to the next, and hold no secret.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Failure {
     pub cause: String,
     pub fix: String,

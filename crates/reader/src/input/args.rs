@@ -3,16 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-
 use lookcam_link::mqtt::{self, BrokerUrl, DEFAULT_PREFIX, Secret, is_prefix, is_topic_level};
-use lookcam_link::serial::BAUD_RATES;
-use lookcam_link::serial::is_tty;
+use lookcam_link::serial::{BAUD_RATES, is_tty};
 
 const PASSWORD_VARIABLE: &str = "LOOKCAM_MQTT_PASSWORD";
 
 /// Flatten it into a command's arguments, after those that have no heading.
 #[derive(Clone, clap::Args)]
-#[non_exhaustive]
 pub struct InputArgs {
     /// A file of records, a tty, mqtt://HOST:PORT, mqtts://HOST:PORT, or `-`.
     #[arg(default_value = "-")]
@@ -33,7 +30,6 @@ pub struct InputArgs {
 #[derive(Clone, Default, PartialEq, clap::Args)]
 #[group(id = "mqtt")]
 #[command(next_help_heading = "MQTT")]
-#[non_exhaustive]
 pub struct BrokerArgs {
     /// The name under which the broker keeps this reader's records while it is away. A reader that keeps state makes its own.
     #[arg(long, value_name = "NAME")]

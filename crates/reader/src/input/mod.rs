@@ -43,7 +43,6 @@ const LONGEST_PAUSE_ON_BROKER: Duration = Duration::from_secs(3600);
 
 /// A record as it came.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Received {
     pub record: Record,
     /// With both its zeros, and any fields or kinds that this version does not know.

@@ -16,7 +16,6 @@ use super::units::{DAY_MS, HOUR_MS};
 pub const ALL_DAYS: Range<i64> = -100 * DAY_MS..400_000 * DAY_MS;
 
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Calendar {
     pub zone: TimeZone,
     /// Local times.

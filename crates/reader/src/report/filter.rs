@@ -16,7 +16,6 @@ use super::units::DAY_MS;
 /// The default lets everything through.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(about = None, long_about = None, next_help_heading = "Filters")]
-#[non_exhaustive]
 pub struct Filter {
     /// Begin with this day, such as 2026-03-02, on each site's own clock.
     #[arg(long, value_name = "DATE", value_parser = parse_date)]
@@ -42,7 +41,6 @@ pub struct Filter {
 }
 
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub enum Hours {
     /// Each site's own. A camera without any is always open.
     Open,

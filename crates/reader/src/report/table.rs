@@ -20,7 +20,6 @@ pub fn columns(names: &[(&'static str, &'static str)]) -> Vec<Column> {
 }
 
 #[derive(Clone)]
-#[non_exhaustive]
 pub struct Cell {
     pub value: Value,
     pub shown: Markup,
@@ -67,7 +66,6 @@ impl Cell {
     }
 }
 
-#[non_exhaustive]
 pub struct Table {
     /// One word that no other table of its page has.
     pub name: &'static str,

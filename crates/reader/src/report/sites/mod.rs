@@ -20,7 +20,6 @@ use super::units::HOUR_MS;
 pub const ALWAYS: Range<i64> = i64::MIN..i64::MAX;
 
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Site {
     pub name: String,
     pub zone: TimeZone,

@@ -1,10 +1,11 @@
 //! The hourly sums that pass a filter, added up by hour, creative, target, zone and camera.
 
+mod passing;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use anyhow::Result;
-use bytemuck::Pod;
 use jiff::tz::TimeZone;
 use lookcam_record::DeviceId;
 
@@ -16,6 +17,7 @@ use super::sums::{
     self, FunnelSums, OccupancySums, PlaySums, Series, Subject, Sums, TargetSums, VisitSums, ZoneSums,
 };
 use super::units::{DAY_MS, HOUR_MS};
+use passing::Passing;
 
 pub(super) const WEEK_HOURS: usize = 7 * 24;
 /// Creatives, targets and zones. Further ones share a row.
@@ -411,76 +413,6 @@ impl Figures {
             let is_for_good = posting.span.end == i64::MAX && !posting.is_between_sites && !camera.is_retired;
             is_for_good || downtime_ms > 0 || posting.sums != Sums::default()
         })
-    }
-}
-
-/// Some hours of one series, on their way through the choice of times.
-struct Passing<'a> {
-    hours: &'a [Option<i64>],
-    numbers: &'a [u64],
-    local_hours: &'a mut LocalHours,
-    /// `None` if all time counts, even without a date.
-    calendar: Option<&'a Calendar>,
-    undated_ms: &'a mut u64,
-}
-
-impl Passing<'_> {
-    /// The sum of the rows that pass, if any does.
-    #[inline]
-    fn total<T: Pod>(&mut self) -> Result<Option<T>> {
-        let (mut total, mut has_any) = (T::zeroed(), false);
-        for (&start_ms, row) in self.hours.iter().zip(bytemuck::cast_slice::<u64, T>(self.numbers)) {
-            let passes = match (self.calendar, start_ms) {
-                (Some(calendar), Some(start_ms)) => calendar.admits(self.local_hours.at(start_ms)?.local_ms),
-                (calendar, _) => calendar.is_none(),
-            };
-            if passes {
-                sums::add(&mut total, sums::numbers(row));
-                has_any = true;
-            }
-        }
-        Ok(has_any.then_some(total))
-    }
-
-    /// Adds each dated row that passes to its hour of the week.
-    fn add_to_week(&mut self, week: &mut [FunnelSums]) -> Result<()> {
-        for (&start_ms, row) in self.hours.iter().zip(bytemuck::cast_slice::<u64, FunnelSums>(self.numbers)) {
-            let Some(start_ms) = start_ms else { continue };
-            let local_ms = self.local_hours.at(start_ms)?.local_ms;
-            if self.calendar.is_none_or(|calendar| calendar.admits(local_ms)) {
-                sums::add(&mut week[hour_of_week(local_ms)], sums::numbers(row));
-            }
-        }
-        Ok(())
-    }
-
-    /// As [`total`](Self::total), of each row's `share`, which is added to its hour too.
-    #[inline]
-    fn add_to_hours<T: Pod>(
-        &mut self,
-        undated: &mut Sums,
-        share: impl Fn(T) -> Sums,
-    ) -> Result<Option<Sums>> {
-        let (mut total, mut has_any) = (Sums::default(), false);
-        for (&start_ms, &row) in self.hours.iter().zip(bytemuck::cast_slice(self.numbers)) {
-            let share = share(row);
-            if let Some(start_ms) = start_ms {
-                let hour = self.local_hours.at(start_ms)?;
-                if self.calendar.is_some_and(|calendar| !calendar.admits(hour.local_ms)) {
-                    continue;
-                }
-                *hour.sums.get_or_insert_default() += share;
-            } else {
-                *undated += share;
-                if self.calendar.is_some() {
-                    continue;
-                }
-                *self.undated_ms = self.undated_ms.saturating_add(share.shown_ms);
-            }
-            total += share;
-            has_any = true;
-        }
-        Ok(has_any.then_some(total))
     }
 }
 
