@@ -88,7 +88,8 @@ fn time_under_flicker_is_not_observed() {
 #[test]
 fn nothing_counts_from_when_the_camera_was_turned_away() {
     // After a minute, the picture shows the same people in a room that is upside down.
-    let filters = "fps=2.5,scale=320:180,loop=9:75,setpts=N/2.5/TB,vflip=enable=gte(t\\,60)";
+    let filters =
+        "framestep=5,scale=320:180,loop=20:45,setpts=N/2.5/TB,noise=c0s=4:c0f=t,vflip=enable=gte(t\\,60)";
     let replay = Replay::with_frames(filters, 700);
     assert!(replay.of_kind("health").any(|health| health["mounting"] == "moved"), "{}", replay.log);
     let (shown_ms, observed_ms) = (replay.total("shown_ms"), replay.total("observed_ms"));

@@ -27,6 +27,7 @@ fn decode_and_report_read_their_output_however_it_was_kept() {
     let windows = |text: &str| format!("\u{feff}{}", text.replace('\n', "\r\n"));
     let (sent, page) = (desk.read("sent.bin"), desk.run("report sent.bin --out -").text());
     let (front, back) = sent.split_at(sent.len() / 2);
+    let (header, rows) = csv.split_once('\n').unwrap();
     for (name, kept) in [
         ("two gzip members", [gzip(&desk, front), gzip(&desk, back)].concat()),
         ("a byte-order mark", windows(&json).into()),
@@ -35,12 +36,28 @@ fn decode_and_report_read_their_output_however_it_was_kept() {
         ("CSV", csv.clone().into()),
         ("gzipped CSV in UTF-16", gzip(&desk, &utf_16(&windows(&csv), u16::to_le_bytes))),
         ("a spreadsheet's flags", csv.replace(",false,", ",FALSE,").into()),
+        ("CSV from an old Mac", csv.replace('\n', "\r").into()),
+        ("JSON from an old Mac", json.replace('\n', "\r").into()),
+        (
+            "a title and capitals",
+            format!(
+                "Records\n\n{}\n{}",
+                header.to_uppercase().replace('_', " "),
+                rows.replace("visit,", "Visit ,")
+            )
+            .into(),
+        ),
+        ("numbers with a point", csv.replace(",120,", ",120.0,").replace(",15000,", ",\"15,000\",").into()),
         ("zeros from a power cut", format!("\n{}", json.replacen('\n', "\n\0\0\0", 1)).into()),
     ] {
         desk.write("kept", kept);
         assert!(desk.run("decode kept --format raw").bytes() == sent, "{name}");
         assert!(desk.run("report kept --out -").text() == page, "{name}");
     }
+    desk.write("kept", csv.replacen(",15000,", ",15 fps,", 1));
+    assert!(
+        desk.run("decode kept").log().contains("line 2 cannot be read: frame_rate_mhz cannot be \"15 fps\"")
+    );
     for (kept, cause) in [
         (gzip(&desk, &sent)[..200].to_vec(), "gzip data is cut short"),
         (desk.run("decode sent.bin").bytes(), "text format"),

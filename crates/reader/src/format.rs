@@ -182,6 +182,8 @@ fn csv(record: &Record) -> String {
 
 /// RFC 4180 quoting, and an apostrophe before whatever a spreadsheet would run as a formula.
 pub fn csv_text(text: &str) -> String {
+    // A zero would end the row for many readers, and an escape could steer a terminal.
+    let text = &text.replace(|letter: char| letter.is_control() && !"\t\r\n".contains(letter), "\u{fffd}");
     let guard = if needs_guard(text) { "'" } else { "" };
     // Spreadsheets in many countries split at semicolons, and some at tabs.
     if guard.is_empty() && !text.contains([',', ';', '"', '\t', '\r', '\n']) {

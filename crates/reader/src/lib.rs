@@ -32,6 +32,7 @@
 //! ```
 #![forbid(unsafe_code)]
 
+mod csv_table;
 mod dedup;
 mod format;
 pub mod input;

@@ -36,6 +36,8 @@ pub struct Scanner {
     text: Option<TextLines>,
     suspicion: Option<&'static str>,
     pub rejects: Rejects,
+    /// Why the first line was left out, of a file whose other lines were records.
+    pub(crate) complaint: Option<String>,
 }
 
 impl Scanner {
@@ -96,6 +98,7 @@ impl Scanner {
         let Some(text) = self.text.take() else { return Ok(false) };
         if text.is_recognised {
             self.rejects.damaged += text.unreadable;
+            self.complaint = text.complaint;
         } else if let Some(cause) =
             text.complaint.as_deref().or(self.suspicion).filter(|_| text.unreadable > 0)
         {

@@ -1,11 +1,8 @@
 //! Reads back the JSON Lines and the CSV that a [`Printer`](crate::Printer) wrote, as people keep them.
 
-use anyhow::{Context, Result, ensure};
-use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 use lookcam_record::Record;
-use serde_json::{Map, Value};
 
-use crate::format::{COLUMNS, TEXT_COLUMNS, needs_guard};
+use crate::csv_table::Table;
 use crate::json::from_json;
 
 /// Many times the longest record's.
@@ -16,6 +13,8 @@ const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 pub struct TextLines {
     line: Vec<u8>,
     is_in_quotes: bool,
+    previous: u8,
+    ended_lines: u64,
     /// Set by each CSV header, since files may have been joined.
     table: Option<Table>,
     /// Whether any line has been a record.
@@ -28,9 +27,11 @@ pub struct TextLines {
 impl TextLines {
     /// A zero ends a line too, because a power cut can leave zeros in a file.
     pub fn push(&mut self, byte: u8) -> Option<Record> {
+        let previous = std::mem::replace(&mut self.previous, byte);
+        self.ended_lines += u64::from(byte == b'\r' || (byte == b'\n' && previous != b'\r'));
         let is_full = self.line.len() == MAX_LINE_BYTES;
         self.is_in_quotes ^= byte == b'"' && self.table.is_some();
-        if byte != 0 && (byte != b'\n' || (self.is_in_quotes && !is_full)) {
+        if byte != 0 && (!matches!(byte, b'\n' | b'\r') || (self.is_in_quotes && !is_full)) {
             if !is_full {
                 self.line.push(byte);
             }
@@ -49,7 +50,10 @@ impl TextLines {
     fn read(&mut self, line: &[u8]) -> Option<Record> {
         let first = *line.trim_ascii().first()?;
         if let Some(table) = Table::with_header(line) {
-            self.table = Some(table);
+            // What stands above the first header is a title, and no damage.
+            if self.table.replace(table).is_none() && !self.is_recognised && self.complaint.is_none() {
+                self.unreadable = 0;
+            }
             return None;
         }
         let record = match &mut self.table {
@@ -64,7 +68,8 @@ impl TextLines {
         if self.complaint.is_none() {
             self.complaint = other_format(line).map(String::from).or_else(|| {
                 let error = format!("{:#}", record?.err()?);
-                Some(format!("its first record cannot be read: {}", error.replace(char::is_control, "?")))
+                let number = self.ended_lines + u64::from(self.previous == 0);
+                Some(format!("line {number} cannot be read: {}", error.replace(char::is_control, "?")))
             });
         }
         None
@@ -87,74 +92,6 @@ fn other_format(line: &[u8]) -> Option<&'static str> {
     }
 }
 
-struct Table {
-    parser: Box<Reader>,
-    columns: Vec<String>,
-}
-
-impl Table {
-    /// Spreadsheets in many countries save with semicolons, and as "Unicode text" with tabs.
-    fn with_header(line: &[u8]) -> Option<Self> {
-        let name_of = |cell: &[u8]| String::from_utf8_lossy(cell).trim_matches(['"', ' ', '\r']).to_owned();
-        let first = line.split(|byte| b",;\t".contains(byte)).next()?;
-        let delimiter = *line.get(first.len()).filter(|_| COLUMNS.contains(&&*name_of(first)))?;
-        let columns: Vec<_> = line.split(|&byte| byte == delimiter).map(name_of).collect();
-        // The row of an `action` begins with a column's name too.
-        let is_header =
-            ["kind", "device", "boot", "seq"].iter().all(|key| columns.iter().any(|column| column == key));
-        is_header
-            .then(|| Self { parser: Box::new(ReaderBuilder::new().delimiter(delimiter).build()), columns })
-    }
-
-    fn record(&mut self, line: &[u8]) -> Result<Record> {
-        let (mut cells, mut ends) = (vec![0; line.len() + 1], vec![0; self.columns.len() + 1]);
-        self.parser.reset();
-        let (outcome, _, _, count) = self.parser.read_record(&[line, b"\n"].concat(), &mut cells, &mut ends);
-        ensure!(
-            outcome == ReadRecordResult::Record && count == self.columns.len(),
-            "the row does not have the header's {} columns",
-            self.columns.len()
-        );
-        // An empty cell is an absent value, except in the texts that cannot be absent.
-        let mut fields =
-            Map::from_iter(["target", "firmware", "text"].map(|key| (key.to_owned(), "".into())));
-        let mut start = 0;
-        for (column, &end) in self.columns.iter().zip(&ends) {
-            let cell =
-                str::from_utf8(&cells[start..end]).ok().context("it is not UTF-8: save it as CSV UTF-8")?;
-            start = end;
-            if !cell.is_empty() && COLUMNS.contains(&&**column) {
-                fields.insert(column.clone(), value(column, cell)?);
-            }
-        }
-        if fields.get("kind").is_some_and(|kind| kind == "presence") && fields["target"] == "" {
-            fields.remove("target");
-        }
-        let mut record = from_json(&serde_json::to_vec(&fields)?)?;
-        if let Some(time) = fields.get("time").and_then(Value::as_str) {
-            let time: jiff::Timestamp = time.parse().ok().context("its time has been rewritten")?;
-            let unix_ms = u64::try_from(time.as_millisecond()).ok();
-            record.boot_unix_ms = unix_ms.and_then(|unix_ms| unix_ms.checked_sub(record.body.time_ms()?));
-        }
-        Ok(record)
-    }
-}
-
-fn value(column: &str, cell: &str) -> Result<Value> {
-    ensure!(
-        column != "device" || !cell.contains('+'),
-        "a spreadsheet has taken the device id for a number: use the file as decode wrote it"
-    );
-    if TEXT_COLUMNS.contains(&column) {
-        return Ok(cell.strip_prefix('\'').filter(|name| needs_guard(name)).unwrap_or(cell).into());
-    }
-    // A spreadsheet writes TRUE and FALSE.
-    serde_json::from_str(cell)
-        .or_else(|_| serde_json::from_str(&cell.to_ascii_lowercase()))
-        .ok()
-        .with_context(|| format!("{column} cannot be {cell:?}"))
-}
-
 #[cfg(test)]
 mod tests {
     use lookcam_record::{Body, DeviceId, Look, filled};
@@ -163,6 +100,21 @@ mod tests {
 
     use super::*;
     use crate::{Format, Printer};
+
+    #[test]
+    fn a_zero_in_a_name_does_not_cost_its_row() {
+        let look = |name: &str| {
+            Record::new(
+                DeviceId::from_bits(1),
+                7,
+                0,
+                Body::Look(filled!(Look { target: name.parse().unwrap() })),
+            )
+        };
+        let (mut text, mut lines) = (Vec::new(), TextLines::default());
+        Printer::new(Format::Csv, &mut text).unwrap().print(&look("a\0b"), &[]).unwrap();
+        assert_eq!(Vec::from_iter(text.iter().filter_map(|&byte| lines.push(byte))), [look("a\u{fffd}b")]);
+    }
 
     #[test]
     fn any_name_reads_back_and_damage_never_panics() {

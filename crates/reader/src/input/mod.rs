@@ -148,6 +148,10 @@ impl Input {
             }
             Source::File(name, content) => {
                 if !scanner.step(content, &mut batch).with_context(|| complaint(name))? {
+                    scanner
+                        .complaint
+                        .iter()
+                        .for_each(|cause| log::warn!("part of {name} is left out, because {cause}"));
                     self.source = Source::Ended;
                 }
             }

@@ -46,7 +46,8 @@ fn a_sites_own_zone_comes_before_the_one_asked_for_and_that_before_the_files() {
 fn it_may_be_typed_as_the_cameras_config_may() {
     let clean = "version = 1\ntimezone = 'UTC'\n[[site]]\nname = 'North'\nhours = '9-17'\ncameras = ['a']";
     let typed = "Version = '1'\nTime zone: UTC\n[Sites]\nName = North\nHOURS = 9-17\nCameras = 'a'";
-    let [clean, typed] = [clean, typed].map(|text| format!("{:?}", Sites::parse(text, None).unwrap()));
+    let [clean, typed] =
+        [clean, typed].map(|text| format!("{:?}", Sites { now_ms: 0, ..Sites::parse(text, None).unwrap() }));
     assert_eq!(typed, clean);
 }
 
