@@ -34,6 +34,9 @@ pub struct FramesArgs {
     /// Write those of replays and simulations, which a database with live cameras keeps apart.
     #[arg(long)]
     set_aside: bool,
+    /// Succeed even if old records have been deleted, so that these give less than the database's figures.
+    #[arg(long)]
+    partial: bool,
 }
 
 #[derive(clap::Args)]
@@ -128,11 +131,15 @@ pub fn prune(args: &PruneArgs) -> Result<()> {
 pub fn frames(args: &FramesArgs) -> Result<()> {
     ensure!(!io::stdout().is_terminal(), "frames are binary: send them to a file, or to `lookcam decode`");
     let mut out = BufWriter::new(io::stdout());
-    args.database.open_existing()?.read(|db| {
-        if settings::get(db, settings::PRUNED)?.is_some() {
-            log::warn!("old records have been deleted, so these give less than its figures: `lookcam-hub copy` moves those too");
-        }
-        records::write_frames(db, args.set_aside, &mut out)
+    let is_pruned = args.database.open_existing()?.read(|db| {
+        records::write_frames(db, args.set_aside, &mut out)?;
+        Ok(settings::get(db, settings::PRUNED)?.is_some())
     })?;
-    Ok(out.flush()?)
+    out.flush()?;
+    ensure!(
+        !is_pruned || args.partial || args.set_aside,
+        "old records have been deleted, so those that were written give less than the database's figures: \
+         move it with `lookcam-hub copy`, or add --partial if the records that are left are all you want"
+    );
+    Ok(())
 }
