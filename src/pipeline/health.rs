@@ -150,3 +150,29 @@ impl HealthMonitor {
         });
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::camera::Capture;
+
+    #[test]
+    fn counts_of_frames_pass_2_to_the_32_and_the_count_of_faults_stops_at_its_width() {
+        let (vitals, full) = (SharedVitals::default(), u64::from(u32::MAX));
+        let (_, mut source) = crate::camera::demo::clip().unwrap();
+        let mut monitor = HealthMonitor::new(vitals.clone(), false, 1.0);
+        (monitor.frames, monitor.state) = (full - 40, State::NO_CAMERA);
+        vitals.update(|vitals| vitals.camera_faults = u32::MAX - 1);
+        for _ in 0..80 {
+            let Ok(Capture::Frame(captured)) = source.capture() else { panic!("the demo is longer") };
+            monitor.frame(&captured);
+        }
+        assert_eq!(vitals.read(|vitals| (vitals.frames, vitals.frame_rate_mhz)), (full + 40, 12_500));
+        for _ in 0..3 {
+            monitor.no_camera(7000);
+            monitor.enter(State::OK);
+        }
+        monitor.count(CaptureCounters { dropped: full, damaged: 2, ..CaptureCounters::default() });
+        assert_eq!(vitals.read(|vitals| (vitals.camera_faults, vitals.frames_dropped)), (u32::MAX, full + 2));
+    }
+}
