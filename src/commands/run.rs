@@ -82,11 +82,14 @@ pub fn run(
     }
     let output = Output::open(args.out.as_deref(), config)?;
     let observers = observers.iter_mut().map(|observer| &mut **observer as _).collect();
-    let mut pipeline = Pipeline::open(config, &source, output, vitals, observers)?;
+    let mut links = config.clone();
+    let is_from_camera = source.is_live() || (args.is_service && recording(args, config).is_none());
+    links.mqtt.is_trial = !is_from_camera;
+    let mut pipeline = Pipeline::open(&links, &source, output, vitals, observers)?;
     pipeline.reporter.tally.clone_from(&args.tally);
     if !source.is_live() {
         let recording = recording(args, config);
-        if args.is_service && recording.is_none() {
+        if is_from_camera {
             pipeline.reporter.mark_as_live();
         }
         pipeline.reporter.identify_input(format!("{settings:?}").as_bytes(), false);

@@ -37,6 +37,9 @@ pub struct MqttConfig {
     pub home_assistant: bool,
     /// The most messages that are sent in a second.
     pub max_per_s: u32,
+    /// Set for a replay or a simulation under an id that may be a live camera's.
+    #[serde(skip)]
+    pub is_trial: bool,
     /// Why the service cannot log in, if it counts all the same.
     #[serde(skip)]
     pub fault: Option<String>,
@@ -86,6 +89,7 @@ impl Default for MqttConfig {
             prefix: DEFAULT_PREFIX.into(),
             json: false,
             home_assistant: false,
+            is_trial: false,
             // AWS IoT Core drops what goes over 100.
             max_per_s: 80,
             fault: None,

@@ -107,7 +107,7 @@ fn on_a_broker_it_reaches_decode_and_home_assistant_and_none_is_kept_through_an_
     let desk = Desk::new();
     let mut broker = Mosquitto::start(&desk, OPEN);
     let away =
-        format!("-h 127.0.0.1 -p {} -q 1 -v -c -i away -t lookcam/+/json/presence -t done", broker.port);
+        format!("-h 127.0.0.1 -p {} -q 1 -v -c -i away -t lookcam/+/trial/presence -t done", broker.port);
     desk.spawn("mosquitto_sub", away.split(' ').chain(["-E"])).succeeds();
     let mqtt = format!("mqtt = {{ url = {:?}, home_assistant = true }}", broker.url());
     desk.write("site.toml", format!("{mqtt}\n{CHATTY}presence = true"));
@@ -116,22 +116,22 @@ fn on_a_broker_it_reaches_decode_and_home_assistant_and_none_is_kept_through_an_
     firmware.feed(50);
     broker.resume();
     let (decode, watcher) =
-        (broker.decode("--format raw"), broker.watch("homeassistant/binary_sensor/# lookcam/+/json/#"));
+        (broker.decode("--format raw"), broker.watch("homeassistant/binary_sensor/# lookcam/+/trial/#"));
     wait_until("presence has come", || {
         firmware.feed(1);
-        !states(&decode.records()).is_empty() && watcher.text().contains("/json/presence {")
+        !states(&decode.records()).is_empty() && watcher.text().contains("/trial/presence {")
     });
     // The pipe can hold the last 16 frames.
     assert!(states(&decode.records()).iter().all(|state| state.at_ms >= 30_000));
     wait_until("the sensor is announced", || watcher.text().contains("/occupancy/config"));
     let text = watcher.text();
     let sensor = text.lines().find_map(|line| {
-        line.strip_prefix("homeassistant/binary_sensor/lookcam_000000c0ffee/occupancy/config ")
+        line.strip_prefix("homeassistant/binary_sensor/lookcam_000000c0ffee_trial/occupancy/config ")
     });
     let sensor: Value = serde_json::from_str(sensor.unwrap()).unwrap();
     assert_eq!(
         [&sensor["device_class"], &sensor["state_topic"]],
-        ["occupancy", "lookcam/000000c0ffee/json/presence"]
+        ["occupancy", "lookcam/000000c0ffee/trial/presence"]
     );
 
     drop(firmware);

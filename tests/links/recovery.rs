@@ -156,6 +156,28 @@ fn recordings_that_begin_alike_get_boots_of_their_own() {
 }
 
 #[test]
+fn a_replay_under_a_cameras_id_has_sensors_of_its_own() {
+    let desk = Desk::new();
+    let broker = Mosquitto::start(&desk, OPEN);
+    let site = format!(
+        "records = {{ device = 'a1', presence = true }}\nmqtt = {{ url = '{}', home_assistant = true }}\n{}",
+        broker.url(),
+        include_str!("../../demo/site.toml")
+    );
+    desk.write("site.toml", site);
+    let watcher = broker.watch("lookcam/+/summary lookcam/+/json/# lookcam/+/trial/# homeassistant/#");
+    desk.run(concat!("run --config site.toml --source ", env!("CARGO_MANIFEST_DIR"), "/demo/clip.mjpeg"));
+    broker.publish("ready", "no");
+    wait_until("every message has come", || watcher.text().contains("ready no"));
+    let text = watcher.text();
+    assert!(text.contains("lookcam_0000000000a1_trial/occupancy/config"), "{text}");
+    assert!(text.contains("lookcam/0000000000a1/trial/summary {\"passers\":4,"), "{text}");
+    for live in ["a1/summary", "a1/json/presence", "lookcam_0000000000a1/", "lookcam_0000000000a1\""] {
+        assert!(!text.contains(live), "{live} in {text}");
+    }
+}
+
+#[test]
 fn home_assistant_sees_each_restart_as_a_fall_to_zero() {
     let desk = Desk::new();
     let broker = Mosquitto::start(&desk, OPEN);

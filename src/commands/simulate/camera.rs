@@ -53,6 +53,7 @@ impl<'a> Camera<'a> {
         }
         // Made-up records must never mix with a real camera's.
         config.outbox.dir = config.outbox.dir.map(|dir| dir.join(format!("simulated-{device}")));
+        config.mqtt.is_trial = config.records.device.is_some();
         let clock = match config.records.clock {
             ClockTrust::Never => WallClock::Unknown,
             _ => WallClock::Fixed(boot_unix_ms),

@@ -1,10 +1,10 @@
 //! Home Assistant's MQTT discovery, and the running summary that its sensors read.
 
-use lookcam_record::{Body, DeviceId, Health};
+use lookcam_record::{Body, DeviceId, Health, Origin, Record};
 use serde_json::{Value, json};
 
 use super::topics::Topics;
-use crate::config::RecordsConfig;
+use crate::config::Config;
 use crate::delivery::outbox::Position;
 
 /// Key in the summary, name, unit and state class.
@@ -18,12 +18,14 @@ const SENSORS: [(&str, &str, Option<&str>, Option<&str>); 7] = [
     ("state", "State", None, None),
 ];
 
-/// The retained messages that announce one camera: each a topic and its payload.
-pub fn discovery(device: DeviceId, records: &RecordsConfig, topics: &Topics) -> Vec<(String, String)> {
-    let id = format!("lookcam_{device}");
+/// The retained messages that announce one camera: each a topic and its payload. A trial is a device of its own.
+pub fn discovery(device: DeviceId, config: &Config, topics: &Topics) -> Vec<(String, String)> {
+    let (records, (id_ending, name_ending)) =
+        (&config.records, if config.mqtt.is_trial { ("_trial", " (trial)") } else { ("", "") });
+    let id = format!("lookcam_{device}{id_ending}");
     let about = json!({
         "identifiers": [id],
-        "name": records.name.clone().unwrap_or_else(|| format!("lookcam {device}")),
+        "name": records.name.clone().unwrap_or_else(|| format!("lookcam {device}")) + name_ending,
         "model": "lookcam",
         "sw_version": env!("CARGO_PKG_VERSION"),
     });
@@ -47,7 +49,7 @@ pub fn discovery(device: DeviceId, records: &RecordsConfig, topics: &Topics) -> 
         "name": "Occupancy",
         "unique_id": format!("{id}_occupancy"),
         "device_class": "occupancy",
-        "state_topic": topics.json(&Body::Presence(Default::default())),
+        "state_topic": topics.occupancy,
         // `None` makes the state unknown.
         "value_template": "{{ 'None' if value_json.blind else 'ON' if value_json.people else 'OFF' }}",
         "expire_after": 10,
@@ -61,6 +63,7 @@ pub fn discovery(device: DeviceId, records: &RecordsConfig, topics: &Topics) -> 
 /// Sums since the firmware started. Home Assistant takes a fall to zero as a restart.
 #[derive(Default)]
 pub struct Summary {
+    is_trial: bool,
     passers: u64,
     watchers: u64,
     looks: u64,
@@ -73,9 +76,14 @@ pub struct Summary {
 }
 
 impl Summary {
+    pub fn new(is_trial: bool) -> Self {
+        Self { is_trial, ..Self::default() }
+    }
+
     /// Whether this record is one that the summary follows.
-    pub fn note(&mut self, position: Position, body: &Body) -> bool {
-        let is_new = position >= self.next;
+    pub fn note(&mut self, position: Position, Record { body, origin, .. }: &Record) -> bool {
+        // A replay may have left its records in the camera's outbox.
+        let is_new = position >= self.next && (self.is_trial || *origin != Origin::REPLAY);
         self.next = self.next.max(position.next());
         match body {
             Body::Totals(totals) if is_new => {

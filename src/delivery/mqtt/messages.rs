@@ -105,7 +105,7 @@ pub struct Messages {
 }
 
 impl Messages {
-    pub fn new(config: &Config, device: DeviceId, topics: Topics, mailbox: &Mailbox) -> Self {
+    pub fn new(config: &Config, device: DeviceId, mut topics: Topics, mailbox: &Mailbox) -> Self {
         let mut greeting = vec![
             Message::new(Class::Subscription, &topics.creative, ""),
             Message::new(Class::Resend, &topics.resend, ""),
@@ -126,12 +126,15 @@ impl Messages {
             greeting.push(Message::new(Class::FleetRequests, &fleet, ""));
         }
         if config.mqtt.home_assistant {
-            let sensors = home_assistant::discovery(device, &config.records, &topics);
+            if config.mqtt.is_trial {
+                topics.divert_sensors(&config.mqtt.prefix, device);
+            }
+            let sensors = home_assistant::discovery(device, config, &topics);
             greeting.extend(
                 sensors.into_iter().map(|(topic, json)| Message::new(Class::Discovery, &topic, json)),
             );
         }
-        let summary = config.mqtt.home_assistant.then(Summary::default);
+        let summary = config.mqtt.home_assistant.then(|| Summary::new(config.mqtt.is_trial));
         let prefix = config.mqtt.prefix.clone();
         Self { device, prefix, topics, sends_json: config.mqtt.json, summary, greeting }
     }
@@ -165,7 +168,7 @@ impl Messages {
     pub fn of_presence(&self, record: &Record) -> impl Iterator<Item = Message> {
         let json = (self.sends_json || self.summary.is_some()).then(|| {
             let json = serde_json::Value::Object(to_json(record)).to_string();
-            Message::new(Class::Json, &self.topics.json(&record.body), json)
+            Message::new(Class::Json, &self.topics.occupancy, json)
         });
         [Message::new(Class::Presence, &self.topics.presence, &*record.to_frame())].into_iter().chain(json)
     }
@@ -186,7 +189,7 @@ impl Messages {
             let record = Record::from_frame(&frame)?;
             messages.push(self.of_frame(&record, &frame));
             has_summary_changed |=
-                self.summary.as_mut().is_some_and(|summary| summary.note(position, &record.body));
+                self.summary.as_mut().is_some_and(|summary| summary.note(position, &record));
             if self.sends_json {
                 let json = serde_json::to_vec(&to_json(&record))?;
                 messages.push(Message::new(Class::Json, &self.topics.json(&record.body), json));

@@ -1,10 +1,10 @@
 //! The topics of one camera, all under `PREFIX/DEVICE/`.
 
-use std::fmt::Write;
-
 use lookcam_link::mqtt::topic::{self, LATEST, RECORDS, RESEND};
 use lookcam_record::{Body, DeviceId};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 /// The last level of the topic on which a camera answers a signed config.
 pub const ANSWER: &str = "config_answer";
 /// And of the one on which it leaves the key that a secret is sealed with.
@@ -29,7 +29,9 @@ pub struct Topics {
     pub presence: String,
     pub status: String,
     pub creative: String,
+    /// These two are what Home Assistant reads.
     pub summary: String,
+    pub occupancy: String,
     pub config: String,
     pub answer: String,
     pub key: String,
@@ -49,6 +51,7 @@ impl Topics {
             status: of("status"),
             creative: of("creative"),
             summary: of("summary"),
+            occupancy: of("json/presence"),
             config: of("config"),
             answer: of(ANSWER),
             key: of(KEY),
@@ -56,6 +59,12 @@ impl Topics {
             reply: of(REPLY),
             json: of("json"),
         }
+    }
+
+    /// Keeps a replay's people out of the sensors of the camera whose id it has.
+    pub fn divert_sensors(&mut self, prefix: &str, device: DeviceId) {
+        [self.summary, self.occupancy] =
+            ["trial/summary", "trial/presence"].map(|leaf| topic::of(prefix, device, leaf));
     }
 
     /// The kind and, where there is one, the target: so a kiosk can subscribe to just its own looks.
@@ -71,14 +80,6 @@ impl Topics {
 }
 
 /// Percent-encodes a name, so that it is one level and never a wildcard.
-fn with_level(mut topic: String, name: &str) -> String {
-    topic.push('/');
-    for byte in name.bytes() {
-        if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) {
-            topic.push(byte.into());
-        } else {
-            _ = write!(topic, "%{byte:02X}");
-        }
-    }
-    topic
+fn with_level(topic: String, name: &str) -> String {
+    format!("{topic}/{}", utf8_percent_encode(name, ESCAPED))
 }
