@@ -7,9 +7,9 @@ use std::path::{self, Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use xshell::cmd;
 
-use crate::build;
 use crate::clip::Clip;
 use crate::records::{Records, number};
+use crate::subject::OnReference;
 use crate::truth::{self, Head};
 use crate::workspace::Workspace;
 
@@ -134,12 +134,8 @@ fn paint_masks(video: &mut [u8], heads: &[Head], luma: u8) -> Result<()> {
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// The folder that holds `data/`
-    #[arg(long, default_value = "../shared")]
-    reference: PathBuf,
-    /// Use this lookcam instead of building one
-    #[arg(long)]
-    binary: Option<PathBuf>,
+    #[command(flatten)]
+    on: OnReference,
     /// Rewrite the table in docs/bad-pictures.md
     #[arg(long)]
     write: bool,
@@ -224,9 +220,8 @@ fn columns(clean: &[Outcome], damaged: &[Outcome]) -> String {
 }
 
 pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
-    let rendered = path::absolute(options.reference.join("data/rendered"))?;
-    let lookcam =
-        options.binary.as_ref().map_or_else(|| build::host(workspace), |it| Ok(path::absolute(it)?))?;
+    let rendered = path::absolute(options.on.reference.join("data/rendered"))?;
+    let lookcam = options.on.binary.path(workspace)?;
     let bench = Bench { workspace, lookcam, scratch: workspace.scratch("damage")? };
     let clips = Clip::open_all(workspace, &CLIPS.map(|name| rendered.join(name)))?;
     for clip in &clips {

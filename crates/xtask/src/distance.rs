@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::path::{self, PathBuf};
+use std::path;
 
 use anyhow::{Result, ensure};
 
-use crate::build;
 use crate::clip::Clip;
 use crate::records::{Records, number};
+use crate::subject::OnReference;
 use crate::truth::{self, Head};
 use crate::workspace::Workspace;
 
@@ -21,16 +21,6 @@ const GROUPS: [(&[&str], f64); 4] = [
 ];
 /// Over all visits, since people's heads differ by more than a few of them average out.
 const MOST_BIAS: f64 = 0.03;
-
-#[derive(clap::Args)]
-pub struct Options {
-    /// The folder that holds `data/`
-    #[arg(long, default_value = "../shared")]
-    reference: PathBuf,
-    /// Use this lookcam instead of building one
-    #[arg(long)]
-    binary: Option<PathBuf>,
-}
 
 /// The true person on whose head someone was tracked most often.
 fn identify(person: u64, tracked: &[Head], truth: &[Head]) -> Option<u64> {
@@ -45,10 +35,9 @@ fn identify(person: u64, tracked: &[Head], truth: &[Head]) -> Option<u64> {
     votes.into_iter().max_by_key(|&(_, count)| count).map(|(person, _)| person)
 }
 
-pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
+pub fn check(workspace: &Workspace, options: &OnReference) -> Result<()> {
     let rendered = path::absolute(options.reference.join("data/rendered"))?;
-    let lookcam =
-        options.binary.as_ref().map_or_else(|| build::host(workspace), |it| Ok(path::absolute(it)?))?;
+    let lookcam = options.binary.path(workspace)?;
     let config = workspace.scratch("distance")?.join("site.toml");
     let mean = |errors: &[f64]| errors.iter().sum::<f64>() / errors.len() as f64;
     let (mut all, mut holds) = (Vec::new(), true);

@@ -31,6 +31,7 @@ mod rtsp;
 mod service;
 mod soak;
 mod speed;
+mod subject;
 mod truth;
 mod updates;
 mod workspace;
@@ -98,40 +99,39 @@ enum Task {
     Page(page::Options),
     /// Take the example kiosk page through its states in Chromium, over a pty and a broker
     #[command(after_help = "Example:\n  cargo xtask kiosk-page")]
-    KioskPage(kiosk::Options),
+    KioskPage(subject::Binary),
     /// Measure the delays of presence, and hold plays and stops against the truth (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask kiosk-figures")]
-    KioskFigures(kiosk::Options),
+    KioskFigures(subject::Binary),
     /// Measure the clips' mountings, and turn their views to raise the alarm (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask mounting")]
-    Mounting(mounting::Options),
+    Mounting(subject::OnReference),
     /// Spoil clips in each way that cameras do, and fail on a figure that is wrong in silence (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask damage")]
     Damage(damage::Options),
     /// Compare each visit's nearest distance with the truth (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask distance")]
-    Distance(distance::Options),
+    Distance(subject::OnReference),
     /// Count a clip from an RTSP server that dies and comes back (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask rtsp")]
     Rtsp {
         /// A clip folder
         #[arg(long, default_value = "../shared/data/rendered/passers-1")]
         clip: PathBuf,
-        /// Use this lookcam instead of building one
-        #[arg(long)]
-        binary: Option<PathBuf>,
+        #[command(flatten)]
+        binary: subject::Binary,
     },
     /// Send 10,000 records through 20 restarts of RabbitMQ
     #[command(after_help = "Example:\n  cargo xtask rabbitmq")]
-    Rabbitmq(partners::Options),
+    Rabbitmq(subject::Binary),
     /// Write a day of records with awkward names to InfluxDB, and compare its sums with the report's
     #[command(after_help = "Example:\n  cargo xtask influxdb")]
-    Influxdb(partners::Options),
+    Influxdb(subject::Binary),
     /// Check that Home Assistant discovers a camera's sensors and shows the right values
     #[command(after_help = "Example:\n  cargo xtask home-assistant --python python3.13")]
     HomeAssistant {
         #[command(flatten)]
-        options: partners::Options,
+        options: subject::Binary,
         /// The newest Home Assistant that this Python can run is installed
         #[arg(long, default_value = "python3")]
         python: PathBuf,
@@ -152,6 +152,8 @@ enum Task {
     /// Replay a long day, checking memory and the passing of 2^32 ms
     #[command(after_help = "Example:\n  cargo xtask soak --minutes 20")]
     Soak {
+        #[command(flatten)]
+        binary: subject::Binary,
         /// How many minutes of video to replay
         #[arg(long, default_value_t = 24 * 60, value_parser = clap::value_parser!(u64).range(10..=14400))]
         minutes: u64,
@@ -203,9 +205,7 @@ fn main() -> Result<()> {
         Task::Mounting(options) => mounting::check(workspace, &options),
         Task::Damage(options) => damage::check(workspace, &options),
         Task::Distance(options) => distance::check(workspace, &options),
-        Task::Rtsp { clip, binary } => {
-            rtsp::check(workspace, &Clip::open(workspace, &clip)?, binary.as_deref())
-        }
+        Task::Rtsp { clip, binary } => rtsp::check(workspace, &Clip::open(workspace, &clip)?, &binary),
         Task::Rabbitmq(options) => partners::rabbitmq::check(workspace, &options),
         Task::Influxdb(options) => partners::influxdb::check(workspace, &options),
         Task::HomeAssistant { options, python } => {
@@ -214,7 +214,7 @@ fn main() -> Result<()> {
         Task::HubPackage => hub::package(workspace).map(|package| println!("{}", package.display())),
         Task::HubPages => hub::pages(workspace),
         Task::HubBenchmark { parts } => hub::benchmark(workspace, &parts),
-        Task::Soak { minutes } => soak::check(workspace, minutes),
+        Task::Soak { binary, minutes } => soak::check(workspace, &binary, minutes),
         Task::Speed { reference } => speed::report(workspace, &reference),
         Task::Instructions { clips } => instructions::report(workspace, &Clip::open_all(workspace, &clips)?),
     }

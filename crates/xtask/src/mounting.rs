@@ -1,15 +1,15 @@
 //! Holds `lookcam measure` to the clips' true mountings, and the alarms to turned and unturned views.
 
-use std::path::{self, Path, PathBuf};
+use std::path::{self, Path};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use xshell::cmd;
 
-use crate::build;
 use crate::clip::Clip;
 use crate::process::Running;
 use crate::records::Records;
+use crate::subject::OnReference;
 use crate::workspace::Workspace;
 
 const MEASURED: [&str; 4] = ["passers-1", "crowd-1", "high-1", "families-1"];
@@ -20,20 +20,9 @@ const THINNED: &str = "fps=2,scale=320:-2,format=yuv420p";
 const ENDLESS: &str = "loop=loop=-1:size=1000,setpts=N/2/TB";
 const TURN_AT_S: u64 = 20;
 
-#[derive(clap::Args)]
-pub struct Options {
-    /// The folder that holds `data/`
-    #[arg(long, default_value = "../shared")]
-    reference: PathBuf,
-    /// Use this lookcam instead of building one
-    #[arg(long)]
-    binary: Option<PathBuf>,
-}
-
-pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
+pub fn check(workspace: &Workspace, options: &OnReference) -> Result<()> {
     let (sh, data) = (&workspace.sh, path::absolute(options.reference.join("data"))?);
-    let lookcam =
-        options.binary.as_ref().map_or_else(|| build::host(workspace), |it| Ok(path::absolute(it)?))?;
+    let lookcam = options.binary.path(workspace)?;
     let open = |name: &str| Clip::open(workspace, &data.join("rendered").join(name));
     for name in MEASURED {
         let Clip { site, video, .. } = open(name)?;

@@ -2,7 +2,6 @@
 
 use std::fs::{self, File};
 use std::net::{TcpListener, TcpStream};
-use std::path::Path;
 use std::process::Command;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -11,10 +10,11 @@ use anyhow::{Context, Result, ensure};
 use xshell::cmd;
 
 use crate::clip::Clip;
+use crate::debian;
 use crate::process::Running;
 use crate::records::Records;
+use crate::subject::Binary;
 use crate::workspace::Workspace;
-use crate::{build, debian};
 
 const PACKAGES: [&str; 3] = ["python3-gi", "gir1.2-gst-rtsp-server-1.0", "gstreamer1.0-plugins-good"];
 const PASSWORD: &str = "hunter2";
@@ -22,10 +22,9 @@ const RESUME_WITHIN: Duration = Duration::from_secs(5);
 const OUTAGE: Duration = Duration::from_secs(4);
 const PATIENCE: Duration = Duration::from_secs(300);
 
-/// `binary` is used instead of a release build.
-pub fn check(workspace: &Workspace, clip: &Clip, binary: Option<&Path>) -> Result<()> {
+pub fn check(workspace: &Workspace, clip: &Clip, binary: &Binary) -> Result<()> {
     debian::install(workspace, &PACKAGES)?;
-    let lookcam = binary.map_or_else(|| build::host(workspace), |binary| Ok(std::path::absolute(binary)?))?;
+    let lookcam = binary.path(workspace)?;
     let people = clip.facts.people.context("the clip does not say how many people pass")?;
     let scratch = workspace.scratch("rtsp")?;
     let [video, config, records, log] =

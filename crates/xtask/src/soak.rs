@@ -9,10 +9,10 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use xshell::cmd;
 
-use crate::build;
 use crate::clip::Clip;
 use crate::process::Running;
 use crate::records::{Records, number};
+use crate::subject::Binary;
 use crate::workspace::Workspace;
 
 /// Half the demo's size and rate, so that a day takes minutes.
@@ -26,8 +26,8 @@ const DAY_MS: u64 = 24 * 3_600_000;
 const WRAP_MS: u64 = 1 << 32;
 const MOST_GROWTH_KIB: u64 = 256;
 
-pub fn check(workspace: &Workspace, minutes: u64) -> Result<()> {
-    let (sh, host, demo) = (&workspace.sh, build::host(workspace)?, Clip::demo(workspace)?);
+pub fn check(workspace: &Workspace, binary: &Binary, minutes: u64) -> Result<()> {
+    let (sh, host, demo) = (&workspace.sh, binary.path(workspace)?, Clip::demo(workspace)?);
     let truth = demo.true_looks()?.context("the demo has no looks.csv")?;
     let scratch = workspace.scratch("soak")?;
     let options = format!("-vf framestep=2,scale={WIDTH}:{HEIGHT} -pix_fmt yuv420p -f rawvideo -");
@@ -71,7 +71,29 @@ pub fn check(workspace: &Workspace, minutes: u64) -> Result<()> {
     );
     ensure!(most <= first + MOST_GROWTH_KIB, "memory grew");
     let people = demo.facts.people.context("the demo states no number of people")? as u64;
-    check_counts(&Records::decode(workspace, &host, &out)?, sent, rounds * ROUND_MS, rounds * people)
+    let records = Records::decode(workspace, &host, &out)?;
+    check_counts(&records, sent, rounds * ROUND_MS, rounds * people)?;
+    check_steadiness(&records, start_ms, rounds)
+}
+
+/// The last quarter of the rounds must give what the first gave, to within a tenth or one person.
+fn check_steadiness(records: &Records, start_ms: u64, rounds: u64) -> Result<()> {
+    let quarter_ms = rounds.div_ceil(4) * ROUND_MS;
+    let [first, last] = [start_ms, start_ms + rounds * ROUND_MS - quarter_ms].map(|from_ms| {
+        let visits = records
+            .of_kind("visit")
+            .filter(|visit| (from_ms..from_ms + quarter_ms).contains(&number(visit, "start_ms")));
+        visits.fold([0, 0], |[passers, attention_ms], visit| {
+            [passers + 1, attention_ms + number(visit, "attention_ms")]
+        })
+    });
+    println!("passers and their attention in ms: {first:?} in the first quarter, and {last:?} in the last");
+    ensure!(
+        first[0].abs_diff(last[0]) <= (first[0] / 10).max(1)
+            && first[1].abs_diff(last[1]) <= (first[1] / 10).max(first[1] / first[0].max(1)),
+        "the figures drift"
+    );
+    Ok(())
 }
 
 fn check_counts(records: &Records, frames: u64, watched_ms: u64, passers: u64) -> Result<()> {

@@ -6,32 +6,20 @@ mod presence;
 mod reach;
 
 use std::fmt::Display;
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use xshell::cmd;
 
 use crate::clip::Clip;
+use crate::subject::Binary;
 use crate::workspace::Workspace;
-use crate::{build, debian, python};
+use crate::{debian, python};
 
-#[derive(clap::Args)]
-pub struct Options {
-    /// Use this lookcam instead of building one
-    #[arg(long)]
-    binary: Option<PathBuf>,
-}
-
-impl Options {
-    fn lookcam(&self, workspace: &Workspace) -> Result<PathBuf> {
-        self.binary.as_ref().map_or_else(|| build::host(workspace), |it| Ok(path::absolute(it)?))
-    }
-}
-
-pub fn page(workspace: &Workspace, options: &Options) -> Result<()> {
+pub fn page(workspace: &Workspace, binary: &Binary) -> Result<()> {
     debian::install(workspace, &["chromium", "mosquitto", "socat"])?;
     let (lookcam, demo, scratch) =
-        (options.lookcam(workspace)?, Clip::demo(workspace)?, workspace.scratch("kiosk-page")?);
+        (binary.path(workspace)?, Clip::demo(workspace)?, workspace.scratch("kiosk-page")?);
     let (video, site) = (scratch.join("clip.y4m"), &demo.site);
     demo.write_y4m(workspace, &video)?;
     let (driver, script) = (python::for_browsing(workspace)?, workspace.own_file("browser/kiosk.py"));
@@ -75,8 +63,8 @@ impl Bench<'_> {
     }
 }
 
-pub fn figures(workspace: &Workspace, options: &Options) -> Result<()> {
-    let (lookcam, scratch) = (options.lookcam(workspace)?, workspace.scratch("kiosk-figures")?);
+pub fn figures(workspace: &Workspace, binary: &Binary) -> Result<()> {
+    let (lookcam, scratch) = (binary.path(workspace)?, workspace.scratch("kiosk-figures")?);
     let bench = &mut Bench { workspace, lookcam, scratch, misses: 0 };
     for measure in [
         presence::delays,

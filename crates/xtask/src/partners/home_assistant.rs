@@ -6,12 +6,13 @@ use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 use xshell::cmd;
 
-use super::{Bench, Options, free_ports, sum_of_totals, wait_for_port, wait_until};
+use super::{Bench, free_ports, sum_of_totals, wait_for_port, wait_until};
 use crate::debian;
+use crate::subject::Binary;
 use crate::workspace::Workspace;
 
 /// `python` decides the version: pip takes the newest that it can run.
-pub fn check(workspace: &Workspace, options: &Options, python: &Path) -> Result<()> {
+pub fn check(workspace: &Workspace, binary: &Binary, python: &Path) -> Result<()> {
     debian::install(workspace, &["mosquitto", "python3-venv"])?;
     let (sh, driver) = (&workspace.sh, workspace.own_file("partners/home_assistant.py"));
     let version = cmd!(sh, "{python} -c 'import platform; print(platform.python_version())'").read()?;
@@ -24,7 +25,7 @@ pub fn check(workspace: &Workspace, options: &Options, python: &Path) -> Result<
         Ok(install().args(requirements.lines()).quiet().run()?)
     })?;
 
-    let bench = Bench::new(workspace, options, "home-assistant")?;
+    let bench = Bench::new(workspace, binary, "home-assistant")?;
     let (lookcam, [port]) = (&bench.lookcam, free_ports()?);
     sh.write_file("mosquitto.conf", format!("listener {port} 127.0.0.1\nallow_anonymous true\n"))?;
     let _broker = bench.start("mosquitto", cmd!(sh, "mosquitto -c mosquitto.conf"))?;

@@ -6,9 +6,10 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use xshell::cmd;
 
-use super::{Bench, Options, free_ports, sum_of_totals, wait_for_port};
+use super::{Bench, free_ports, sum_of_totals, wait_for_port};
 use crate::debian;
 use crate::records::number;
+use crate::subject::Binary;
 use crate::workspace::Workspace;
 
 /// Each name as the player gives it, and as InfluxDB must give it back.
@@ -29,9 +30,9 @@ zone = [{ name = '\ ,=' }]
 "#;
 const FIELDS: [&str; 4] = ["passers", "watchers", "looks", "attention_ms"];
 
-pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
+pub fn check(workspace: &Workspace, binary: &Binary) -> Result<()> {
     debian::install(workspace, &["influxdb", "curl"])?;
-    let bench = Bench::new(workspace, options, "influxdb")?;
+    let bench = Bench::new(workspace, binary, "influxdb")?;
     let (sh, lookcam, [http, backup]) = (&workspace.sh, &bench.lookcam, free_ports()?);
     let settings = format!(
         "reporting-enabled = false\nreporting-disabled = true\nbind-address = '127.0.0.1:{backup}'\n\

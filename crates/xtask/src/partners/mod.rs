@@ -6,7 +6,7 @@ pub mod rabbitmq;
 
 use std::fs::{self, File};
 use std::net::{TcpListener, TcpStream};
-use std::path::{self, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -14,19 +14,12 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use xshell::{Cmd, cmd};
 
-use crate::build;
 use crate::process::Running;
 use crate::records::{Records, number};
+use crate::subject::Binary;
 use crate::workspace::Workspace;
 
 const PATIENCE: Duration = Duration::from_secs(300);
-
-#[derive(clap::Args)]
-pub struct Options {
-    /// Check this binary, instead of a release build
-    #[arg(long, value_name = "FILE")]
-    binary: Option<PathBuf>,
-}
 
 struct Bench<'a> {
     workspace: &'a Workspace,
@@ -35,11 +28,8 @@ struct Bench<'a> {
 }
 
 impl<'a> Bench<'a> {
-    fn new(workspace: &'a Workspace, options: &Options, name: &str) -> Result<Self> {
-        let lookcam = options
-            .binary
-            .as_ref()
-            .map_or_else(|| build::host(workspace), |path| Ok(path::absolute(path)?))?;
+    fn new(workspace: &'a Workspace, binary: &Binary, name: &str) -> Result<Self> {
+        let lookcam = binary.path(workspace)?;
         let folder = workspace.scratch(name)?;
         workspace.sh.change_dir(&folder);
         Ok(Self { workspace, lookcam, folder })

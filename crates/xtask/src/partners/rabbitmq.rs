@@ -8,9 +8,10 @@ use anyhow::{Result, ensure};
 use serde_json::Value;
 use xshell::cmd;
 
-use super::{Bench, Options, free_ports, wait_for_port, wait_until};
+use super::{Bench, free_ports, wait_for_port, wait_until};
 use crate::debian;
 use crate::process::Running;
+use crate::subject::Binary;
 use crate::workspace::Workspace;
 
 const RESTARTS: usize = 20;
@@ -18,9 +19,9 @@ const LEAST_RECORDS: usize = 10_000;
 /// Of every so many restarts, one follows a SIGKILL.
 const KILL_EVERY: usize = 4;
 
-pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
+pub fn check(workspace: &Workspace, binary: &Binary) -> Result<()> {
     debian::install(workspace, &["rabbitmq-server"])?;
-    let bench = &Bench::new(workspace, options, "rabbitmq")?;
+    let bench = &Bench::new(workspace, binary, "rabbitmq")?;
     let (sh, lookcam, ports) = (&workspace.sh, &bench.lookcam, free_ports()?);
     let [mqtt, names, _] = ports.map(|port| port.to_string());
     let url = format!("mqtt://127.0.0.1:{mqtt}");
