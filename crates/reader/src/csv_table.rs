@@ -51,7 +51,8 @@ impl Table {
             self.columns.len()
         );
         // An empty cell is an absent value, except in the texts that cannot be absent.
-        let mut fields = Map::from_iter(["target", "firmware", "text"].map(|key| (key.to_owned(), "".into())));
+        let mut fields =
+            Map::from_iter(["target", "firmware", "text"].map(|key| (key.to_owned(), "".into())));
         let mut start = 0;
         for (column, &end) in self.columns.iter().zip(&ends) {
             let cell =
