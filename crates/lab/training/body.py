@@ -39,16 +39,19 @@ class BodyLesson(VerifierLesson):
     COLUMNS, ROWS = 28, 52
     LOWER_CUT = 0.62, 0.12
     HIGHEST_COUNTER = 0.42
+    FALSE_LOG_ODDS, TRUE_LOG_ODDS = 1.35, 4.67
 
     def __init__(self, data: Dataset) -> None:
         super().__init__(data)
-        self.network = Network(PLAN, full_wave=True, calibration=(1.1, 0.2))
-        street, rendered, workers = map(labelled_bodies, (data.photographs, data.stills, data.workers))
+        self.network = Network(PLAN, full_wave=True)
+        sets = data.photographs, data.crowds, data.stills, data.workers
+        street, crowded, rendered, workers = map(labelled_bodies, sets)
         # Whole people are the ones who pass, and their boxes are exact.
         self.bodies = Urn(
-            (66, street, [0.1 + body.trust for _, _, body in street]),
-            (29, rendered, [1] * len(rendered)),
-            (5, workers, [1] * len(workers)),
+            (45, street, [0.1 + body.trust for _, _, body in street]),
+            (37, crowded, [1] * len(crowded)),
+            (15, rendered, [1] * len(rendered)),
+            (3, workers, [1] * len(workers)),
         )
 
     def view_of(self, picture: Picture, x: float, y: float, size: float) -> View:
@@ -120,7 +123,7 @@ class BodyLesson(VerifierLesson):
         # A negative's neighbour must be too far off to be the person who is asked about.
         x = choice((-1, 1)) * (size * uniform(0.7, 1.9) if example.values else size * uniform(1.6, 2.4))
         y = -BODY_IN_PATCH / 2 + size * uniform(0.1, 1.7)
-        occlude.put_person(patch, choice(self.standing), x, y, size)
+        occlude.put_person(patch, choice(self.cutouts), x, y, size)
 
     def direction_loss(self, outputs: Any, poses: list[Pose], views: list[View]) -> Any:
         pans = torch.tensor([-p.pan if v.mirrored else p.pan for p, v in zip(poses, views, strict=True)])

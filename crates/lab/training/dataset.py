@@ -1,14 +1,19 @@
-"""All the training pictures, and the split that keeps the test on photographs out of them."""
+"""All the training pictures, and the splits that keep validation and the test on photographs out of them."""
 
 import re
+import zlib
 from functools import cached_property
 from pathlib import Path
 
 from PIL import Image
 
-from . import coco, reference, teachers
+from . import coco, crowds, reference, teachers
+from .cutouts import Cutout, cutouts_of
 from .labels import Head, Picture, Pose
 from .sources import Folders
+
+VALIDATED_EVERY = 16
+CROWDS = 6000
 
 
 def empty_picture(file: Path) -> Picture:
@@ -17,12 +22,20 @@ def empty_picture(file: Path) -> Picture:
 
 
 class Dataset:
-    def __init__(self, folders: Folders) -> None:
-        self.folders = folders
+    """The pictures to train on, or else the few that training is validated on."""
+
+    def __init__(self, folders: Folders, validating: bool = False) -> None:
+        self.folders, self.validating = folders, validating
         data = folders.reference / "data"
         names = [row["file"] for row in reference.read(data / "scenes/images.csv")]
         names += [row["name"] for row in reference.read(data / "faces/credits.csv")]
         self.in_reference = {re.sub(r".*_|\.jpg", "", name) for name in names}
+
+    def has(self, picture: Picture) -> bool:
+        return (zlib.crc32(picture.file.name.encode()) % VALIDATED_EVERY == 0) == self.validating
+
+    def part(self, pictures: list[Picture]) -> list[Picture]:
+        return list(filter(self.has, pictures))
 
     def is_held_out(self, picture: Picture) -> bool:
         """A fifth of COCO's pictures of people and two fifths of its others, by their number."""
@@ -45,10 +58,23 @@ class Dataset:
         return [p for p in self.coco_full + small if coco.picture_id(p.file) not in self.in_reference]
 
     @cached_property
-    def photographs(self) -> list[Picture]:
+    def all_photographs(self) -> list[Picture]:
         """Real people in whole scenes. Only full-size pictures are tested on, so every small one is here."""
         used = [p for p in self.coco if not self.is_held_out(p) or (p.people and p.scale != (1.0, 1.0))]
         return [picture for picture in used + reference.scenes(self.folders, "train") if picture.people]
+
+    @cached_property
+    def photographs(self) -> list[Picture]:
+        return self.part(self.all_photographs)
+
+    @cached_property
+    def cutouts(self) -> list[Cutout]:
+        return cutouts_of(self.folders, self.photographs)
+
+    @cached_property
+    def crowds(self) -> list[Picture]:
+        count = CROWDS // VALIDATED_EVERY if self.validating else CROWDS
+        return [crowds.made(self.cutouts, self.nobody) for _ in range(count)]
 
     @cached_property
     def coco_nobody(self) -> list[Picture]:
@@ -65,7 +91,7 @@ class Dataset:
         files += sorted(folders.source("groceries").glob("dataset/train/Packages/**/*.jpg"))[::2]
         files += sorted(folders.source("groceries").glob("dataset/train/[FV]*/**/*.jpg"))[::8]
         files += sorted(folders.source("clothes").glob("train/*/*.jpg"))[::10]
-        return pictures + [empty_picture(file) for file in files]
+        return self.part(pictures + [empty_picture(file) for file in files])
 
     @cached_property
     def tight_faces(self) -> list[Picture]:
@@ -79,16 +105,24 @@ class Dataset:
             head = Head.round_face(x + width / 2, y, height, 0.5, Pose(pan, tilt, roll))
             pictures.append(reference.portrait(folder / name, side, side, head))
             pictures[-1].shrink = 2
-        return pictures
+        return self.part(pictures)
 
     @cached_property
     def faces(self) -> list[Picture]:
-        return reference.faces(self.folders)
+        return self.part(reference.faces(self.folders))
 
     @cached_property
     def workers(self) -> list[Picture]:
-        return reference.worker_scenes(self.folders)
+        return self.part(reference.worker_scenes(self.folders))
+
+    @cached_property
+    def worker_crops(self) -> list[Picture]:
+        return self.part(reference.worker_crops(self.folders))
+
+    @cached_property
+    def studio_heads(self) -> list[Picture]:
+        return self.part(reference.studio_heads(self.folders))
 
     @cached_property
     def stills(self) -> list[Picture]:
-        return reference.stills(self.folders)
+        return self.part(reference.stills(self.folders))

@@ -1,6 +1,7 @@
 """What the eye reader's two networks are taught: where the eyes are, and where they point."""
 
 import math
+from dataclasses import replace
 from random import gauss, randrange, uniform
 from typing import Any
 
@@ -12,6 +13,8 @@ from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 from . import light, occlude, portraits
 from .dataset import Dataset
 from .dice import Urn, chance, scale, within
+from .labels import Pose
+from .lesson import Batch, Lesson
 from .network import Network, Plan
 from .portraits import USUAL_SPAN_IN_HEADS, Portrait
 from .view import View
@@ -25,8 +28,12 @@ BATCH = 128
 
 
 def urn(data: Dataset) -> Urn[Portrait]:
-    real = [portrait for portrait in portraits.real(data.folders) if not portrait.is_held_out]
-    rendered = portraits.rendered(data.folders)
+    real = [
+        portrait
+        for portrait in portraits.real(data.folders)
+        if not portrait.is_held_out and data.has(portrait.picture)
+    ]
+    rendered = [portrait for portrait in portraits.rendered(data.folders) if data.has(portrait.picture)]
     # Most people look where they face, and teach nothing that the head does not.
     weights = [0.3 + p.trust * min(3, 0.5 + abs(p.gaze[0] - p.pose[0]) / 9) for p in real]
     return Urn((68, real, weights), (32, rendered, [1] * len(rendered)))
@@ -67,11 +74,11 @@ def normalised(patches: Any) -> Any:
     return light.normalise(light.lift_shadows(light.relight(patches)), [[0, 0, columns, rows]])
 
 
-class EyeFinderLesson:
+class EyeFinderLesson(Lesson):
     def __init__(self, data: Dataset) -> None:
         self.network, self.portraits = Network(FINDER_PLAN), urn(data)
 
-    def losses(self) -> dict[str, Any]:
+    def batch(self) -> Batch:
         patches, wanted = np.empty((BATCH, FINDER_SIDE, FINDER_SIDE), np.uint8), []
         for patch in patches:
             portrait = self.portraits.draw()
@@ -83,18 +90,23 @@ class EyeFinderLesson:
                 portrait.picture, x, y, size * FINDER_VIEW / FINDER_SIDE, chance(0.5), roll, scale(0.93, 1.1)
             )
             view.cut(patch)
+            if chance(0.1):
+                occlude.put_mask(patch, view, replace(head, pose=Pose(*portrait.pose)))
             if chance(0.04):
                 hide_eyes(patch, view, portrait)
             roll += -eyes.roll if view.mirrored else eyes.roll
             shifts = (SHIFT_GAIN * at * view.step / size for at in view.locate(eyes.x, eyes.y))
             growth = SCALE_GAIN * math.log(eyes.span / size / USUAL_SPAN_IN_HEADS)
             wanted.append([*shifts, growth, roll / DEGREES_PER_OUTPUT])
-        outputs = self.network(normalised(patches))[:, 0, 0, :4]
-        errors = smooth_l1_loss(outputs, torch.tensor(wanted), reduction="none", beta=0.05).mean(0)
+        return Batch(normalised(patches), lambda outputs: self.losses(torch.tensor(wanted), outputs[:, 0, 0]))
+
+    @staticmethod
+    def losses(wanted: Any, outputs: Any) -> dict[str, Any]:
+        errors = smooth_l1_loss(outputs[:, :4], wanted, reduction="none", beta=0.05).mean(0)
         return {"place": errors[:2].sum(), "span": errors[2] / 2, "roll": errors[3] / 2}
 
 
-class GazeLesson:
+class GazeLesson(Lesson):
     """The outputs are the log-odds that the eyes can be read, the gaze's pan and tilt, and the logarithms
     of their mean errors. The head's pose follows them, only because learning it helps."""
 
@@ -121,10 +133,13 @@ class GazeLesson:
         angles = [*turned.locate(*portrait.gaze), *turned.locate(*portrait.pose)]
         return [*angles, trust, bool(readable), readable is not None]
 
-    def losses(self) -> dict[str, Any]:
+    def batch(self) -> Batch:
         patches = np.empty((BATCH, ROWS, COLUMNS), np.uint8)
         wanted = torch.tensor([self.example(patch) for patch in patches])
-        outputs = self.network(normalised(patches))[:, 0, 0]
+        return Batch(normalised(patches), lambda outputs: self.losses(wanted, outputs[:, 0, 0]))
+
+    @staticmethod
+    def losses(wanted: Any, outputs: Any) -> dict[str, Any]:
         trust = wanted[:, 4:5]
         errors = smooth_l1_loss(outputs[:, 1:3], wanted[:, :2], reduction="none", beta=0.1)
         surprise = outputs[:, 3:5] + (errors.detach() + 0.05) * (-outputs[:, 3:5]).exp()

@@ -2,14 +2,14 @@
 
 import math
 from random import gauss
-from typing import Any
 
 import numpy as np
 
-from . import exemplars, light, occlude, reference
+from . import exemplars, light, occlude
 from .dataset import Dataset
 from .dice import Urn, chance, flattening_weights, scale, within
 from .head import PLAN, SIDE, labelled_heads
+from .lesson import Batch, Lesson
 from .network import Network
 from .view import View
 
@@ -18,14 +18,14 @@ FACE_VIEW, FACE_DROP = 0.95, 0.06
 BATCH = 192
 
 
-class FaceLesson:
+class FaceLesson(Lesson):
     def __init__(self, data: Dataset) -> None:
         self.network, self.nobody = Network(PLAN), data.nobody
         sets = (
             (50, data.tight_faces),
             (30, data.faces),
             (15, data.stills),
-            (5, reference.studio_heads(data.folders)),
+            (5, data.studio_heads),
         )
         facing = [
             (share, [(p, h) for p, h in labelled_heads(pictures, 26) if h.pose and abs(h.pose.pan) < 110])
@@ -35,7 +35,7 @@ class FaceLesson:
             *((share, heads, flattening_weights([h for _, h in heads])) for share, heads in facing)
         )
 
-    def losses(self) -> dict[str, Any]:
+    def batch(self) -> Batch:
         patches, poses, views = np.empty((BATCH, SIDE, SIDE), np.uint8), [], []
         for patch in patches:
             picture, head = self.heads.draw()
@@ -50,9 +50,13 @@ class FaceLesson:
             if surrounded:
                 occlude.clutter(patch, self.nobody)
             views[-1].cut(patch, keep_beyond=surrounded)
-            if chance(0.05):
+            if chance(0.12):
+                occlude.put_mask(patch, views[-1], head)
+            if chance(0.04):
                 occlude.dress(patch, views[-1], head)
             elif chance(0.05):
                 occlude.put_furniture(patch, self.nobody, 0.65)
         values = light.normalise(light.lift_shadows(light.relight(patches)), [[0, 0, SIDE, SIDE]])
-        return {"pose": exemplars.pose_loss(self.network(values)[:, 0, 0], poses, views) / BATCH}
+        return Batch(
+            values, lambda outputs: {"pose": exemplars.pose_loss(outputs[:, 0, 0], poses, views) / BATCH}
+        )

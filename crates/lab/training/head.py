@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from . import exemplars, light, occlude, reference
+from . import exemplars, light, occlude
 from .dataset import Dataset
 from .dice import Urn, chance, flattening_weights, scale, within
 from .labels import Head, Picture, Pose
@@ -48,17 +48,18 @@ class HeadLesson(VerifierLesson):
     COLUMNS = ROWS = SIDE
     LOWER_CUT = 0.3, 0.05
     HIGHEST_COUNTER = 0.6
+    FALSE_LOG_ODDS, TRUE_LOG_ODDS = 2.52, 5.36
 
     def __init__(self, data: Dataset) -> None:
         super().__init__(data)
-        self.network = Network(PLAN, calibration=(1.6, 0.6))
+        self.network = Network(PLAN)
         street, faces = labelled_heads(data.photographs, 11), labelled_heads(data.faces, 10)
         # These are the only real heads that are known to face away, and sharp ones teach more.
         weights = [
             (2.5 if h.pose and abs(h.pose.pan) > 95 else 1) * min(p.pixels_in(h.size), 24) for p, h in street
         ]
-        workers = data.workers + reference.worker_crops(data.folders)
-        others = [(22, data.stills), (11, workers), (2, reference.studio_heads(data.folders))]
+        workers = data.workers + data.worker_crops
+        others = [(18, data.stills), (12, data.crowds), (10, workers), (2, data.studio_heads)]
         self.heads = Urn(
             (35, street, weights),
             (30, faces, flattening_weights([head for _, head in faces])),
@@ -133,11 +134,14 @@ class HeadLesson(VerifierLesson):
         # A negative's neighbour must be too far off to be the head that is asked about.
         reach = (0.42 * size + HEAD_IN_PATCH * uniform(0.1, 0.5)) * (1 if example.head else 1.45)
         occlude.put_person(
-            patch, choice(self.standing), reach * math.cos(angle), 1.3 * reach * math.sin(angle), size
+            patch, choice(self.cutouts), reach * math.cos(angle), 1.3 * reach * math.sin(angle), size
         )
 
+    def shade(self, values: Any) -> Any:
+        return darken_faces(values)
+
     def prepare(self, values: Any) -> Any:
-        return light.lift_shadows(darken_faces(values))
+        return light.lift_shadows(values)
 
     def direction_loss(self, outputs: Any, poses: list[Pose], views: list[View]) -> Any:
         return exemplars.pose_loss(outputs, poses, views)

@@ -76,12 +76,15 @@ class Picture:
     cropped: bool = False
     # How much smaller than the file the picture is kept in memory.
     shrink: int = 1
+    # Of a picture that was made here, and has no file of its own.
+    luma: Any = None
 
     @cached_property
     def levels(self) -> list[Any]:
         """The luma, halved again and again."""
         flag = cv2.IMREAD_GRAYSCALE if self.shrink == 1 else cv2.IMREAD_REDUCED_GRAYSCALE_2
-        levels = [cv2.imread(str(self.file), flag | cv2.IMREAD_IGNORE_ORIENTATION)]
+        flag |= cv2.IMREAD_IGNORE_ORIENTATION
+        levels = [cv2.imread(str(self.file), flag) if self.luma is None else self.luma]
         while len(levels) < 5 and min(levels[-1].shape) >= 16:
             rows, columns = (side // 2 for side in levels[-1].shape)
             even = levels[-1][: 2 * rows, : 2 * columns]

@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from torch.nn.functional import interpolate
 
+from . import damage
+
 # Keeps the noise of a flat patch from being stretched into texture, as in the firmware.
 LEAST_VARIANCE = 9
 NOISE = torch.from_numpy(np.random.default_rng(0).standard_normal(1 << 22, np.float32))
@@ -17,7 +19,9 @@ def between(count: int, low: float, high: float, share: float = 1.0) -> Any:
 
 
 def relight(patches: Any) -> Any:
-    """Blur, uneven light, the bands of flickering lamps, another tone curve, dimness and sensor noise."""
+    """Blur, uneven light, the bands of flickering lamps, another tone curve, dimness and sensor noise,
+    between the kinds of `damage`."""
+    damage.before_sensor(patches)
     values = torch.from_numpy(patches).float()
     count, rows, columns = values.shape
     # More blur across than down, since people walk across. A negative amount is a camera's sharpening.
@@ -33,9 +37,12 @@ def relight(patches: Any) -> Any:
     gain = (between(count, -1.8, 0, 0.22) + between(count, -0.3, 0.15)).exp()
     values *= gain * (1 + between(count, 0, 0.35, 0.08) * phase.sin())
     start = int(torch.randint(len(NOISE) - values.numel(), ()))
-    grain = between(count, -1.4, 1.5).exp() * gain.sqrt()
+    grain = between(count, -1.4, 1.5).exp() * gain.sqrt() + between(count, 3, 10, 0.03) * gain
     values.addcmul_(NOISE[start : start + values.numel()].view_as(values), grain)
-    return (values + between(count, 0, 22) + between(count, 0, 70, 0.1)).clamp_(0, 255).round_()
+    values += between(count, 0, 22) + between(count, 0, 70, 0.1)
+    sensed = values.clamp_(0, 255).round_().byte().numpy()
+    damage.after_sensor(sensed)
+    return torch.from_numpy(sensed).float()
 
 
 def lift_shadows(values: Any) -> Any:

@@ -1,7 +1,5 @@
-"""A stack of convolutions, how it is trained, and its table in the firmware's 16-bit integers."""
+"""A stack of convolutions, and its table in the firmware's 16-bit integers."""
 
-import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +10,12 @@ from torch.nn.functional import conv2d, linear, pad, relu
 
 # As in the tracker's `dense` kernel.
 LANES, WEIGHT_BITS, ACTIVATION_BITS = 16, 11, 8
-MUON_RATE, ADAM_RATE, WEIGHT_DECAY = 6e-3, 2e-3, 0.03
-WARM_UP_STEPS = 150
+DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
 # Without instructions of its own, the shorter type is many times slower.
-FAST_FLOAT = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+HAS_BFLOAT = (
+    torch.cuda.is_bf16_supported() if DEVICE.type == "cuda" else torch.cpu._is_avx512_bf16_supported()
+)
+FAST_FLOAT = torch.bfloat16 if HAS_BFLOAT else torch.float32
 
 # Kernel width, kernel height, stride and outputs.
 Plan = list[tuple[int, int, int, int]]
@@ -27,17 +27,9 @@ class Network(nn.Module):
     With `full_wave`, the first layer gives magnitudes, so that one filter finds an edge of either sign.
     """
 
-    def __init__(
-        self,
-        plan: Plan,
-        padded: bool = False,
-        full_wave: bool = False,
-        calibration: tuple[float, float] = (1, 0),
-    ) -> None:
+    def __init__(self, plan: Plan, padded: bool = False, full_wave: bool = False) -> None:
         super().__init__()
         self.plan, self.padded, self.full_wave = plan, padded, full_wave
-        # The gain and offset that the table gives the first output.
-        self.calibration = calibration
         inputs = [1, *(layer[3] for layer in plan)]
         shapes = [
             (outputs, height, width, depth)
@@ -48,10 +40,11 @@ class Network(nn.Module):
         self.weights[-1].data *= 0.1
         if full_wave:
             self.weights[0].data -= self.weights[0].data.mean((1, 2), keepdim=True)
+        self.to(DEVICE)
 
     def forward(self, patches: Any) -> Any:
-        """From (patch, row, column) to (patch, row, column, output)."""
-        values = patches.to(FAST_FLOAT)[..., None]
+        """From (patch, row, column) to (patch, row, column, output). Both are on the CPU."""
+        values = patches.to(DEVICE, FAST_FLOAT)[..., None]
         for index, (width, height, stride, _) in enumerate(self.plan):
             last = index + 1 == len(self.plan)
             weight, bias = self.weights[index], self.biases[index]
@@ -73,7 +66,7 @@ class Network(nn.Module):
                 values = planes.permute(0, 2, 3, 1)
             if not last:
                 values = values.abs() if self.full_wave and index == 0 else relu(values, inplace=True)
-        return values
+        return values.cpu()
 
     def header(self) -> list[int]:
         header = [len(self.plan), *(number for layer in self.plan for number in layer)]
@@ -81,12 +74,12 @@ class Network(nn.Module):
         header[4] *= -1 if self.full_wave else 1
         return header
 
-    def table(self) -> bytes:
+    def table(self, gain: float, offset: float) -> bytes:
+        """With the first output calibrated."""
         words: list[Any] = [self.header()]
         weights, biases = (
-            [part.detach().numpy().copy() for part in parts] for parts in (self.weights, self.biases)
+            [part.detach().cpu().numpy().copy() for part in parts] for parts in (self.weights, self.biases)
         )
-        gain, offset = self.calibration
         weights[-1][0], biases[-1][0] = weights[-1][0] * gain, biases[-1][0] * gain + offset
         for weight, bias in zip(weights, biases, strict=True):
             # Half a unit more turns the kernel's truncation into rounding, on average.
@@ -99,8 +92,8 @@ class Network(nn.Module):
         return rounded.astype("<i2").tobytes()
 
     def load(self, table: Path) -> None:
-        """The inverse of `table`, but for rounding."""
-        words = torch.from_numpy(np.fromfile(table, "<i2")).float()
+        """The inverse of `table`, but for rounding and the calibration, which stays in."""
+        words = torch.from_numpy(np.fromfile(table, "<i2")).float().to(DEVICE)
         header = self.header()
         sizes = [part.numel() for layer in zip(self.biases, self.weights, strict=True) for part in layer]
         if words[: len(header)].tolist() != header or len(words) != len(header) + sum(sizes):
@@ -110,9 +103,6 @@ class Network(nn.Module):
             bias.data = (next(parts) - 0.5) / (1 << ACTIVATION_BITS)
             blocks = next(parts).reshape(len(bias) // LANES, -1, LANES, 2).transpose(1, 2)
             weight.data = blocks.reshape(weight.shape) / (1 << WEIGHT_BITS)
-        gain, offset = self.calibration
-        self.weights[-1].data[0] /= gain
-        self.biases[-1].data[0] = (self.biases[-1].data[0] - offset) / gain
 
 
 def label_belief(surprise: Any, doubt: Any) -> Any:
@@ -122,40 +112,3 @@ def label_belief(surprise: Any, doubt: Any) -> Any:
     """
     agreeing = (1 - doubt) * (-surprise.detach()).exp().clamp(min=1e-6)
     return agreeing / (agreeing + doubt)
-
-
-def orthogonalised(matrix: Any) -> Any:
-    """Brings every singular value near one, by the Newton-Schulz steps of the Muon optimiser."""
-    if matrix.shape[0] > matrix.shape[1]:
-        return orthogonalised(matrix.T).T
-    matrix = (matrix / (matrix.norm() + 1e-9)).to(FAST_FLOAT)
-    for _ in range(4):
-        square = matrix @ matrix.T
-        matrix = 3.4445 * matrix + (2.0315 * square @ square - 4.775 * square) @ matrix
-    return matrix.float()
-
-
-def fit(network: Network, losses: Callable[[], dict[str, Any]], steps: int, table: Path) -> None:
-    """Hidden layers follow Muon, which needs far fewer batches than Adam. `table` is rewritten as it goes."""
-    hidden = list(network.weights)[1:-1]
-    adam = torch.optim.AdamW([network.weights[0], network.weights[-1], *network.biases], betas=(0.9, 0.99))
-    momenta = [torch.zeros_like(weight) for weight in hidden]
-    means: dict[str, float] = {}
-    for step in range(1, steps + 1):
-        pace = min(1.0, step / WARM_UP_STEPS, 1.4 * (1 - step / steps) + 0.01)
-        parts = losses()
-        network.zero_grad()
-        torch.stack(list(parts.values())).sum().backward()
-        adam.param_groups[0]["lr"] = ADAM_RATE * pace
-        adam.step()
-        with torch.no_grad():
-            for weight, momentum in zip(hidden, momenta, strict=True):
-                momentum.mul_(0.95).add_(weight.grad)
-                change = orthogonalised((weight.grad + 0.95 * momentum).flatten(1)).reshape(weight.shape)
-                weight.mul_(1 - MUON_RATE * pace * WEIGHT_DECAY).sub_(change, alpha=MUON_RATE * pace)
-        for name, loss in parts.items():
-            means[name] = means.get(name, 0.0) + (loss.item() - means.get(name, 0.0)) / min(step, 200)
-        if step % 500 == 0 or step == steps:
-            figures = ", ".join(f"{name} {mean:.3f}" for name, mean in means.items())
-            print(f"{table.stem}, batch {step} of {steps}: {figures}", file=sys.stderr, flush=True)
-            table.write_bytes(network.table())

@@ -7,26 +7,16 @@ from typing import Any
 import cv2
 import numpy as np
 
+from .cutouts import Cutout, lay_over
 from .dice import chance, scale, within
 from .labels import Head, Picture
 from .view import View
 
-# The outline of someone standing, in head heights from the centre of their head.
-HALF_OUTLINE = [
-    (0.15, -0.52),
-    (0.36, -0.35),
-    (0.42, 0),
-    (0.27, 0.5),
-    (0.8, 0.85),
-    (1, 2.6),
-    (0.75, 3.6),
-    (0.5, 6.7),
-]
-OUTLINE = np.array(HALF_OUTLINE + [(-x, y) for x, y in reversed(HALF_OUTLINE)])
 SUBPIXEL_BITS = 3
 HAT = np.array([(-0.3, -0.62), (0.3, -0.62), (0.45, -0.4), (0.45, -0.15), (-0.45, -0.15), (-0.45, -0.4)])
 BRIM = np.array([(-0.7, -0.2), (0, -0.33), (0.7, -0.2), (0, -0.1)])
-MASK = np.array([(-0.33, 0.12), (0, 0.06), (0.33, 0.12), (0.26, 0.4), (0, 0.52), (-0.26, 0.4)])
+# Half of a face mask's rim, from the nose to under the chin: the angle round the head, and the height.
+MASK_RIM = np.array([(0, 0.05), (25, 0.1), (62, 0.1), (62, 0.33), (35, 0.47), (0, 0.52)])
 GLASSES = np.array(
     [(-0.32, -0.08), (0.32, -0.08), (0.27, 0.08), (0.06, 0.08), (0, 0), (-0.06, 0.08), (-0.27, 0.08)]
 )
@@ -47,36 +37,59 @@ def luma_at(patch: Any, x: float, y: float) -> int:
     )
 
 
+def fill_on_head(patch: Any, view: View, head: Head, points: Any, luma: int) -> None:
+    """Fills a polygon that is given in head heights from the head's centre, and is rolled with the view."""
+    sine, cosine = (head.size / view.step * part(math.radians(view.roll)) for part in (math.sin, math.cos))
+    fill(patch, points @ np.array(((cosine, sine), (-sine, cosine))) + view.locate(head.x, head.y), luma)
+
+
+def put_mask(patch: Any, view: View, head: Head) -> None:
+    """Puts a face mask on someone whose face shows. It is a little askew, or it would tell the pose."""
+    if head.pose is None or abs(head.pose.pan) > 95:
+        return
+    pan, tilt = head.pose.pan * (-1 if view.mirrored else 1) + gauss(0, 8), head.pose.tilt or 0
+    rim = np.vstack([MASK_RIM, MASK_RIM[::-1] * (-1, 1)])
+    rim[:3, 1], rim[-3:, 1] = (edge + gauss(0, 0.03) for edge in (rim[:3, 1], rim[-3:, 1]))
+    around, width = np.radians(rim[:, 0] - pan).clip(-np.pi / 2, np.pi / 2), uniform(0.3, 0.39)
+    drop = gauss(0.01, 0.025) - 0.25 * math.sin(math.radians(tilt))
+    points = np.column_stack([width * np.sin(around) * (1.15 - 0.6 * rim[:, 1]), rim[:, 1] + drop])
+    luma = int(scale(10, 60) if chance(0.45) else uniform(70, 245))
+    fill_on_head(patch, view, head, points, luma)
+    for pleat in np.linspace(0.2, 0.4, randrange(4)) + drop:
+        left, right = 0.8 * points[:, 0].min(), 0.8 * points[:, 0].max()
+        fold = np.array([(left, pleat), (right, pleat), (right, pleat + 0.02), (left, pleat + 0.02)])
+        fill_on_head(patch, view, head, fold, int(luma * uniform(0.75, 0.95)))
+
+
 def dress(patch: Any, view: View, head: Head) -> None:
-    """Puts a hat, a mask, dark glasses, long hair or a coat on someone."""
+    """Puts a hat, dark glasses, long hair or a coat on someone."""
     centre, size = np.array(view.locate(head.x, head.y)), head.size / view.step
-    sine, cosine = size * math.sin(math.radians(view.roll)), size * math.cos(math.radians(view.roll))
-    turn = np.array(((cosine, sine), (-sine, cosine)))
     pan = (head.pose.pan if head.pose else 90) * (-1 if view.mirrored else 1)
-    forward, luma, kind = (-0.25 * math.sin(math.radians(pan)), 0), int(scale(12, 240)), randrange(4)
+    forward, luma, kind = (-0.25 * math.sin(math.radians(pan)), 0), int(scale(12, 240)), randrange(3)
     if kind == 0 and size < 12:
-        fill(patch, COAT * (uniform(0.8, 1.1), 1) @ turn + centre, luma_at(patch, *centre + (0, 2 * size)))
-    elif abs(pan) > 110 and kind < 3:
-        hair = luma_at(patch, *centre - (0, size / 8))
-        fill(patch, LONG_HAIR * (1, uniform(0.5, 1.1)) @ turn + centre, hair)
-    elif abs(pan) < 60 and kind < 2:
-        shape = (MASK if kind else GLASSES) * (0.6 + 0.4 * math.cos(math.radians(pan)), 1) + forward
-        fill(patch, shape @ turn + centre, luma if kind else luma // 5)
+        fill_on_head(
+            patch, view, head, COAT * (uniform(0.8, 1.1), 1), luma_at(patch, *centre + (0, 2 * size))
+        )
+    elif abs(pan) > 110 and kind < 2:
+        fill_on_head(
+            patch, view, head, LONG_HAIR * (1, uniform(0.5, 1.1)), luma_at(patch, *centre - (0, size / 8))
+        )
+    elif abs(pan) < 60 and kind == 0:
+        fill_on_head(
+            patch, view, head, GLASSES * (0.6 + 0.4 * math.cos(math.radians(pan)), 1) + forward, luma // 5
+        )
     else:
-        fill(patch, (HAT * uniform(0.9, 1.1) + (0, within(0.06))) @ turn + centre, luma)
+        fill_on_head(patch, view, head, HAT * uniform(0.9, 1.1) + (0, within(0.06)), luma)
         if chance(0.5):
-            fill(patch, (BRIM * (uniform(0.6, 1.1), 1) + forward) @ turn + centre, luma)
+            fill_on_head(patch, view, head, BRIM * (uniform(0.6, 1.1), 1) + forward, luma)
 
 
-def put_person(patch: Any, other: tuple[Picture, Head], x: float, y: float, size: float) -> None:
-    """Pastes a real person, cut along a usual outline, with a head of this size at (x, y)."""
-    picture, head = other
-    step, mirrored = head.size / size, chance(0.5)
-    person, cover = np.empty_like(patch), np.zeros_like(patch)
-    View(picture, head.x + (x if mirrored else -x) * step, head.y - y * step, step, mirrored).cut(person)
-    fill(cover, OUTLINE * (size * uniform(0.95, 1.15), size) + (x, y), 255)
-    share = cover.astype(np.float32) / 255
-    patch[:] = cv2.blendLinear(person, patch, share, 1 - share)
+def put_person(patch: Any, cutout: Cutout, x: float, y: float, size: float) -> None:
+    """Pastes a real person, with a head of this size at (x, y) from the patch's centre."""
+    (rows, columns), zoom = patch.shape, size / cutout.head.size
+    head, _ = cutout.placed(0, 0, zoom)
+    drawn = cutout.drawn(patch.shape, columns / 2 + x - head.x, rows / 2 + y - head.y, zoom)
+    lay_over(patch, drawn, scale(0.5, 1.1))
 
 
 def clutter(patch: Any, nobody: list[Picture]) -> None:

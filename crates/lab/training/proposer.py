@@ -1,6 +1,8 @@
 """What the proposal network is taught: at every eighth pixel, whose head is there and where their body is."""
 
 import math
+import zlib
+from collections.abc import Iterator
 from random import choice, gauss, uniform
 from typing import Any
 
@@ -12,8 +14,9 @@ from . import light, occlude
 from .dataset import Dataset
 from .dice import Urn, chance, scale, within
 from .labels import HEADS_TALL, Head, Person, Picture
+from .lesson import Batch, Lesson
 from .network import Network, Plan, label_belief
-from .sources import Folders
+from .teachers import cached_rows
 from .view import View
 
 # The constants of the tracker's `proposal_net`.
@@ -101,7 +104,7 @@ def untrained() -> Network:
     return Network(PLAN, padded=True, full_wave=True)
 
 
-class ProposerLesson:
+class ProposerLesson(Lesson):
     def __init__(self, data: Dataset) -> None:
         self.network, self.nobody = untrained(), data.nobody
         self.network.biases[-1].data[0] = -4
@@ -110,10 +113,10 @@ class ProposerLesson:
         standing = [2 if any(p.head is h and p.body for p in pic.people) else 1 for pic, h in photographs]
         others = [
             (share, heads_in(pictures))
-            for share, pictures in ((20, data.stills), (8, data.workers), (22, data.faces))
+            for share, pictures in ((15, data.stills), (16, data.crowds), (7, data.workers), (18, data.faces))
         ]
         self.heads = Urn(
-            (50, photographs, standing), *((share, heads, [1] * len(heads)) for share, heads in others)
+            (44, photographs, standing), *((share, heads, [1] * len(heads)) for share, heads in others)
         )
         self.hard: list[View] = []
 
@@ -134,7 +137,7 @@ class ProposerLesson:
         x, y = picture.width * uniform(0.1, 0.9), picture.height * uniform(0.1, 0.9)
         return View(picture, x, y, scale(0.7, picture.height / 70), mirrored, gauss(0, 3), widen), None
 
-    def losses(self) -> dict[str, Any]:
+    def batch(self) -> Batch:
         patches, targets = np.empty((BATCH, SIDE, SIDE), np.uint8), Targets()
         inside: list[list[float]] = []
         views = [self.draw() for _ in range(BATCH)]
@@ -146,15 +149,20 @@ class ProposerLesson:
             view.cut(patch, keep_beyond=surrounded)
             inside.append([0, 0, SIDE, SIDE] if surrounded else view.inside(SIDE, SIDE))
             targets.add(index, view)
-            if head is not None and chance(0.15):
+            if head is not None and chance(0.12):
                 occlude.dress(patch, view, head)
+            if head is not None and chance(0.06):
+                occlude.put_mask(patch, view, head)
             if head is not None and chance(0.1):
                 # A counter, or the frame's edge, under the chest.
                 inside[-1][3] = min(
                     inside[-1][3], SIDE / 2 + view.locate(head.x, head.y + head.size * uniform(0.6, 3))[1]
                 )
                 targets.positive[index, max(0, round(inside[-1][3] / CELL)) + 1 :] = 0
-        outputs = self.network(light.normalise(light.lift_shadows(light.relight(patches)), inside))
+        values = light.normalise(light.lift_shadows(light.relight(patches)), inside)
+        return Batch(values, lambda outputs: self.losses(views, targets, outputs))
+
+    def losses(self, views: list[tuple[View, Head | None]], targets: Targets, outputs: Any) -> dict[str, Any]:
         log_odds, positive = outputs[..., 0], torch.from_numpy(targets.positive)
         for (view, head), worst in zip(views, log_odds.amax((1, 2)).tolist(), strict=True):
             if head is None and worst > -1.2:
@@ -172,11 +180,17 @@ class ProposerLesson:
         return {"missed": missed / count, "false": false / count, "box": 0.6 * box / count}
 
 
-def trained(folders: Folders) -> Network:
-    """`lookcam-lab train` has put its table in the cache."""
-    network = untrained()
-    network.load(folders.cache / "proposal-net.words")
-    return network
+def proposals(data: Dataset) -> Iterator[tuple[Picture, list[float]]]:
+    """What the network whose table is in the cache proposes, in the pictures that have every label."""
+    network, table = untrained(), data.folders.cache / "proposal-net.words"
+    network.load(table)
+    scenes = data.nobody + [picture for picture in data.photographs if picture.complete] + data.stills[::4]
+    name = f"proposals-{zlib.crc32(table.read_bytes()):08x}-{data.folders.seed}-{len(scenes)}.csv"
+    rows = cached_rows(
+        data.folders.cache / name,
+        lambda: ([at, *head] for at, scene in enumerate(scenes) for head in propose(network, scene, -1.5)),
+    )
+    return ((scenes[int(at)], [float(value) for value in head]) for at, *head in rows)
 
 
 def propose(network: Network, picture: Picture, least_log_odds: float) -> list[tuple[float, float, float]]:

@@ -94,10 +94,10 @@ def person_probabilities(files: list[Path]) -> Iterator[list[Any]]:
     import torch
     from transformers import DetrForObjectDetection
 
-    from .network import FAST_FLOAT
+    from .network import DEVICE, FAST_FLOAT
 
     detr = DetrForObjectDetection.from_pretrained("facebook/detr-resnet-50").eval()
-    detr = detr.to(FAST_FLOAT, memory_format=torch.channels_last)
+    detr = detr.to(DEVICE, FAST_FLOAT, memory_format=torch.channels_last)
     mean, deviation = torch.tensor([0.485, 0.456, 0.406]), torch.tensor([0.229, 0.224, 0.225])
     for first in range(0, len(files), 4):
         batch = files[first : first + 4]
@@ -106,7 +106,9 @@ def person_probabilities(files: list[Path]) -> Iterator[list[Any]]:
         ]
         pixels = (torch.from_numpy(np.stack(pictures)).flip(3) / 255 - mean) / deviation
         with torch.inference_mode():
-            classes = detr(pixel_values=pixels.to(FAST_FLOAT).permute(0, 3, 1, 2)).logits.float().softmax(2)
+            classes = (
+                detr(pixel_values=pixels.to(DEVICE, FAST_FLOAT).permute(0, 3, 1, 2)).logits.float().softmax(2)
+            )
         for file, person in zip(batch, classes[:, :, 1].amax(1).tolist(), strict=True):
             yield [file.name, round(person, 3)]
 

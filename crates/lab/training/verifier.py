@@ -1,6 +1,6 @@
 """What the head and body networks' lessons share: batches, hard negatives and the loss."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from random import choice, gauss, random
 from typing import Any
@@ -13,6 +13,7 @@ from . import light, occlude, proposer
 from .dataset import Dataset
 from .dice import Echo, chance, scale
 from .labels import Head, Picture, Pose
+from .lesson import Batch, Lesson
 from .network import Network, label_belief
 from .view import View
 
@@ -21,6 +22,7 @@ HARD_KEPT = 40_000
 # Log-odds from which a negative is worth meeting again.
 HARD = -2.0
 PRESENCE_WEIGHT = 2.5
+CALIBRATION_DRAWS = 12_000
 # Where there are people, not all of them have a label.
 UNLABELLED_DOUBT = 0.05
 
@@ -47,7 +49,7 @@ class Patch:
     example: Example | None
 
 
-class VerifierLesson(ABC):
+class VerifierLesson(Lesson):
     """Teaches a network whether a patch is centred on its kind of thing, and how the patch should move.
 
     Training shows far harder cases than a camera does, which makes the log-odds timid. So each network's
@@ -60,25 +62,19 @@ class VerifierLesson(ABC):
     LOWER_CUT: tuple[float, float]
     # How far down the patch a counter may begin.
     HIGHEST_COUNTER: float
-    network: Network
+    # That scale: the mean log-odds of the worst tenth of the proposal network's mistakes in pictures of
+    # nobody, and of real people as they were photographed.
+    FALSE_LOG_ODDS: float
+    TRUE_LOG_ODDS: float
 
     def __init__(self, data: Dataset) -> None:
-        self.nobody = data.nobody
-        self.standing = [
-            (picture, person.head)
-            for picture in data.photographs
-            for person in picture.people
-            if person.head and person.body and person.body.trust > 0.3
-        ]
+        self.nobody, self.cutouts = data.nobody, data.cutouts
+        self.photographed = {picture.file for picture in data.photographs}
         self.hard: list[View] = []
         self.positives = Echo(lambda: self.cut(self.positive()))
         self.negatives = Echo(lambda: self.cut(self.negative()))
         # The firmware asks only where the proposal network points, so its mistakes are the ones to learn.
-        search = proposer.trained(data.folders)
-        scenes = (
-            data.nobody + [picture for picture in data.photographs if picture.complete] + data.stills[::4]
-        )
-        views = (self.view_of(p, *head) for p in scenes for head in proposer.propose(search, p, -1.5))
+        views = (self.view_of(picture, *head) for picture, head in proposer.proposals(data))
         self.proposed = [view for view in views if self.is_clear(view)]
 
     @abstractmethod
@@ -106,6 +102,10 @@ class VerifierLesson(ABC):
     @abstractmethod
     def direction_loss(self, outputs: Any, poses: list[Pose], views: list[View]) -> Any: ...
 
+    def shade(self, values: Any) -> Any:
+        """Light that troubles only this network's kind of thing."""
+        return values
+
     def prepare(self, values: Any) -> Any:
         """What the firmware does to a patch before normalising it."""
         return values
@@ -131,8 +131,11 @@ class VerifierLesson(ABC):
             occlude.clutter(patch, self.nobody)
         view.cut(patch, keep_beyond=surrounded)
         inside = [0.0, 0.0, columns, rows] if surrounded else view.inside(columns, rows)
-        if example is not None and example.head is not None and chance(0.12):
-            occlude.dress(patch, view, example.head)
+        if example is not None and example.head is not None:
+            if chance(0.1):
+                occlude.dress(patch, view, example.head)
+            if chance(0.08):
+                occlude.put_mask(patch, view, example.head)
         # Negatives are covered too, or being covered would be the sign of a person.
         if chance(0.14 if example else 0.1):
             self.crowd(patch, example or Example(view, None))
@@ -146,14 +149,40 @@ class VerifierLesson(ABC):
             inside[side] = max(inside[side], depth) if side < 2 else min(inside[side], columns - depth)
         return Patch(patch, inside, view, example)
 
-    def losses(self) -> dict[str, Any]:
+    def plain_log_odds(self, network: Network, views: list[View]) -> Any:
+        pixels = np.empty((len(views), self.ROWS, self.COLUMNS), np.uint8)
+        for patch, view in zip(pixels, views, strict=True):
+            view.cut(patch)
+        inside = [view.inside(self.COLUMNS, self.ROWS) for view in views]
+        with torch.inference_mode():
+            return network(light.normalise(self.prepare(torch.from_numpy(pixels).float()), inside))[
+                :, 0, 0, 0
+            ]
+
+    def anchors(self, network: Network) -> tuple[float, float]:
+        """The network's own values of FALSE_LOG_ODDS and TRUE_LOG_ODDS."""
+        false = self.plain_log_odds(network, [view for view in self.proposed if not view.picture.people])
+        views = (self.positive().view for _ in range(CALIBRATION_DRAWS))
+        true = self.plain_log_odds(
+            network, [view for view in views if view.picture.file in self.photographed]
+        )
+        return float(false.topk(len(false) // 10).values.mean()), float(true.mean())
+
+    def calibration(self, network: Network) -> tuple[float, float]:
+        false, true = self.anchors(network)
+        gain = (self.TRUE_LOG_ODDS - self.FALSE_LOG_ODDS) / (true - false)
+        return gain, self.FALSE_LOG_ODDS - gain * false
+
+    def batch(self) -> Batch:
         patches = [self.positives.draw() for _ in range(POSITIVES)]
         patches += [self.negatives.draw() for _ in range(NEGATIVES)]
+        lit = self.prepare(self.shade(light.relight(np.stack([patch.pixels for patch in patches]))))
+        values = light.normalise(lit, [patch.inside for patch in patches])
+        return Batch(values, lambda outputs: self.losses(patches, outputs[:, 0, 0]))
+
+    def losses(self, patches: list[Patch], outputs: Any) -> dict[str, Any]:
         examples = [patch.example for patch in patches if patch.example]
         negatives = [patch.view for patch in patches[POSITIVES:]]
-        lit = self.prepare(light.relight(np.stack([patch.pixels for patch in patches])))
-        outputs = self.network(light.normalise(lit, [patch.inside for patch in patches]))[:, 0, 0]
-
         for view, own in zip(negatives, outputs[POSITIVES:, :5].tolist(), strict=True):
             if own[0] > HARD:
                 # The tracker climbs toward whatever looks most like a person, so mining does too.

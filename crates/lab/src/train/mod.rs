@@ -18,7 +18,7 @@ use clap::ValueEnum;
 use lookcam_tracker::Tables;
 use lookcam_tracker::internals::{Section, TABLES_HEADER, built_in_words, find_section, tables_checksum};
 
-use self::networks::{Python, label_gaze, succeed};
+use self::networks::{Python, cut_out_people, label_gaze, succeed};
 use crate::data::TrainingSet;
 use crate::tables::read_words;
 
@@ -91,8 +91,9 @@ impl Trainer<'_> {
         let mut command = self.python.module("training", reference, cache);
         command.args([name, "--seed", &seed.to_string(), "--batches", &(batches / 100 * length).to_string()]);
         if *resume {
-            self.hand_over(name, find_section(built_in_words(), section)?)?;
-            command.arg("--resume");
+            let start = format!("built-in-{name}");
+            self.hand_over(&start, find_section(built_in_words(), section)?)?;
+            command.arg("--start").arg(self.words_file(&start));
         }
         succeed(&mut command)?;
         read_words(&self.words_file(name))
@@ -132,6 +133,7 @@ pub fn run(options: &Options) -> Result<()> {
         label_gaze(reference, cache)?;
         python.render_portraits(reference, cache, options.seed)?;
     }
+    cut_out_people(reference, cache)?;
     let trainer =
         Trainer { options, set: TrainingSet::load(reference, cache, &python.0, options.seed)?, python };
 

@@ -18,14 +18,24 @@ pub fn succeed(command: &mut Command) -> Result<()> {
     Ok(())
 }
 
-/// Has the teachers label where FairFace's faces look, the first time.
-pub fn label_gaze(reference: &Path, cache: &Path) -> Result<()> {
-    if cache.join("fairface-gaze.csv").exists() {
+/// Has a teacher that needs MediaPipe write its file into the cache, the first time.
+fn teach(module: &str, file: &str, reference: &Path, cache: &Path) -> Result<()> {
+    if cache.join(file).exists() {
         return Ok(());
     }
-    let requirements = Path::new(PACKAGE_PARENT).join("training/gaze-teacher-requirements.txt");
-    let python = Python::with(&cache.join("gaze-teacher-python"), &[requirements])?;
-    succeed(&mut python.module("training.gaze_teacher", reference, cache))
+    let requirements = Path::new(PACKAGE_PARENT).join("training/mediapipe-requirements.txt");
+    let python = Python::with(&cache.join("mediapipe-python"), &[requirements])?;
+    succeed(&mut python.module(module, reference, cache))
+}
+
+/// Labels where FairFace's faces look.
+pub fn label_gaze(reference: &Path, cache: &Path) -> Result<()> {
+    teach("training.gaze_teacher", "fairface-gaze.csv", reference, cache)
+}
+
+/// Cuts whole people out of the photographs.
+pub fn cut_out_people(reference: &Path, cache: &Path) -> Result<()> {
+    teach("training.cutout_teacher", "cutouts.csv", reference, cache)
 }
 
 /// An interpreter with all that training and rendering import.

@@ -1,0 +1,56 @@
+"""What a lens, the glass before it and a video codec do to a patch."""
+
+from random import randrange, uniform
+from typing import Any
+
+import cv2
+import numpy as np
+
+from .dice import chance, scale
+
+
+def smudge(patch: Any) -> None:
+    """A drop or a speck of dirt, which is out of focus."""
+    rows, columns = patch.shape
+    cover, radius = np.zeros(patch.shape, np.float32), columns * uniform(0.1, 0.3)
+    cv2.circle(cover, (randrange(columns), randrange(rows)), round(radius), uniform(0.5, 1), -1)
+    cover = cv2.GaussianBlur(cover, (0, 0), radius / 3)
+    stain = (
+        cv2.GaussianBlur(patch, (0, 0), radius / 2)
+        if chance(0.5)
+        else np.full_like(patch, randrange(30, 200))
+    )
+    patch[:] = cv2.blendLinear(stain, patch, cover, 1 - cover)
+
+
+def before_sensor(patches: Any) -> None:
+    """Defocus, the blur of a long exposure, drops and dirt, backlight, and infrared light."""
+    for patch in patches:
+        if chance(0.025):
+            cv2.GaussianBlur(patch, (0, 0), scale(0.6, 1.4), patch)
+        elif chance(0.04):
+            cv2.blur(patch, (randrange(3, 8, 2), 1), patch)
+        if chance(0.01):
+            smudge(patch)
+        if chance(0.04):
+            cv2.LUT(patch, (255 * np.linspace(0, 1, 256) ** uniform(1.4, 3)).astype(np.uint8), patch)
+        elif chance(0.01):
+            # Many dark dyes are pale in infrared.
+            np.maximum(patch, cv2.subtract(np.full_like(patch, randrange(80, 200)), patch), out=patch)
+
+
+def compress(patch: Any) -> None:
+    """Coarse blocks, whose edges a video codec then smooths."""
+    left, top = randrange(8), randrange(8)
+    shifted = cv2.copyMakeBorder(patch, top, 0, left, 0, cv2.BORDER_REPLICATE)
+    packed = cv2.imencode(".jpg", shifted, [cv2.IMWRITE_JPEG_QUALITY, int(scale(12, 70))])[1]
+    cv2.GaussianBlur(
+        cv2.imdecode(packed, cv2.IMREAD_GRAYSCALE)[top:, left:], (3, 3), uniform(0.3, 0.8), patch
+    )
+
+
+def after_sensor(patches: Any) -> None:
+    for patch in patches:
+        # A nearly black patch would be left blank, and teach nothing.
+        if chance(0.07) and patch.std() > 12:
+            compress(patch)
