@@ -217,7 +217,7 @@ tuning! {
     min_visible_to_read = 0.25,
     /// While a sure head holds someone, their body is read only once in this many seconds.
     body_rest_s = 0.1,
-    /// A second guess at a followed head is read only if it is this many head heights from the first.
+    /// The head lock's guess is read only if it is this many head heights from the prediction.
     reread_distance = 0.2,
 
     // ---- Search: the head lock ----
@@ -445,8 +445,6 @@ tuning! {
     clutter_log_odds = 0.5,
     /// The strength of one detection counts up to here, in log-odds.
     max_strength = 6,
-    /// Detections without strength are of the scene unless they have this much foreground, from -1 for none to 1 for all.
-    clutter_max_foreground = -0.1,
     /// Someone undetected for more seconds is missing. They have a wide prediction, and would settle on
     /// anything.
     missing_s = 0.3,
@@ -625,7 +623,9 @@ tuning! {
     /// At most this share of their width is taken to show.
     behind_max_shown = 0.35,
     /// A visit begins once its person has been seen for this many seconds.
-    min_visit_s = 0.45,
+    min_visit_s = 0.65,
+    /// Each head's height that they have travelled counts as this many seconds, so that a runner counts too.
+    visit_s_per_head = 0.05,
     /// A newcomer is traced back if they have these log-odds of being a person.
     trace_back_log_odds = 3,
     /// Seconds for which someone who has walked out of the picture is waited for.

@@ -121,9 +121,12 @@ impl Lessons {
             // A person is counted or lost in their first seconds. A false track can count at any time.
             Kind::Person if whole.seen_s > 2 => 0.2,
             // Without the mounting, a crowd on a screen looks like a crowd far off, and screens are rarer in life.
-            Kind::Likeness if whole.sums().mounting_stated == 0 => 0.04,
-            Kind::Reflection => 2.0,
-            _ => 1.0,
+            Kind::Likeness if whole.sums().mounting_stated == 0 => 0.16,
+            Kind::Person => 1.0,
+            // Made clips have far fewer false tracks than real ones have.
+            Kind::Clutter => 2.0,
+            Kind::Reflection => 3.0,
+            Kind::Likeness => 4.0,
         };
         if whole.sums().has_moved > 0 {
             self.figures.push(Figure {

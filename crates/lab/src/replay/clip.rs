@@ -26,6 +26,7 @@ struct Site {
 #[derive(Default, Deserialize)]
 struct Mounting {
     hfov_deg: Option<f64>,
+    lens: Option<String>,
     height_m: Option<f64>,
     pitch_down_deg: Option<f64>,
 }
@@ -101,12 +102,13 @@ impl Clip {
     }
 
     pub fn settings(&self, take: &Take) -> Settings {
-        let (mut settings, Mounting { hfov_deg, height_m, pitch_down_deg }) =
+        let (mut settings, Mounting { hfov_deg, lens, height_m, pitch_down_deg }) =
             (Settings::default(), &self.site.camera);
         let fixed = Fx::saturating_from_num::<f64>;
         (settings.seed, settings.eyes) = (take.seed, take.reads_eyes);
         settings.camera.hfov_deg = hfov_deg.map_or(settings.camera.hfov_deg, fixed);
-        if hfov_deg.is_some_and(|degrees| degrees > f64::from(Projection::WIDEST_RECTILINEAR_DEG)) {
+        let is_wide = hfov_deg.is_some_and(|degrees| degrees > f64::from(Projection::WIDEST_RECTILINEAR_DEG));
+        if lens.as_ref().map_or(is_wide, |lens| lens == "fisheye") {
             settings.camera.projection = Projection::Fisheye;
         }
         (settings.camera.height_m, settings.camera.pitch_down_deg) =

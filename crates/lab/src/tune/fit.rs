@@ -7,9 +7,12 @@ use lookcam_tracker::Fx;
 use lookcam_tracker::internals::Tuning;
 use rand::{Rng, RngExt};
 
-/// The numbers that are fitted, each with a change that should matter but not ruin. The others set the
+/// Numbers to fit, each with a change that should matter but not ruin. Those of neither list set the
 /// cost of a frame, or are facts of the world, or are not tested by any clip.
-const FITTED: &[(&str, f64)] = &[
+pub type Steps = &'static [(&'static str, f64)];
+
+/// Those of the stages that read pixels.
+pub const OF_SIGHT: Steps = &[
     ("detection_threshold", 0.4),
     ("same_head_distance", 0.04),
     ("same_body_distance", 0.04),
@@ -46,7 +49,6 @@ const FITTED: &[(&str, f64)] = &[
     ("clear_face_log_odds", 0.6),
     ("lenient_head_log_odds", 0.5),
     ("lenient_body_log_odds", 0.5),
-    ("behind_max_s", 0.4),
     ("cover_min_background", 0.1),
     ("survival_log_odds", 0.6),
     ("trial_survival_log_odds", 0.5),
@@ -57,14 +59,36 @@ const FITTED: &[(&str, f64)] = &[
     ("establish_score", 0.2),
     ("establish_decay", 0.3),
     ("establish_foreground_weight", 0.5),
-    ("link_log_odds", 0.3),
-    ("newcomer_log_odds", 0.3),
+];
+/// Those of the later stages, which can be fitted from samples.
+pub const OF_REPORT: Steps = &[
+    ("link_log_odds", 0.4),
+    ("false_past_log_odds", 0.8),
+    ("turnabout_log_odds", 0.8),
+    ("crowd_log_odds", 0.009),
+    ("newcomer_max_log_odds", 0.4),
+    ("min_seen_s", 0.03),
+    ("shown_log_odds", 1.5),
+    ("min_visit_s", 0.06),
+    ("visit_s_per_head", 0.012),
+    ("wait_left_s", 0.1),
+    ("wait_lost_s", 0.7),
+    ("behind_max_s", 0.3),
+    ("smoothing_s", 0.04),
+    ("trace_back_s", 0.08),
+    ("newcomer_log_odds", 0.4),
     ("counted_log_odds", 0.4),
     ("behind_min_share", 0.05),
     ("behind_max_shown", 0.04),
     ("trace_back_log_odds", 0.4),
     ("focus_pan_spread_deg", 0.5),
     ("focus_tilt_spread_deg", 0.5),
+    ("focus_target_share", 0.03),
+    ("focus_peak", 0.2),
+    ("focus_floor", 0.3),
+    ("focus_hidden", 0.04),
+    ("focus_short_turn", 0.02),
+    ("attention_switch_cost", 0.4),
 ];
 /// In steps: how far one round can move a number, and how far all of them can.
 const PACE: f64 = 0.05;
@@ -72,12 +96,10 @@ const REACH: f64 = 4.0;
 /// A difference of loss counts up to this many points, so that one ruined replay does not decide.
 const MOST_DIFFERENCE: f64 = 4.0;
 
-/// For each fitted number, how many steps it is from its start.
-type Offsets = [f64; FITTED.len()];
-
-fn moved(start: &Tuning, offsets: &Offsets) -> Tuning {
+/// `offsets` says how many steps each number is from its start.
+fn moved(start: &Tuning, steps: Steps, offsets: impl Iterator<Item = f64>) -> Tuning {
     let mut tuning = start.clone();
-    for (&(name, step), offset) in FITTED.iter().zip(offsets) {
+    for (&(name, step), offset) in steps.iter().zip(offsets) {
         // Three decimals are what the table is written with.
         let value = start.get(name).expect("a test checks the names").to_num::<f64>() + step * offset;
         let _ = tuning.set(name, Fx::from_num((value * 1000.0).round() / 1000.0));
@@ -87,23 +109,23 @@ fn moved(start: &Tuning, offsets: &Offsets) -> Tuning {
 
 /// `difference` gives the first tuning's loss less the second's. Returns the mean of the later half of the rounds.
 pub fn fit<R: Rng, E>(
-    start: &Tuning,
+    (start, steps): (&Tuning, Steps),
     rounds: usize,
     random: &mut R,
     mut difference: impl FnMut([Tuning; 2], &mut R) -> Result<f64, E>,
 ) -> Result<Tuning, E> {
-    let (mut offsets, mut mean): (Offsets, Offsets) = ([0.0; _], [0.0; _]);
+    let (mut offsets, mut mean) = (vec![0.0; steps.len()], vec![0.0; steps.len()]);
     for round in 0..rounds {
-        let signs: Offsets = std::array::from_fn(|_| if random.random() { 1.0 } else { -1.0 });
-        let pair =
-            [1.0, -1.0].map(|side| moved(start, &std::array::from_fn(|at| offsets[at] + side * signs[at])));
+        let signs = Vec::from_iter(steps.iter().map(|_| if random.random() { 1.0 } else { -1.0 }));
+        let pair = [1.0, -1.0]
+            .map(|side| moved(start, steps, offsets.iter().zip(&signs).map(|(at, sign)| at + side * sign)));
         let slope = (difference(pair, random)? / MOST_DIFFERENCE).clamp(-1.0, 1.0);
         for ((offset, mean), sign) in offsets.iter_mut().zip(&mut mean).zip(signs) {
             *offset = (*offset - PACE * slope * sign).clamp(-REACH, REACH);
             *mean += (*offset - *mean) / (round.saturating_sub(rounds / 2) + 1) as f64;
         }
     }
-    Ok(moved(start, &mean))
+    Ok(moved(start, steps, mean.into_iter()))
 }
 
 #[cfg(test)]
@@ -114,7 +136,10 @@ mod tests {
 
     #[test]
     fn every_fitted_number_is_in_the_table() {
-        assert_eq!(FITTED.iter().find(|(name, _)| Tuning::DEFAULT.get(name).is_none()), None);
+        assert_eq!(
+            OF_SIGHT.iter().chain(OF_REPORT).find(|(name, _)| Tuning::DEFAULT.get(name).is_none()),
+            None
+        );
     }
 
     #[test]
@@ -124,7 +149,7 @@ mod tests {
         let difference = |[a, b]: [Tuning; 2], random: &mut Pcg64| {
             Ok::<_, ()>(loss(&a) - loss(&b) + random.random_range(-2.0..2.0))
         };
-        let fitted = fit(&Tuning::DEFAULT, 600, &mut Pcg64::new(1, 1), difference).unwrap();
+        let fitted = fit((&Tuning::DEFAULT, OF_SIGHT), 600, &mut Pcg64::new(1, 1), difference).unwrap();
         assert!((fitted.overlap_cost.to_num::<f64>() - best).abs() < 0.5, "{}", fitted.overlap_cost);
         assert!(fitted.foreground_weight.dist(Tuning::DEFAULT.foreground_weight) < 1.2);
     }

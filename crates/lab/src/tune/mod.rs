@@ -2,12 +2,12 @@
 
 mod fit;
 
-use std::path::PathBuf;
-use std::{fs, thread};
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
-use lookcam_tracker::internals::Tuning;
+use lookcam_tracker::internals::{Tuning, by_chain};
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
@@ -22,6 +22,9 @@ use crate::score::Counts;
 const FOR_REPORTING_ONLY: [&str; 5] = ["venice-2", "room-lights", "webcam-turns", "face-covered", "highway"];
 /// How much more often a real clip is drawn than a rendered one.
 const REAL_WEIGHT: usize = 3;
+/// How many of the runs that figures are judged over come before those that samples are kept of, and how many those are.
+const JUDGED_RUNS: usize = 20;
+const SAMPLED_RUNS: usize = 2;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -34,6 +37,9 @@ pub struct Options {
     /// Write the result into this source file, which is crates/tracker/src/tuning.rs
     #[arg(long, value_name = "FILE")]
     write: Option<PathBuf>,
+    /// Fit the numbers of the stages that read no pixels, in place of the others. The samples are kept in this folder
+    #[arg(long, value_name = "DIR")]
+    samples: Option<PathBuf>,
     /// Seeds the fit
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -53,33 +59,47 @@ fn loss(counts: &Counts) -> f64 {
         + miscount
 }
 
+/// The first tuning's loss less the second's, on a changed copy of a clip.
+fn difference_in_sight(clip: &Clip, pair: &[Numbers; 2], random: &mut Pcg64) -> Result<f64> {
+    let copies = ClipCopy::value_variants();
+    let (copy, film) = (copies[random.random_range(0..copies.len())], clip.decode()?);
+    let take = Take { copy, ..Take::plain(random.random()) };
+    let losses =
+        replay::in_parallel(pair, |_, numbers| Ok(loss(&replay::track(clip, &film, &take, numbers)?.0)))?;
+    Ok(losses[0] - losses[1])
+}
+
+/// The same on a clip's samples.
+fn difference_in_report(
+    clip: &Clip,
+    pair: &[Numbers; 2],
+    kept: (&Numbers, &Path),
+    random: &mut Pcg64,
+) -> Result<f64> {
+    let take = Take::judged(JUDGED_RUNS + random.random_range(0..SAMPLED_RUNS));
+    let differences = replay::record(clip, &[take], (kept.0, Some(kept.1)), |take, recording| {
+        let replay = |numbers| replay::regroup((clip, take, recording), numbers, &mut by_chain);
+        Ok(loss(&replay(&pair[0])?) - loss(&replay(&pair[1])?))
+    })?;
+    Ok(differences[0])
+}
+
 fn fitted(start: &Numbers, clips: &[Clip], options: &Options) -> Result<Tuning> {
     let usable = clips.iter().filter(|clip| !FOR_REPORTING_ONLY.contains(&clip.name.as_str()));
     let urn =
         Vec::from_iter(usable.flat_map(|clip| vec![clip; if clip.is_rendered { 1 } else { REAL_WEIGHT }]));
     ensure!(!urn.is_empty(), "these clips are all kept for reporting");
-    let (bar, copies) = (progress::bar("rounds", options.rounds), ClipCopy::value_variants());
-    fit::fit(
-        &start.tuning,
-        options.rounds,
-        &mut Pcg64::new(options.seed.into(), 1),
-        |[first, second], random| {
-            let (clip, copy) =
-                (urn[random.random_range(0..urn.len())], copies[random.random_range(0..copies.len())]);
-            let (take, film) = (Take { copy, ..Take::plain(random.random()) }, clip.decode()?);
-            let replay = |tuning: &Tuning| {
-                let numbers = Numbers { tuning: tuning.clone(), ..*start };
-                replay::track(clip, &film, &take, &numbers)
-                    .map(|(counts, _)| counts)
-                    .with_context(|| clip.name.clone())
-            };
-            bar.inc(1);
-            thread::scope(|scope| {
-                let other = scope.spawn(|| replay(&second));
-                Ok(loss(&replay(&first)?) - loss(&other.join().expect("a replay panicked")?))
-            })
-        },
-    )
+    let (bar, random) = (progress::bar("rounds", options.rounds), &mut Pcg64::new(options.seed.into(), 1));
+    let steps = if options.samples.is_some() { fit::OF_REPORT } else { fit::OF_SIGHT };
+    fit::fit((&start.tuning, steps), options.rounds, random, |pair, random| {
+        let (clip, pair) =
+            (urn[random.random_range(0..urn.len())], pair.map(|tuning| Numbers { tuning, ..*start }));
+        bar.inc(1);
+        match &options.samples {
+            Some(folder) => difference_in_report(clip, &pair, (start, folder), random),
+            None => difference_in_sight(clip, &pair, random).with_context(|| clip.name.clone()),
+        }
+    })
 }
 
 /// The table's source with each number that differs from the firmware's written anew.

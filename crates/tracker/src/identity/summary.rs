@@ -65,12 +65,20 @@ pub struct Summary {
     moved_ms: u64,
 }
 
+/// How far a figure's size and colours are its person's, up to one. A faint reading is often of the sliver that shows
+/// beside a pillar, and would otherwise wipe out what they were known by.
+fn trust(signs: &Signs) -> Fx {
+    let odds = (signs.head_odds + signs.body_odds).clamp(fx!(0.2), Fx::ONE);
+    odds * odds
+}
+
 impl Summary {
     pub fn of(sample: &Sample, time_ms: u64, frame_s: Fx) -> Self {
-        let (Shape { head, body }, &Sample { follower, run_s, cover, clothes, .. }) =
+        let (Shape { head, body }, &Sample { follower, run_s, cover, mut clothes, .. }) =
             (Shape::of(&sample.at), sample);
         let (x, y, height) = (head.x, head.y, body.height());
         let point = Point { time_ms, follower, run_s, x, y, head: head.size, height, cover, frame_s };
+        clothes.fade(trust(&sample.signs));
         // One frame is no more evidence for being long.
         let seen_s = frame_s.min(fx!(0.2));
         let signs = cast::<_, [Fx; SIGNS]>(sample.signs).map(|sign| sign * seen_s);
@@ -85,6 +93,11 @@ impl Summary {
     /// For how long it has been still, if it has ever moved.
     pub fn still_s(&self) -> Option<Fx> {
         (self.moved_ms > 0).then(|| seconds(self.last().time_ms.saturating_sub(self.moved_ms)))
+    }
+
+    /// How far across the picture it has come, in head heights.
+    pub fn travel(&self) -> Fx {
+        self.last().x.dist(self.first.x) * 2 / (self.first.unit() + self.last().unit())
     }
 
     pub fn goes_on(&self) -> bool {
@@ -114,10 +127,15 @@ impl Summary {
 
     /// Adds a later run of tracklets.
     pub fn append(&mut self, later: &Self) {
+        let (before, trust) = (*self.last(), trust(&later.mean_signs()));
         self.add_sums(later);
         let own = later.trail.iter().take_while(|point| point.time_ms > later.first.time_ms).count().max(1);
         self.trail.copy_within(..TRAIL - own, own);
         self.trail[..own].copy_from_slice(&later.trail[..own]);
+        for point in &mut self.trail[..own] {
+            (point.head, point.height) =
+                (blend(before.head, point.head, trust), blend(before.height, point.height, trust));
+        }
         self.goes_on = later.goes_on;
     }
 
@@ -168,6 +186,18 @@ mod tests {
             at: [Fx::from_num(x), fx!(100), fx!(3.4), fx!(0), fx!(0), fx!(2.2), fx!(7.2)],
             ..Sample::zeroed()
         }
+    }
+
+    #[test]
+    fn a_faint_sliver_barely_changes_the_size_that_someone_is_known_by() {
+        let head_after = |odds: Fx| {
+            let mut half_size = sample_at(100);
+            (half_size.at[2], half_size.signs.body_odds) = (fx!(2.7), odds);
+            let mut past = Summary::of(&sample_at(100), 0, fx!(0.04));
+            past.append(&Summary::of(&half_size, 40, fx!(0.04)));
+            past.last().head.round().to_num::<i32>()
+        };
+        assert_eq!([fx!(0.1), fx!(1.5)].map(head_after), [29, 15]);
     }
 
     #[test]

@@ -126,7 +126,8 @@ fn begins_now(head: Slot, Stages { identity, delay, judge, .. }: &Stages<'_, '_>
         return false;
     }
     let group = identity.grouping.from(head);
-    if identity.window.fold(&group).seen_s < judge.tuning.min_visit_s {
+    let whole = identity.window.fold(&group);
+    if whole.seen_s + whole.travel() * judge.tuning.visit_s_per_head < judge.tuning.min_visit_s {
         return false;
     }
     let trail = delay.trail(&group);

@@ -147,7 +147,7 @@ impl Search<'_, '_> {
         self.other_work += (self.work_left() - least).min(Fx::ZERO);
     }
 
-    /// Looks at a tracked person's predicted place. Either part, once found, leads to the other.
+    /// Looks at a tracked person's predicted place. A head that is found leads to its body.
     fn follow(&mut self, query: &Query<'_>, lock: (HeadLock, HeadColour), random: &mut Random) {
         let tuning = self.tuning;
         let expected = Shape::of(&query.prediction.mean);
@@ -159,10 +159,10 @@ impl Search<'_, '_> {
         if let Some(head) = head {
             (body.x, body.top) = (body.x + head.x - expected.head.x, body.top + head.y - expected.head.y);
         }
-        let implied = self.read_body(body).map(|body| body.head());
+        let body = self.read_body(body);
         let is_elsewhere = |guess: &HeadPlace| guess.distance(&expected.head) > tuning.reread_distance;
-        if head.or_else(|| self.read_head(implied.filter(is_elsewhere)?)).is_none()
-            && implied.is_none()
+        if head.is_none()
+            && body.is_none()
             && query.head_visible
             && let Some(head) =
                 self.regain(query, lock, random).filter(is_elsewhere).and_then(|guess| self.read_head(guess))

@@ -124,7 +124,7 @@ impl Follower {
         random: &mut Random,
     ) {
         let (tuning, elapsed_s) = (evidence.tuning, conditions.elapsed_s);
-        let support = Support::of(&estimate.evaluation, evidence, conditions.young_background);
+        let support = Support::of(&estimate.evaluation, evidence);
         let rested_s = self.body_unread_s.filter(|&unread_s| unread_s <= tuning.body_rest_s);
         let earlier_body = self.observation.body_log_odds.filter(|_| rested_s.is_some());
         self.observation = Observation::of(&support, self.patience.undetected_s, tuning);

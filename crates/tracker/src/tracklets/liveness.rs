@@ -41,23 +41,24 @@ impl Liveness {
         let fixed = self.anchor.as_ref().map_or(place, |anchor| anchor.place);
         // Samples two pixels apart or more come from a smoothed level, which has less noise.
         let step = (fixed.size / EDGES_SIDE as i32).max(tuning.liveness_min_step_px);
-        let now = Edges::at(pyramid, fixed.x, fixed.y, step);
+        // Whoever comes in at a side is first found mostly beyond it, where a window would show nothing of them.
+        let x = fixed.x.max(fixed.size / 2).min(Fx::from_num(pyramid.width()) - fixed.size / 2);
+        let now = Edges::at(pyramid, x, fixed.y, step);
         let Some(anchor) = &mut self.anchor else {
             self.anchor = Some(Anchor { place, first: now, latest: now });
             return;
         };
         let (change, before) = (now.change_from(&anchor.first), core::mem::replace(&mut anchor.latest, now));
         let travel = fixed.distance(&place);
-        let moved = if travel > tuning.liveness_min_travel {
-            change > tuning.liveness_min_change * 4 || travel > tuning.liveness_sure_travel
-        } else {
-            // Someone nearly still sways by less than changes the correlation, but no light makes edges slide.
+        let has_travelled = travel > tuning.liveness_min_travel
+            && (change > tuning.liveness_min_change * 4 || travel > tuning.liveness_sure_travel);
+        // Someone nearly still sways by less than changes the correlation, but no light makes edges slide.
+        let has_stirred = || {
             let noise = now.change_from(&before);
             let least_slide = (tuning.liveness_min_slide + noise).max(tuning.liveness_min_slide_px / step);
-            is_sure
-                && (change > tuning.liveness_min_change + noise * 2
-                    || now.slide_from(&anchor.first) > least_slide)
+            change > tuning.liveness_min_change + noise * 2 || now.slide_from(&anchor.first) > least_slide
         };
+        let moved = has_travelled || (is_sure && has_stirred());
         self.moving_s = if moved {
             self.moving_s + elapsed_s.min(tuning.liveness_min_motion_s * 2 / 3)
         } else {

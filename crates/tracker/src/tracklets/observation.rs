@@ -33,7 +33,7 @@ pub struct Estimate {
     pub pose: PoseWeights,
 }
 
-/// The detections behind an [`Estimate`], less those that are taken for clutter.
+/// The detections behind an [`Estimate`].
 pub struct Support<'a> {
     pub seen: &'a Evaluation,
     pub head: Option<&'a HeadReading>,
@@ -45,17 +45,13 @@ pub struct Support<'a> {
 }
 
 impl<'a> Support<'a> {
-    /// A `young` background may have people in it.
-    pub fn of(seen: &'a Evaluation, evidence: &Evidence<'a>, young: bool) -> Self {
+    pub fn of(seen: &'a Evaluation, evidence: &Evidence<'a>) -> Self {
         let tuning = evidence.tuning;
         let head = seen.head.map(|found| &evidence.detections.heads[usize::from(found.detection)]);
         let body = seen.body.map(|found| &evidence.detections.bodies[usize::from(found.detection)]);
         let excess = |log_odds: Fx| (log_odds - tuning.clutter_log_odds).clamp(Fx::ZERO, tuning.max_strength);
         let strength = head.map_or(Fx::ZERO, |head| excess(head.log_odds))
             + body.map_or(Fx::ZERO, |body| excess(body.log_odds));
-        // A weak detection where the scene is as it always was is of the scene.
-        let is_clutter = strength == 0 && seen.foreground < tuning.clutter_max_foreground && !young;
-        let (head, body) = if is_clutter { (None, None) } else { (head, body) };
         let sure_head = seen.head_visible > tuning.sure_head_visible
             && head.is_some_and(|head| head.log_odds > tuning.sure_log_odds);
         Self { seen, head, body, strength, sure_head }
