@@ -433,11 +433,11 @@ tuning! {
     /// If this share of that is background, they have not come out after all.
     cover_min_background = 0.527,
     /// That holds for this many seconds after their last detection.
-    behind_max_s = 1.6,
+    behind_max_s = 1.46,
     /// The size and build in a reported box are the mean over this many seconds before and after.
-    smoothing_s = 0.3,
+    smoothing_s = 0.316,
     /// A newcomer is reported for up to this many seconds before the search found them.
-    trace_back_s = 0.7,
+    trace_back_s = 0.686,
 
     // ---- Tracklets: which detections are believed ----
 
@@ -594,23 +594,23 @@ tuning! {
     // ---- Identity ----
 
     /// Added to the learned log-odds of every link.
-    link_log_odds = 1.2,
+    link_log_odds = 1.3,
     /// Added to a link across a break from a past that was never reported.
-    false_past_log_odds = -5,
+    false_past_log_odds = -6.494,
     /// Added if one figure walks out as the other comes in. Counting someone twice who turns back is the lesser error.
-    turnabout_log_odds = -5,
+    turnabout_log_odds = -4.716,
     /// Added to the learned log-odds that a group is a person, if it has not been reported yet.
-    newcomer_log_odds = -1,
+    newcomer_log_odds = -1.498,
     /// Added again for each person who is followed.
-    crowd_log_odds = 0.04,
+    crowd_log_odds = 0.07,
     /// The most that those two come to.
-    newcomer_max_log_odds = 0.5,
+    newcomer_max_log_odds = 2,
     /// Added in their place if it has been reported.
-    counted_log_odds = 3,
+    counted_log_odds = 3.028,
     /// A figure that has been seen for fewer seconds is no person yet.
-    min_seen_s = 0.25,
+    min_seen_s = 0.234,
     /// Added to the log-odds of a person, and of a link from one, for a head on a known screen with no legs under it.
-    shown_log_odds = -14,
+    shown_log_odds = -13.611,
     /// A moving figure with these log-odds of being a likeness shows where a screen is.
     screen_log_odds = 1.2,
     /// It must have been judged no person for this many seconds.
@@ -619,15 +619,15 @@ tuning! {
     // ---- Report: who is reported ----
 
     /// Someone unseen is behind whoever has this share of their box.
-    behind_min_share = 0.4,
+    behind_min_share = 0.399,
     /// At most this share of their width is taken to show.
-    behind_max_shown = 0.35,
+    behind_max_shown = 0.344,
     /// A visit begins once its person has been seen for this many seconds.
-    min_visit_s = 0.65,
+    min_visit_s = 0.9,
     /// Each head's height that they have travelled counts as this many seconds, so that a runner counts too.
-    visit_s_per_head = 0.05,
+    visit_s_per_head = 0.07,
     /// A newcomer is traced back if they have these log-odds of being a person.
-    trace_back_log_odds = 3,
+    trace_back_log_odds = 2.986,
     /// Seconds for which someone who has walked out of the picture is waited for.
     wait_left_s = 1.5,
     /// The same for someone who is lost in plain view.
@@ -654,20 +654,20 @@ tuning! {
     gaze_range_error = 0.2,
 
     /// How far a looker's pan is from the target, in degrees, since the eyes do some of the turning.
-    focus_pan_spread_deg = 10.73,
+    focus_pan_spread_deg = 10.241,
     /// The same for tilt, in degrees.
-    focus_tilt_spread_deg = 7.506,
+    focus_tilt_spread_deg = 8.349,
     /// The share of the angle to a target's edge that is added to both.
-    focus_target_share = 0.3,
+    focus_target_share = 0.284,
     /// The log-likelihood ratio of a head that points straight at the target.
-    focus_peak = 3,
+    focus_peak = 2.827,
     /// One frame can be wrong, so its log-likelihood ratio is no lower than this.
-    focus_floor = -3,
+    focus_floor = -2.85,
     /// The log-likelihood ratio of a hidden head. A look fades slowly, so that a passer-by in front does
     /// not split it.
-    focus_hidden = -0.25,
+    focus_hidden = -0.246,
     /// A head stops short of a target to the side of the body by this share of the turn.
-    focus_short_turn = 0.13,
+    focus_short_turn = 0.121,
     /// That turn counts up to this many degrees.
     focus_max_turn_deg = 100,
     /// The side of the face's square, in head heights.
@@ -679,7 +679,7 @@ tuning! {
     /// The most observations that one frame stands for.
     attention_max_evidence = 4,
     /// Less the log-probability that a look starts, ends or changes its target.
-    attention_switch_cost = 3.5,
+    attention_switch_cost = 4.063,
 
     // ---- Report: actions ----
 

@@ -71,8 +71,6 @@ pub const OF_REPORT: Steps = &[
     ("shown_log_odds", 1.5),
     ("min_visit_s", 0.06),
     ("visit_s_per_head", 0.012),
-    ("wait_left_s", 0.1),
-    ("wait_lost_s", 0.7),
     ("behind_max_s", 0.3),
     ("smoothing_s", 0.04),
     ("trace_back_s", 0.08),

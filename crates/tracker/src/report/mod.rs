@@ -101,7 +101,7 @@ impl<'a> Reporter<'a> {
         });
         hints.send(spots, time.time_ms, tuning, &mut |hint| emit(Event::Hint { at_ms: time.time_ms, hint }));
 
-        let stages = &mut Stages { identity, delay, judge, hints };
+        let stages = &mut Stages { identity, delay, judge, hints, is_ending: false };
         while stages.delay.is_due() {
             self.settled.release(stages, emit);
         }
@@ -112,7 +112,7 @@ impl<'a> Reporter<'a> {
     /// Reports all that was held, and ends every visit.
     pub fn flush(&mut self, emit: &mut dyn FnMut(Event)) {
         let Self { identity, judge, delay, hints, .. } = self;
-        let stages = &mut Stages { identity, delay, judge, hints };
+        let stages = &mut Stages { identity, delay, judge, hints, is_ending: true };
         while stages.delay.frames().next().is_some() {
             self.settled.release(stages, emit);
         }

@@ -44,6 +44,8 @@ pub struct Stages<'s, 'a> {
     pub delay: &'s mut Delay<'a>,
     pub judge: &'s Judge<'a>,
     pub hints: &'s Hints,
+    /// No more frames will come.
+    pub is_ending: bool,
 }
 
 impl Settled {
@@ -117,7 +119,7 @@ impl Settled {
 
 /// Whether a group's visit begins with the oldest frame. It begins before the first sighting only if nothing is in doubt,
 /// since that gives up some of the delay.
-fn begins_now(head: Slot, Stages { identity, delay, judge, .. }: &Stages<'_, '_>) -> bool {
+fn begins_now(head: Slot, Stages { identity, delay, judge, is_ending, .. }: &Stages<'_, '_>) -> bool {
     let node = identity.window.node(head);
     if node.standing == Standing::Counted
         || !identity.grouping.is_person(head)
@@ -127,7 +129,11 @@ fn begins_now(head: Slot, Stages { identity, delay, judge, .. }: &Stages<'_, '_>
     }
     let group = identity.grouping.from(head);
     let whole = identity.window.fold(&group);
-    if whole.seen_s + whole.travel() * judge.tuning.visit_s_per_head < judge.tuning.min_visit_s {
+    // When the frames end, it is enough to have been seen in all that were left.
+    let held_ms =
+        delay.frames().last().map_or(0, |(time, _)| time.time_ms).saturating_sub(whole.first.time_ms);
+    let least_s = judge.tuning.min_visit_s.min(if *is_ending { seconds(held_ms) } else { Fx::MAX });
+    if whole.seen_s + whole.travel() * judge.tuning.visit_s_per_head < least_s {
         return false;
     }
     let trail = delay.trail(&group);
