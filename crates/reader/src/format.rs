@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::json::{timestamp, to_json};
 
 /// Every kind shares the one header. New columns go at the end.
-pub(crate) const COLUMNS: [&str; 72] = [
+pub(crate) const COLUMNS: [&str; 73] = [
     "kind",
     "device",
     "boot",
@@ -75,6 +75,7 @@ pub(crate) const COLUMNS: [&str; 72] = [
     "tapped_watchers",
     "missed_passers",
     "missed_watchers",
+    "covered_percent",
     "subject",
     "stage",
     "release",

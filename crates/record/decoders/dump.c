@@ -203,6 +203,7 @@ static void print_audit(const struct lookcam_audit *audit) {
     NUMBER(audit, tapped_watchers);
     NUMBER(audit, missed_passers);
     NUMBER(audit, missed_watchers);
+    NUMBER(audit, covered_percent);
 }
 
 static void print_notice(const struct lookcam_notice *notice) {

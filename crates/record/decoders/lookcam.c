@@ -269,6 +269,7 @@ static void take_audit(struct cursor *in, struct lookcam_audit *audit) {
     audit->tapped_watchers = take_u32(in);
     audit->missed_passers = take_u32(in);
     audit->missed_watchers = take_u32(in);
+    audit->covered_percent = take_byte(in);
 }
 
 static void take_notice(struct cursor *in, struct lookcam_notice *notice) {

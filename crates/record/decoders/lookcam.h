@@ -156,6 +156,7 @@ struct lookcam_audit {
     uint64_t start_ms;
     uint32_t duration_ms, observed_ms, passers, watchers;
     uint32_t tapped_passers, tapped_watchers, missed_passers, missed_watchers;
+    uint8_t covered_percent;
 };
 
 struct lookcam_notice {

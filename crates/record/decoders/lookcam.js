@@ -184,6 +184,7 @@ const KINDS = {
     tapped_watchers: unsigned,
     missed_passers: unsigned,
     missed_watchers: unsigned,
+    covered_percent: byte,
   },
   notice: {
     at_ms: unsigned,

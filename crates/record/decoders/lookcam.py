@@ -188,7 +188,8 @@ KINDS: dict[int, tuple[str, dict[str, Field]]] = {
     12: (
         "audit",
         numbers("start_ms duration_ms observed_ms passers watchers")
-        | numbers("tapped_passers tapped_watchers missed_passers missed_watchers"),
+        | numbers("tapped_passers tapped_watchers missed_passers missed_watchers")
+        | {"covered_percent": Payload.byte},
     ),
     13: (
         "notice",

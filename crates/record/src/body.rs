@@ -192,6 +192,8 @@ pub struct Audit {
     pub missed_passers: u32,
     /// The same for watchers.
     pub missed_watchers: u32,
+    /// How much of the picture's width showed nothing throughout.
+    pub covered_percent: u8,
 }
 
 /// The number of people in each zone that has any, by the zone's name.

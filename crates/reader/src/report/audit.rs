@@ -13,6 +13,8 @@ const WATCHERS_TOLERANCE: f64 = 0.2;
 const MOST_UNPAIRED: f64 = 3.0;
 /// With fewer passers, even a perfect audit leaves an error of 10 % open.
 const ENOUGH_PASSERS: u32 = 30;
+/// A post or the edge of a bezel takes less of the picture's width.
+const COVERED_PERCENT: u8 = 25;
 const Z_95: f64 = 1.96;
 
 /// One count, by the camera and by the installer.
@@ -67,15 +69,23 @@ impl Comparison {
     }
 }
 
-/// `None` if nobody passed.
+pub fn is_covered(audit: &Audit) -> bool {
+    audit.covered_percent >= COVERED_PERCENT
+}
+
+/// Whether the audit bears out the camera's figures. `None` if nobody passed.
 pub fn agrees(audit: &Audit) -> Option<bool> {
-    (audit.passers > 0 || audit.tapped_passers > 0)
-        .then(|| Comparison::of_passers(audit).agrees() && Comparison::of_watchers(audit).agrees())
+    (audit.passers > 0 || audit.tapped_passers > 0).then(|| {
+        !is_covered(audit)
+            && Comparison::of_passers(audit).agrees()
+            && Comparison::of_watchers(audit).agrees()
+    })
 }
 
 pub fn verdict(audit: &Audit) -> &'static str {
     match (agrees(audit), audit.tapped_passers >= ENOUGH_PASSERS) {
         (None, _) => "Nobody passed",
+        _ if is_covered(audit) => "Part of the view is covered",
         (Some(true), true) => "The counts agree",
         (Some(true), false) => "The counts agree, but on few people",
         (Some(false), true) => "The counts differ",
