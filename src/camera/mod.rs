@@ -20,7 +20,6 @@ mod request;
 mod reshape;
 mod rpicam;
 mod select;
-#[expect(dead_code)]
 pub mod shared;
 #[cfg(test)]
 mod testing;

@@ -1,9 +1,9 @@
 //! Lets the set-up page see the service's frames, so that the counting need not stop for it.
 //!
 //! The page asks with one byte, and gets the newest frame that it has not had: a header, and then the
-//! planes. So a slow page only misses frames. While no page is there, nothing is copied.
+//! planes, or a line that says why there is none. So a slow page only misses frames. While no page is there, nothing is copied.
 
-use std::io::{self, Read, Write};
+use std::io::{self, BufRead, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
@@ -14,7 +14,7 @@ use anyhow::{Result, bail, ensure};
 use super::{CapturedFrame, Picture, PictureBuffer, Reader, Source, Step};
 use crate::config::{CameraConfig, MAX_SOURCE_SIDE};
 use crate::device::private_socket;
-use crate::device::vitals::lock;
+use crate::device::vitals::{SharedVitals, lock};
 
 const SOCKET: &str = "frames.sock";
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
@@ -40,12 +40,12 @@ struct Latest {
 pub struct SharedFrames(Arc<(Mutex<Latest>, Condvar)>);
 
 impl SharedFrames {
-    pub fn serve(runtime_folder: &Path) -> Result<Self> {
+    pub fn serve(runtime_folder: &Path, vitals: SharedVitals) -> Result<Self> {
         let frames = Self::default();
         let shared = frames.clone();
         private_socket::serve(runtime_folder, SOCKET, move |stream| {
             lock(&shared.0.0).viewers += 1;
-            let sent = shared.send_to(stream);
+            let sent = shared.send_to(stream, &vitals);
             let mut latest = lock(&shared.0.0);
             latest.viewers -= 1;
             if latest.viewers == 0 {
@@ -72,7 +72,7 @@ impl SharedFrames {
         lock(&self.0.0).header[0] = GIVEN_UP;
     }
 
-    fn send_to(&self, mut stream: UnixStream) -> io::Result<()> {
+    fn send_to(&self, mut stream: UnixStream, vitals: &SharedVitals) -> io::Result<()> {
         let (mut sent, mut message) = (0, Vec::new());
         loop {
             stream.read_exact(&mut [0])?;
@@ -91,6 +91,12 @@ impl SharedFrames {
                 }
             }
             drop(latest);
+            if header[0] == NO_FRAME {
+                let cause = vitals
+                    .read(|vitals| vitals.camera_fault.clone())
+                    .unwrap_or("no picture is coming".into());
+                message.extend(cause.replace('\n', " ").bytes().chain(*b"\n"));
+            }
             stream.write_all(&message)?;
         }
     }
@@ -101,14 +107,16 @@ struct Viewer {
     stream: io::BufReader<UnixStream>,
     buffer: PictureBuffer,
     has_colour: bool,
-    has_frame: bool,
+    /// Why there is no frame, or empty.
+    cause: String,
 }
 
 impl Source {
     /// The running service's frames, which are upright already. They end when it starts afresh.
     pub fn of_service() -> io::Result<Self> {
         let stream = io::BufReader::new(private_socket::connect(SOCKET)?);
-        let viewer = Viewer { stream, buffer: PictureBuffer::default(), has_colour: false, has_frame: false };
+        let viewer =
+            Viewer { stream, buffer: PictureBuffer::default(), has_colour: false, cause: String::new() };
         Ok(Self::new("the service's camera".into(), Box::new(viewer), &CameraConfig::default()))
     }
 }
@@ -119,9 +127,11 @@ impl Viewer {
         self.stream.get_mut().write_all(&[0])?;
         self.stream.read_exact(header.as_flattened_mut())?;
         let [kind, time_ms, width, height] = header.map(u64::from_le_bytes);
-        self.has_frame = kind != NO_FRAME;
+        self.cause.clear();
         match kind {
-            NO_FRAME => return Ok(Step::NoCamera { time_ms }),
+            NO_FRAME => {
+                return Ok(self.stream.read_line(&mut self.cause).map(|_| Step::NoCamera { time_ms })?);
+            }
             GREY | COLOUR => self.has_colour = kind == COLOUR,
             _ => bail!("the service is not counting"),
         }
@@ -160,6 +170,6 @@ impl Reader for Viewer {
     }
 
     fn camera(&self) -> Result<&str, &str> {
-        if self.has_frame { Ok("the service's camera") } else { Err("no picture is coming. Check its cable") }
+        if self.cause.is_empty() { Ok("the service's camera") } else { Err(self.cause.trim_end()) }
     }
 }

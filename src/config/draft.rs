@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use super::{Change, Config, MAX_FILE_BYTES, passwords, read_bytes, saved, standard_text};
+use super::{Change, Config, MAX_FILE_BYTES, passwords, read_bytes, saved, standard_text, undo};
 
 const MAX_UNSAVED_CHANGES: usize = 2000;
 
@@ -68,6 +68,16 @@ impl Draft {
         self.text().and_then(|text| self.parse(&text)).with_context(|| self.path.display().to_string())
     }
 
+    /// Without the changes. `None` unless there is a sound file.
+    pub fn saved_config(&self) -> Option<Config> {
+        self.decoded().and_then(|text| self.parse(&text)).ok().filter(|_| self.exists())
+    }
+
+    /// `None` if there would be no file.
+    pub fn config_after_undo(&self) -> Result<Option<Result<Config>>> {
+        Ok(self.after_undo()?.map(|bytes| self.parse(&saved::decode(&bytes)?.0)))
+    }
+
     /// Makes all of the changes or, if the config would not be sound, none.
     pub fn change(&mut self, changes: &[Change]) -> Result<()> {
         ensure!(
@@ -125,10 +135,10 @@ impl Draft {
         else {
             return Ok(());
         };
-        let is_from_windows = self.decoded().is_ok_and(|old| old.contains("\r\n"));
-        let text = if is_from_windows { text.replace('\n', "\r\n") } else { text.clone() };
+        let text = self.with_line_endings(text);
         if let Some(old) = self.on_disk.as_ref().filter(|old| *old != text.as_bytes()) {
             self.write(&self.undo_path(), old)?;
+            self.write(&self.saved_path(), text.as_bytes())?;
         }
         self.write(&self.path, text.as_bytes())?;
         let earlier = fs::read(self.undo_path()).unwrap_or_default();
@@ -141,26 +151,48 @@ impl Draft {
         Ok(())
     }
 
-    /// Swaps the file with what it was before the latest save, so undoing twice changes nothing.
+    /// Takes back the latest save, and keeps any edit by hand since. Undoing twice changes nothing.
     pub fn undo(&mut self) -> Result<()> {
         ensure!(!self.is_changed(), "save or discard the changes first");
         self.follow_file()?;
-        let earlier = if self.made_the_file {
-            fs::rename(&self.path, self.undo_path()).map_err(|error| self.cannot_write(&error))?;
-            None
-        } else {
-            let earlier = read_if_there(&self.undo_path())?.context("there is no save to undo")?;
-            self.write(&self.path, &earlier)?;
+        let earlier = self.after_undo()?;
+        if let Some(earlier) = &earlier {
+            self.write(&self.path, earlier)?;
             self.on_disk.iter().try_for_each(|later| self.write(&self.undo_path(), later))?;
-            Some(earlier)
-        };
+            self.write(&self.saved_path(), earlier)?;
+        } else {
+            fs::rename(&self.path, self.undo_path()).map_err(|error| self.cannot_write(&error))?;
+        }
         self.made_the_file = !self.exists();
         self.on_disk = earlier;
         Ok(())
     }
 
+    fn after_undo(&self) -> Result<Option<Vec<u8>>> {
+        if self.made_the_file {
+            return Ok(None);
+        }
+        let before = read_if_there(&self.undo_path())?.context("there is no save to undo")?;
+        let edited =
+            read_if_there(&self.saved_path())?.zip(self.on_disk.clone()).filter(|(after, now)| after != now);
+        let Some((after, now)) = edited else { return Ok(Some(before)) };
+        let [before, after, now] = [before, after, now].map(|bytes| saved::decode(&bytes).map(|it| it.0));
+        Ok(Some(self.with_line_endings(&undo::take_back(&before?, &after?, &now?)?).into()))
+    }
+
+    fn with_line_endings(&self, text: &str) -> String {
+        let is_from_windows = self.decoded().is_ok_and(|old| old.contains("\r\n"));
+        if is_from_windows { text.replace('\n', "\r\n") } else { text.into() }
+    }
+
+    /// The text before the latest save.
     fn undo_path(&self) -> PathBuf {
         with_ending(&self.path, ".undo")
+    }
+
+    /// The text that the latest save wrote, by which later edits are told from it.
+    fn saved_path(&self) -> PathBuf {
+        with_ending(&self.path, ".saved")
     }
 
     fn decoded(&self) -> Result<String> {
@@ -277,6 +309,24 @@ mod tests {
         assert_eq!(Vec::from_iter(secret.map(|file| fs::metadata(file).unwrap().mode() & 0o777)), [0o600; 2]);
         draft.undo().unwrap();
         assert_eq!(fs::read(draft.config().unwrap().mqtt.password_file.unwrap()).unwrap(), b"hunter2");
+    }
+
+    #[test]
+    fn undo_keeps_an_edit_by_hand_from_before_or_after_the_save() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("lookcam.toml");
+        fs::write(&path, "[camera]\nheight_m = 2\n").unwrap();
+        let mut draft = Draft::open(&path, "").unwrap();
+        draft.change(&height(1.7)).and_then(|()| draft.save()).unwrap();
+        fs::write(&path, "[camera]\r\nheight_m = 1.7\r\nfps = 10\r\n").unwrap();
+        draft.follow_file().and_then(|_| draft.save()).unwrap();
+        for height in ["2", "1.7"] {
+            draft.undo().unwrap();
+            assert_eq!(
+                fs::read_to_string(&path).unwrap(),
+                format!("[camera]\r\nheight_m = {height}\r\nfps = 10\r\n")
+            );
+        }
     }
 
     #[test]

@@ -32,6 +32,7 @@ mod store;
 #[cfg(test)]
 mod tests;
 mod tracker;
+mod undo;
 
 use std::path::{Path, PathBuf};
 

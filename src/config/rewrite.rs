@@ -5,18 +5,21 @@ use std::ops::Range;
 use anyhow::{Context, Result};
 use toml_edit::{ArrayOfTables, Document, DocumentMut, InlineTable, Item, Table, Value};
 
+/// Of a key that the program knows by name.
+pub type Change = Edit<'static>;
+
 #[derive(Clone, Debug)]
-pub struct Change {
-    pub section: &'static str,
+pub struct Edit<'a> {
+    pub section: &'a str,
     /// Which repeat of a section such as `[[zone]]`, counted from 0. One that is not there yet is added.
     pub item: Option<usize>,
     /// `None` removes the whole repeat.
-    pub key: Option<&'static str>,
+    pub key: Option<&'a str>,
     /// `None` removes the key.
     pub value: Option<Value>,
 }
 
-impl Change {
+impl Edit<'_> {
     pub(super) fn apply(&self, text: &str) -> Result<String> {
         // The parser's own message would quote the line, which may hold a password.
         let document = Document::parse(text).ok().context("the file cannot be read as TOML")?;

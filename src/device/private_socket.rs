@@ -49,7 +49,6 @@ pub fn serve(
     Ok(())
 }
 
-#[allow(dead_code)]
 pub fn connect(name: &str) -> io::Result<UnixStream> {
     UnixStream::connect(runtime_folder().join(FOLDER).join(name)).and_then(patient)
 }

@@ -25,7 +25,6 @@ mod reporter;
 mod screens;
 mod sight;
 mod source_pixels;
-#[expect(dead_code)]
 pub mod tally;
 #[cfg(test)]
 mod tests;

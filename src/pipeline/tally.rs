@@ -49,6 +49,8 @@ pub struct News {
     pub time_ms: Option<u64>,
     pub blind_ms: u64,
     pub crowded_ms: u64,
+    /// Visits are being held back until the picture has been judged.
+    pub is_in_doubt: bool,
     pub visits: Vec<Counted>,
     pub sightings: Vec<Sighting>,
     /// The result has become a record.
@@ -88,7 +90,7 @@ impl Tally {
             let (result, mut news) = (receive::<Option<Audit>>(stream)?, News::default());
             self.update(|session| {
                 session.result = session.result.take().or(result);
-                news.time_ms = session.news.time_ms;
+                (news.time_ms, news.is_in_doubt) = (session.news.time_ms, session.news.is_in_doubt);
                 std::mem::swap(&mut news, &mut session.news);
             });
             send(stream, &news)?;
@@ -127,6 +129,7 @@ impl Tally {
             let news = &mut session.news;
             let turn_ms = time_ms.saturating_sub(news.time_ms.replace(time_ms).unwrap_or(time_ms));
             news.crowded_ms += if is_crowded { turn_ms } else { 0 };
+            news.is_in_doubt = sight == Sight::Doubted;
             let unsure_ms = std::mem::take(&mut session.doubted_ms) + turn_ms;
             match sight {
                 Sight::Clear => {}

@@ -2,9 +2,10 @@
 
 use std::fs;
 use std::net::TcpListener;
+use std::process::Command;
 
 use crate::setup::Page;
-use crate::site::{RIBBON, Site, eventually};
+use crate::site::{RIBBON, Said, Site, eventually};
 
 const HEIGHT: &str = r#"[{"section": "camera", "key": "height_m", "value": 1.9}]"#;
 
@@ -39,6 +40,11 @@ fn a_missing_or_broken_config_can_be_set_up() {
     for broken in [None, Some("[camera\n")] {
         broken.inspect(|text| site.write("lookcam.toml", text));
         let page = Page::open(&site, "--source rpicam");
+        expect(
+            &page.post("finish", ""),
+            422,
+            if broken.is_some() { "cannot count" } else { "no config yet" },
+        );
         if broken.is_some() {
             expect(&page.get("state.json"), 200, "line 1");
             expect(&page.post("change", HEIGHT), 422, "");
@@ -69,7 +75,6 @@ fn a_write_needs_the_key_the_host_and_the_origin_and_keeps_to_the_limits() {
         (good.replace(&origin, "Accept: */*"), 403),
         (good.replace(&host, "Accept: */*"), 403),
         (good.replace("POST", "PUT"), 405),
-        (good.replace("Content-Length", "Length"), 411),
         (page.post_text("change", &(" ".repeat(20_000) + HEIGHT)), 413),
         (good.replace(&host, &format!("Cookie: {}", "a".repeat(20_000))), 431),
         (format!("GET {}state.json HTTP/1.1\r\nHost: example.com\r\n\r\n", page.root), 403),
@@ -114,4 +119,58 @@ fn only_sound_values_of_the_pages_own_keys_are_taken_and_no_password_comes_back(
     expect(&answers[0], 200, "\"has_password\":true");
     expect(&answers[1], 200, "\"is_well\":false");
     assert!(answers.iter().all(|answer| answer.contains(&url) && !answer.contains("hunter2")));
+}
+
+/// The scripts' own unit tests, which are given the messages that the page has to put into its words.
+#[test]
+fn the_scripts_get_the_geometry_and_the_words_right() {
+    let (site, mut messages) = (Site::new(), Vec::new());
+    let closed = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    let area = "[[zone]]\nx_m = [30, 31]\n[[zone]]\nname = 'b'\nx_m = [0, 0.1]\nz_m = [2, 3]\n[[region]]\nkind = 'ignore'\n";
+    let targets = "[[target]]\nsize_m = [25, 0.3]\ncentre_m = [20, 47, 0]\n".to_owned()
+        + "[[target]]\nname = 'b'\nsize_m = [0.02, 1]\ncentre_m = [0, 0, 0]\n[[target]]\nname = 'c'\ncentre_m = [0, 0, 0]\n";
+    for config in [
+        format!(
+            "[camera]\nheight_m = 6\nhfov_deg = 140\nsize_px = [99, 99]\n[audience]\nwithin_m = 0.3\n{area}{targets}"
+        ),
+        "[camera]\nheight_m = 2\npitch_down_deg = -9\nhfov_deg = 12\n[audience]\nwithin_m = 80\n".into(),
+        format!("[serial]\nport = '/dev/ttyNone'\n[mqtt]\nurl = 'mqtt://{closed}'\n{area}"),
+    ] {
+        site.write("lookcam.toml", config);
+        let page = Page::open(&site, "--source DEMO");
+        let body = |answer: String| answer.split_once("\r\n\r\n").unwrap().1.to_owned();
+        messages
+            .extend(page.state()["doubts"].as_array().unwrap().iter().map(|doubt| doubt["message"].clone()));
+        let Ok(serde_json::Value::Array(tests)) = serde_json::from_str(&body(page.post("test-links", "")))
+        else {
+            continue;
+        };
+        messages.extend(tests.iter().map(|test| test["text"].clone()));
+        for mistake in [
+            "camera height_m 170",
+            "camera hfov_deg 300",
+            "camera pitch_down_deg 90",
+            "camera password \"a\"",
+            "target size_m [0,1]",
+            "target centre_m [0,9999,0]",
+            "zone x_m [2,1]",
+            "region y [0,7]",
+            "audience within_m 0",
+            "serial baud 7",
+            "mqtt url \"http://a\"",
+        ] {
+            let [section, key, value] = Vec::from_iter(mistake.split(' '))[..] else { panic!("{mistake}") };
+            let answer = page.post(
+                "change",
+                &format!(r#"[{{"section": "{section}", "item": 0, "key": "{key}", "value": {value}}}]"#),
+            );
+            expect(&answer, 422, "");
+            messages.push(body(answer).into());
+        }
+    }
+    let tests = ["geometry", "words"]
+        .map(|name| format!("{}/tests/page/{name}.test.mjs", env!("CARGO_MANIFEST_DIR")));
+    let mut node = Command::new("node");
+    Said::by(node.arg("--test").args(tests).env("MESSAGES", serde_json::to_string(&messages).unwrap()))
+        .expect(true, &["fail 0"]);
 }

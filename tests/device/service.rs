@@ -127,8 +127,20 @@ fn the_camera_is_lent_to_one_command_and_comes_back_when_that_is_killed() {
     service.comes_to_say(": healthy");
     let page = Page::open(&site, "");
     page.comes_to_show("\"width\":128");
-    service.comes_to_say("paused");
+    assert_eq!(page.state()["counting"], "goes_on");
+    site.lookcam("status").expect(true, &[": healthy"]);
+    let turn = |degrees| {
+        page.post("change", &format!(r#"[{{"section": "camera", "key": "rotate_deg", "value": {degrees}}}]"#))
+    };
+    turn(90);
+    page.comes_to_show("\"counting\":\"paused\"");
     site.lookcam("doctor --config lookcam.toml").expect(false, &["end that one first"]);
+    page.post("save", "");
+    page.comes_to_show("\"counting\":\"goes_on\"");
+    service.comes_to_say(": healthy");
+    page.comes_to_show("\"width\":72");
+    turn(0);
+    service.comes_to_say("paused");
     drop(page);
     service.comes_to_say(": healthy");
 }

@@ -154,6 +154,10 @@ impl Page {
         self.request(&format!("{}{name}", self.root))
     }
 
+    pub fn state(&self) -> serde_json::Value {
+        serde_json::from_str(self.get("state.json").split_once("\r\n\r\n").unwrap().1).unwrap()
+    }
+
     #[track_caller]
     pub fn comes_to_show(&self, text: &str) {
         eventually(text, || self.get("state.json").contains(text));

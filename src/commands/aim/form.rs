@@ -7,9 +7,10 @@ use lookcam_tracker::Settings;
 use lookcam_tracker::capacity::{MAX_REGIONS, MAX_TARGETS, MAX_ZONES};
 use serde_json::Value;
 
-use super::view::{fixed_numbers, numbers, object};
+use super::state::{self, Audience, Camera, Mqtt, Region, Serial, Site, Target, Zone};
+use super::view::floats;
 use crate::camera::Source;
-use crate::config::{Change, Config, check_password_file};
+use crate::config::{Change, Config, TargetConfig, check_password_file};
 use crate::device::board::Board;
 
 /// Each section, how often it may be repeated if at all, and its keys.
@@ -17,7 +18,7 @@ const KEYS: [(&str, Option<usize>, &str); 7] = [
     (
         "camera",
         None,
-        "source username password password_file size_px rotate_deg mirror hfov_deg height_m pitch_down_deg",
+        "source username password password_file size_px rotate_deg mirror hfov_deg lens height_m pitch_down_deg",
     ),
     ("target", Some(MAX_TARGETS), "name centre_m size_m"),
     ("zone", Some(MAX_ZONES), "name x_m z_m audience"),
@@ -28,30 +29,25 @@ const KEYS: [(&str, Option<usize>, &str); 7] = [
 ];
 const MAX_CHANGES_AT_ONCE: usize = 32;
 
-/// Reads a JSON list of `{"section", "item", "key", "value"}`. What is null or left out is as in [`Change`].
 pub fn changes(body: &[u8], config: &Path) -> Result<Vec<Change>> {
-    let list: Value = serde_json::from_slice(body).context("the changes are not JSON")?;
-    let list = list.as_array().filter(|list| list.len() <= MAX_CHANGES_AT_ONCE);
-    list.with_context(|| format!("send a list of at most {MAX_CHANGES_AT_ONCE} changes"))?
-        .iter()
-        .map(|asked| change(asked, config))
-        .collect()
+    // The parser's own message could repeat a password.
+    let list: Vec<state::Change> = serde_json::from_slice(body).ok().context("that is no list of changes")?;
+    ensure!(list.len() <= MAX_CHANGES_AT_ONCE, "send a list of at most {MAX_CHANGES_AT_ONCE} changes");
+    list.iter().map(|asked| change(asked, config)).collect()
 }
 
-fn change(asked: &Value, config: &Path) -> Result<Change> {
+fn change(asked: &state::Change, config: &Path) -> Result<Change> {
     const NO_SUCH_KEY: &str = "the page cannot change that: edit the file";
     let &(section, most, keys) =
-        KEYS.iter().find(|(name, ..)| asked["section"] == *name).context(NO_SUCH_KEY)?;
-    let item = match (most, asked["item"].as_u64()) {
-        (Some(most), Some(index)) if index < most as u64 => Some(index as usize),
+        KEYS.iter().find(|(name, ..)| asked.section == *name).context(NO_SUCH_KEY)?;
+    let item = match (most, asked.item) {
+        (Some(most), Some(index)) if index < most => Some(index),
         (Some(most), _) => bail!("there can be at most {most} {section}s"),
         (None, _) => None,
     };
-    let (key, value) = (keys.split(' ').find(|key| asked["key"] == *key), &asked["value"]);
-    ensure!(key.is_some() || (asked["key"].is_null() && item.is_some() && value.is_null()), NO_SUCH_KEY);
-    if value.is_null() {
-        return Ok(Change { section, item, key, value: None });
-    }
+    let key = keys.split(' ').find(|&key| asked.key.as_deref() == Some(key));
+    ensure!(key.is_some() || (asked.key.is_none() && item.is_some() && asked.value.is_none()), NO_SUCH_KEY);
+    let Some(value) = &asked.value else { return Ok(Change { section, item, key, value: None }) };
     let text = value.as_str().unwrap_or_default();
     let is_device = text.starts_with("/dev/") && !text.contains("..");
     match key {
@@ -93,61 +89,59 @@ fn in_toml(value: &Value) -> Result<toml_edit::Value> {
     })
 }
 
-/// The config, in the shape of the file. `settings` has the targets where calibration put them.
-pub fn site(config: &Config, settings: &Settings) -> Value {
+/// `settings` has the targets where calibration put them.
+pub fn site(config: &Config, settings: &Settings) -> Site {
     let Config { camera, serial, mqtt, .. } = config;
-    let targets = config.targets.iter().zip(&settings.targets).map(|(entered, used)| {
-        let calibrated = used.calibration.and(used.centre_m);
-        object(&mut [
-            ("name", entered.name.as_str().into()),
-            ("centre_m", entered.centre_m.map(|centre| numbers(&centre)).into()),
-            ("size_m", numbers(&entered.size_m)),
-            ("calibrated_m", calibrated.map(|centre| fixed_numbers(&centre)).into()),
-        ])
+    let name_of = |variant: &dyn std::fmt::Debug| format!("{variant:?}").to_ascii_lowercase();
+    let targets = config.targets.iter().enumerate().map(|(index, entered)| Target {
+        name: entered.name.clone(),
+        centre_m: entered.centre_m,
+        size_m: entered.size_m,
+        has_default_size: entered.size_m == TargetConfig::default().size_m,
+        calibrated_m: settings
+            .targets
+            .get(index)
+            .and_then(|used| used.calibration.and(used.centre_m))
+            .map(floats),
     });
-    let zones = config.zones.iter().map(|zone| {
-        object(&mut [
-            ("name", zone.name.as_str().into()),
-            ("x_m", numbers(&zone.x_m)),
-            ("z_m", numbers(&zone.z_m)),
-            ("radius_m", zone.radius_m.into()),
-            ("audience", zone.audience.into()),
-        ])
+    let zones = config.zones.iter().map(|zone| Zone {
+        name: zone.name.clone(),
+        x_m: zone.x_m,
+        z_m: zone.z_m,
+        radius_m: zone.radius_m,
+        audience: zone.audience,
     });
-    let regions = settings.regions.iter().zip(&config.regions).map(|(used, entered)| {
-        let kind = format!("{:?}", used.kind).to_ascii_lowercase();
-        object(&mut [("kind", kind.into()), ("x", numbers(&entered.x)), ("y", numbers(&entered.y))])
+    let regions =
+        config.regions.iter().filter_map(|it| Some(Region { kind: name_of(&it.kind?), x: it.x, y: it.y }));
+    let port = serial.port.as_ref().map(|port| {
+        if *port == Board::this().uart.port { "auto".into() } else { port.to_string_lossy().into() }
     });
-    let port = serial
-        .port
-        .as_ref()
-        .map(|port| if *port == Board::this().uart.port { "auto".into() } else { port.to_string_lossy() });
-    let camera = object(&mut [
-        ("source", camera.source.to_string().into()),
-        ("username", camera.username.clone().into()),
-        ("has_password", (camera.password.is_some() || camera.password_file.is_some()).into()),
-        ("size_px", camera.size_px.map(|size| numbers(&size.map(f64::from))).into()),
-        ("rotate_deg", camera.rotate_deg.into()),
-        ("mirror", camera.mirror.into()),
-        ("hfov_deg", camera.hfov_deg.into()),
-        ("height_m", camera.height_m.into()),
-        ("pitch_down_deg", camera.pitch_down_deg.into()),
-        ("floor_xz_m", numbers(&camera.floor_xz_m)),
-        ("yaw_deg", camera.yaw_deg.into()),
-    ]);
-    let mqtt = object(&mut [
-        ("url", mqtt.url.as_ref().map(ToString::to_string).into()),
-        ("username", mqtt.username.clone().into()),
-        ("has_password", (mqtt.password.is_some() || mqtt.password_file.is_some()).into()),
-    ]);
-    object(&mut [
-        ("camera", camera),
-        ("target", targets.collect()),
-        ("zone", zones.collect()),
-        ("region", regions.collect()),
-        ("audience", object(&mut [("within_m", config.audience.within_m.into())])),
-        ("peers_xz_m", settings.peers_xz_m.iter().map(|place| fixed_numbers(place)).collect()),
-        ("serial", object(&mut [("port", port.into()), ("baud", serial.baud.into())])),
-        ("mqtt", mqtt),
-    ])
+    Site {
+        camera: Camera {
+            source: camera.source.to_string(),
+            username: camera.username.clone(),
+            has_password: camera.password.is_some() || camera.password_file.is_some(),
+            size_px: camera.size_px,
+            rotate_deg: camera.rotate_deg,
+            mirror: camera.mirror,
+            hfov_deg: camera.hfov_deg,
+            lens: camera.lens.map(|lens| name_of(&lens)),
+            is_fisheye: camera.is_fisheye(),
+            height_m: camera.height_m,
+            pitch_down_deg: camera.pitch_down_deg,
+            floor_xz_m: camera.floor_xz_m,
+            yaw_deg: camera.yaw_deg,
+        },
+        target: targets.collect(),
+        zone: zones.collect(),
+        region: regions.collect(),
+        audience: Audience { within_m: config.audience.within_m },
+        peers_xz_m: settings.peers_xz_m.iter().copied().map(floats).collect(),
+        serial: Serial { port, baud: serial.baud },
+        mqtt: Mqtt {
+            url: mqtt.url.as_ref().map(ToString::to_string),
+            username: mqtt.username.clone(),
+            has_password: mqtt.password.is_some() || mqtt.password_file.is_some(),
+        },
+    }
 }

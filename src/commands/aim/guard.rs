@@ -3,19 +3,21 @@
 //! Every address begins with a random key, so another user of the machine or the network cannot reach
 //! the page. The checks of `Host` and `Origin` keep other web sites out even if the key has leaked.
 
-use std::fs::{self, File};
-use std::io::{self, Read};
+use std::fs;
 use std::net::IpAddr;
 use std::sync::Mutex;
 use std::time::Instant;
 
+use hyper::StatusCode;
+use subtle::ConstantTimeEq;
+
 use crate::device::vitals::lock;
 
-/// A status line's code and words, and an explanation.
-pub type Refusal = (&'static str, &'static str);
+/// With an explanation.
+pub type Refusal = (StatusCode, &'static str);
 
-pub const NOT_FOUND: Refusal = ("404 Not Found", "Open the whole address that lookcam aim printed.");
-const TOO_FAST: Refusal = ("429 Too Many Requests", "Too many requests: wait a second, and try again.");
+pub const NOT_FOUND: Refusal = (StatusCode::NOT_FOUND, "Open the whole address that lookcam aim printed.");
+const TOO_FAST: Refusal = (StatusCode::TOO_MANY_REQUESTS, "Too many requests: wait a second, and try again.");
 
 /// What the guard needs of a request.
 pub struct Knock<'a> {
@@ -23,6 +25,15 @@ pub struct Knock<'a> {
     pub path: &'a str,
     pub host: Option<&'a str>,
     pub origin: Option<&'a str>,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Way {
+    /// A path, without the key before it.
+    Inside(String),
+    /// The form that asks for the card's key, and its style sheet.
+    Door,
+    DoorStyle,
 }
 
 /// Lets through so many a second, after a burst of three seconds' worth.
@@ -54,6 +65,8 @@ pub struct Guard {
     /// The key between two slashes.
     pub root: String,
     own_name: String,
+    has_door: bool,
+    guesses: RateLimit,
     reads: RateLimit,
     writes: RateLimit,
     /// Strangers have their own, so that they cannot use up the installer's.
@@ -65,40 +78,53 @@ pub fn own_name() -> String {
 }
 
 impl Guard {
-    pub fn new() -> io::Result<Self> {
-        let mut key = [0; 8];
-        File::open("/dev/urandom")?.read_exact(&mut key)?;
+    pub fn new(has_door: bool) -> anyhow::Result<Self> {
         Ok(Self {
-            root: format!("/{:016x}/", u64::from_le_bytes(key)),
+            root: format!("/{:016x}/", getrandom::u64()?),
             own_name: own_name(),
+            has_door,
+            guesses: RateLimit::new(1.0),
             reads: RateLimit::new(60.0),
             writes: RateLimit::new(10.0),
             strangers: RateLimit::new(5.0),
         })
     }
 
-    /// Returns the path without its key.
-    pub fn admit<'a>(&self, knock: &Knock<'a>, now: Instant) -> Result<&'a str, Refusal> {
-        match self.check(knock) {
-            Ok(path) => if knock.is_write { &self.writes } else { &self.reads }.take(now).map(|()| path),
-            Err(refusal) => self.strangers.take(now).and(Err(refusal)),
-        }
+    pub fn admit(&self, knock: &Knock<'_>, now: Instant) -> Result<Way, Refusal> {
+        let way = self.check(knock);
+        let limit = match (&way, knock.is_write) {
+            (Ok(Way::Inside(_)), true) => &self.writes,
+            (Ok(Way::Inside(_)), false) => &self.reads,
+            (Ok(_), true) => &self.guesses,
+            _ => &self.strangers,
+        };
+        limit.take(now).and(way)
     }
 
-    fn check<'a>(&self, knock: &Knock<'a>) -> Result<&'a str, Refusal> {
+    fn check(&self, knock: &Knock<'_>) -> Result<Way, Refusal> {
         // A script may leave out both headers when it only reads. A browser never leaves out `Host`.
         if !knock.host.is_none_or(|host| self.is_own_host(host)) {
-            return Err(("403 Forbidden", "Open the page by the camera's IP address or its own host name."));
+            return Err((
+                StatusCode::FORBIDDEN,
+                "Open the page by the camera's IP address or its own host name.",
+            ));
         }
         let is_own_origin =
             knock.host.is_some() && knock.origin.and_then(|it| it.strip_prefix("http://")) == knock.host;
         if !is_own_origin && (knock.is_write || knock.origin.is_some()) {
-            return Err(("403 Forbidden", "This request does not come from the page itself."));
+            return Err((StatusCode::FORBIDDEN, "This request does not come from the page itself."));
+        }
+        match knock.path {
+            "/" if self.has_door => return Ok(Way::Door),
+            "/page.css" if self.has_door && !knock.is_write => return Ok(Way::DoorStyle),
+            _ => {}
         }
         let (key, rest) = knock.path.split_at_checked(self.root.len()).ok_or(NOT_FOUND)?;
-        // Takes as long however much of the key is right.
-        let difference = key.bytes().zip(self.root.bytes()).fold(0, |bits, (a, b)| bits | (a ^ b));
-        if std::hint::black_box(difference) == 0 { Ok(rest) } else { Err(NOT_FOUND) }
+        if key.as_bytes().ct_eq(self.root.as_bytes()).into() {
+            Ok(Way::Inside(rest.into()))
+        } else {
+            Err(NOT_FOUND)
+        }
     }
 
     /// Another site could point a name of its own at this machine, but none of these. Any port will
@@ -120,7 +146,7 @@ mod tests {
 
     #[test]
     fn only_this_machines_names_are_its_own() {
-        let guard = Guard { own_name: "kiosk".into(), ..Guard::new().unwrap() };
+        let guard = Guard { own_name: "kiosk".into(), ..Guard::new(false).unwrap() };
         for host in
             ["127.0.0.1:8080", "192.168.1.9", "[::1]:80", "[::1]", "localhost:9", "Kiosk.local:8080", "kiosk"]
         {
@@ -140,15 +166,15 @@ mod tests {
 
     #[test]
     fn each_kind_of_request_has_its_own_rate() {
-        let (guard, start) = (Guard::new().unwrap(), Instant::now());
+        let (guard, start) = (Guard::new(true).unwrap(), Instant::now());
         let answered = |path: &str, is_write, seconds| {
             let knock = Knock { is_write, path, host: Some("localhost"), origin: Some("http://localhost") };
             (0..1000)
                 .filter(|_| guard.admit(&knock, start + Duration::from_secs(seconds)) != Err(TOO_FAST))
                 .count()
         };
-        for (seconds, expected) in [(0, [15, 30, 180]), (1, [5, 10, 60]), (3600, [15, 30, 180])] {
-            let kinds = [("/guess/", false), (&*guard.root, true), (&*guard.root, false)];
+        for (seconds, expected) in [(0, [15, 3, 30, 180]), (1, [5, 1, 10, 60]), (3600, [15, 3, 30, 180])] {
+            let kinds = [("/guess/", false), ("/", true), (&*guard.root, true), (&*guard.root, false)];
             assert_eq!(kinds.map(|(path, is_write)| answered(path, is_write, seconds)), expected);
         }
     }

@@ -4,16 +4,14 @@ use std::sync::Mutex;
 
 use anyhow::{Context, Result, ensure};
 use lookcam_link::serial;
-use serde_json::Value;
 
-use super::view::object;
+use super::state::LinkResult;
 use crate::config::Config;
 use crate::delivery::{Proof, prove};
 use crate::device::board;
 use crate::device::identity::device_id;
 
-/// A list of `{"is_well", "text"}`, in which `is_well` is null for a doubt.
-pub fn run(config: &Config) -> Result<Value> {
+pub fn run(config: &Config) -> Result<Vec<LinkResult>> {
     // A silent broker takes seconds, and must not hold up more than one of the server's threads.
     static RUNNING: Mutex<()> = Mutex::new(());
     let _running = RUNNING.try_lock().ok().context("a test is running already")?;
@@ -25,7 +23,7 @@ pub fn run(config: &Config) -> Result<Value> {
             Ok(Proof::Failed { cause, fix }) => (Some(false), format!("{link}: {cause}: {fix}")),
             Err(error) => (Some(false), format!("{link}: {error:#}")),
         };
-        results.push(object(&mut [("is_well", is_well.into()), ("text", text.into())]));
+        results.push(LinkResult { is_well, text });
     };
     if let Some(port) = &config.serial.port {
         let proof = serial::open_port(port, config.serial.baud).and_then(|_| {
@@ -39,5 +37,5 @@ pub fn run(config: &Config) -> Result<Value> {
         say(&url, device_id(config.records.device).and_then(|device| prove(broker, config, device)));
     }
     ensure!(!results.is_empty(), "name a serial port or a broker first");
-    Ok(results.into())
+    Ok(results)
 }

@@ -1,10 +1,10 @@
 //! What the page is told of a frame: boxes, angles and places, but nothing of how anyone looks.
 
 use lookcam_tracker::{
-    Fx, LEAST_HEAD_FOR_EYES_PX, LEAST_HEAD_FOR_LOOKS_PX, Person, Rect, RegionKind, Settings, Tracker,
+    Fx, LEAST_HEAD_FOR_EYES_PX, LEAST_HEAD_FOR_LOOKS_PX, Person, Projection, Rect, Settings, Tracker,
 };
-use serde_json::Value;
 
+use super::state::{self, Frame, Region};
 use crate::camera::CapturedFrame;
 
 /// The height of a head, in the camera's pixels, from which looks are judged well.
@@ -14,31 +14,18 @@ const HEAD_M: f64 = 0.235;
 
 /// Why someone who is in plain view does not count where they are.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Exclusion {
-    Ignored,
+enum Exclusion {
     TooFar,
     OutsideAudience,
 }
 
-/// Does what `json!` does, in a fraction of the code for each key.
-#[inline(never)]
-pub fn object(entries: &mut [(&str, Value)]) -> Value {
-    entries.iter_mut().map(|(key, value)| ((*key).to_owned(), value.take())).collect()
+pub fn floats<const N: usize>(values: [Fx; N]) -> [f64; N] {
+    values.map(Fx::to_num)
 }
 
-#[inline(never)]
-pub fn numbers(values: &[f64]) -> Value {
-    values.into()
-}
-
-#[inline(never)]
-pub fn fixed_numbers(values: &[Fx]) -> Value {
-    values.iter().map(|value| value.to_num::<f64>()).collect()
-}
-
-/// Takes out what would hide people from the page, so that it can show them with the reason.
+/// Takes out the audience's limits, so that the page can show who is outside them. Ignored regions stay,
+/// since the tracker follows people through one, and only it can tell whom.
 pub fn reveal_everyone(settings: &mut Settings) {
-    settings.regions.retain(|region| region.kind != RegionKind::Ignore);
     settings.zones.clear();
     settings.audience_within_m = None;
 }
@@ -52,19 +39,12 @@ fn place(person: &Person, settings: &Settings) -> [f64; 2] {
     person.floor_xz_m.map_or(by_head, |place| place.map(Fx::to_num))
 }
 
-/// By the tracker's own rules, for a picture of this width and height.
-pub fn exclusion(person: &Person, settings: &Settings, size: [usize; 2]) -> Option<Exclusion> {
-    let holds = |[low, high]: [Fx; 2], value: f64| low <= value && value <= high;
-    let head = person.head.unwrap_or(Rect { height: Fx::ZERO, ..person.body });
-    let share = |at: Fx, axis: usize| at.to_num::<f64>() / size[axis] as f64;
-    let (across, down) = (share(head.x + head.width / 2, 0), share(head.y + head.height / 2, 1));
-    let mut ignored = settings.regions.iter().filter(|region| region.kind == RegionKind::Ignore);
+/// By the tracker's own rules.
+fn exclusion(person: &Person, settings: &Settings) -> Option<Exclusion> {
     let ([x, z], [camera_x, camera_z]) =
         (place(person, settings), settings.camera.floor_xz_m.map(Fx::to_num::<f64>));
     let mut audience = settings.zones.iter().filter(|zone| zone.audience).peekable();
-    if ignored.any(|region| holds(region.x, across) && holds(region.y, down)) {
-        Some(Exclusion::Ignored)
-    } else if settings
+    if settings
         .audience_within_m
         .is_some_and(|reach| reach.to_num::<f64>() < (x - camera_x).hypot(z - camera_z))
     {
@@ -79,49 +59,49 @@ pub fn exclusion(person: &Person, settings: &Settings, size: [usize; 2]) -> Opti
 }
 
 /// `settings` are those of the config, whatever the tracker was given.
-pub fn frame(captured: &CapturedFrame<'_>, tracker: &Tracker<'_>, settings: &Settings) -> Value {
-    let size = [captured.picture.width(), captured.picture.height()];
-    let focal_px = size[0] as f64 / 2.0 / (settings.camera.hfov_deg.to_num::<f64>() / 2.0).to_radians().tan();
-    let range_m = |head_px: u32| Value::from(focal_px * HEAD_M / f64::from(head_px));
-    let screens = tracker
-        .screens()
-        .map(|screen| object(&mut [("x", fixed_numbers(&screen.x)), ("y", fixed_numbers(&screen.y))]));
-    object(&mut [
-        ("width", size[0].into()),
-        ("height", size[1].into()),
-        ("focal_px", focal_px.into()),
-        ("least_head_px", LEAST_HEAD_FOR_LOOKS_PX.into()),
-        ("good_head_px", GOOD_HEAD_PX.into()),
-        ("range_m", range_m(GOOD_HEAD_PX)),
-        ("head_range_m", range_m(LEAST_HEAD_FOR_LOOKS_PX)),
-        ("eye_range_m", if settings.eyes { range_m(LEAST_HEAD_FOR_EYES_PX) } else { Value::Null }),
-        ("brightness", captured.brightness.into()),
-        ("fault", captured.verdict.fault().map(|fault| fault.to_string()).into()),
-        ("screens", screens.collect()),
-        ("people", tracker.people().map(|seen| person(&seen, settings, size)).collect()),
-    ])
+pub fn frame(captured: &CapturedFrame<'_>, tracker: &Tracker<'_>, settings: &Settings) -> Frame {
+    let (width, half_view) =
+        (captured.picture.width(), (settings.camera.hfov_deg.to_num::<f64>() / 2.0).to_radians());
+    let is_fisheye = settings.camera.projection == Projection::Fisheye;
+    let focal_px = width as f64 / 2.0 / if is_fisheye { half_view } else { half_view.tan() };
+    let range_m = |head_px: u32| focal_px * HEAD_M / f64::from(head_px);
+    let screens =
+        tracker.screens().map(|it| Region { kind: "screen".into(), x: floats(it.x), y: floats(it.y) });
+    Frame {
+        width,
+        height: captured.picture.height(),
+        focal_px,
+        least_head_px: LEAST_HEAD_FOR_LOOKS_PX,
+        good_head_px: GOOD_HEAD_PX,
+        range_m: range_m(GOOD_HEAD_PX),
+        head_range_m: range_m(LEAST_HEAD_FOR_LOOKS_PX),
+        eye_range_m: settings.eyes.then(|| range_m(LEAST_HEAD_FOR_EYES_PX)),
+        brightness: captured.brightness,
+        fault: captured.verdict.fault().map(|fault| fault.to_string()),
+        screens: screens.collect(),
+        people: tracker.people().map(|seen| person(&seen, settings)).collect(),
+    }
 }
 
-fn person(person: &Person, settings: &Settings, size: [usize; 2]) -> Value {
-    let corners = |rect: Rect| fixed_numbers(&[rect.x, rect.y, rect.width, rect.height]);
-    let exclusion = exclusion(person, settings, size);
+fn person(person: &Person, settings: &Settings) -> state::Person {
+    let corners = |rect: Rect| floats([rect.x, rect.y, rect.width, rect.height]);
+    let exclusion = exclusion(person, settings);
     let why_not = exclusion.map(|exclusion| match exclusion {
-        Exclusion::Ignored => "in an ignored region",
         Exclusion::TooFar => "beyond the audience's distance",
         Exclusion::OutsideAudience => "outside the audience's zones",
     });
-    object(&mut [
-        ("id", person.id.into()),
-        ("body", corners(person.body)),
-        ("head", person.head.map(corners).into()),
-        ("pan", person.pan.map(Fx::to_num::<f64>).into()),
-        ("tilt", person.tilt.map(Fx::to_num::<f64>).into()),
-        ("gaze", person.gaze_deg.map(|gaze| fixed_numbers(&gaze)).into()),
-        ("head_m", fixed_numbers(&person.head_m)),
-        ("place_m", numbers(&place(person, settings))),
-        ("target", person.target.filter(|_| exclusion.is_none()).into()),
-        ("why_not_counted", why_not.into()),
-    ])
+    state::Person {
+        id: person.id,
+        body: corners(person.body),
+        head: person.head.map(corners),
+        pan: person.pan.map(Fx::to_num),
+        tilt: person.tilt.map(Fx::to_num),
+        gaze: person.gaze_deg.map(floats),
+        head_m: floats(person.head_m),
+        place_m: place(person, settings),
+        target: person.target.filter(|_| exclusion.is_none()),
+        why_not_counted: why_not.map(Into::into),
+    }
 }
 
 #[cfg(test)]
@@ -138,15 +118,14 @@ mod tests {
         let person = filled!(Person { head: Some(Rect { x, y, width, height }), head_m });
         let zone = "[[zone]]\naudience = true\nx_m = [2, 4]\nz_m = [-1, 1]";
         for (config, expected) in [
-            ("[[region]]\nkind = 'ignore'\nx = [0.4, 0.6]\ny = [0, 0.3]", Some(Exclusion::Ignored)),
-            ("[[region]]\nkind = 'ignore'\ny = [0.3, 1]\n[[region]]\nkind = 'exit'", None),
+            ("[[region]]\nkind = 'ignore'\nx = [0.4, 0.6]\ny = [0, 0.3]", None),
             ("audience.within_m = 2.5", Some(Exclusion::TooFar)),
             ("audience.within_m = 3.5\ncamera.floor_xz_m = [9, 9]", None),
             (zone, Some(Exclusion::OutsideAudience)),
             (&format!("camera.yaw_deg = 90\n{zone}"), None),
         ] {
             let settings = Config::parse(config).unwrap().settings().unwrap();
-            assert_eq!(exclusion(&person, &settings, [640, 360]), expected, "{config}");
+            assert_eq!(exclusion(&person, &settings), expected, "{config}");
         }
     }
 }

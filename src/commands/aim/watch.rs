@@ -9,11 +9,11 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use lookcam_tracker::{Settings, Tables};
 
+use super::feed::{self, Feed};
 use super::setup::{Seen, Setup};
-use super::view::{self, Exclusion};
-use super::{Args, POLL};
-use crate::camera::Source;
-use crate::camera::lock::ServicePause;
+use super::state::Counting;
+use super::{POLL, view};
+use crate::camera::{Capture, Source};
 use crate::config::{CameraConfig, Config};
 use crate::device::shutdown::Shutdown;
 use crate::device::vitals::lock;
@@ -26,46 +26,54 @@ use crate::pipeline::preview::{Update, follow};
 struct Plan {
     /// Without what only places the camera, so that a new height does not reopen it.
     camera: CameraConfig,
+    /// Whether the saved config gives the frames that the draft asks for.
+    is_captured_as_saved: bool,
     settings: Settings,
     is_measuring: bool,
+    is_auditing: bool,
+    saves: u32,
 }
 
 impl Plan {
     fn of(setup: &Setup) -> Self {
-        let (mut camera, mut settings) = (setup.config.camera.clone(), setup.settings.clone());
-        (camera.height_m, camera.pitch_down_deg, camera.floor_xz_m, camera.yaw_deg) =
-            (None, None, [0.0; 2], 0.0);
+        let (camera, mut settings) = (feed::unplaced(&setup.config.camera), setup.settings.clone());
         view::reveal_everyone(&mut settings);
         if setup.is_measuring {
             Survey::unbias(&mut settings);
         }
-        Self { camera, settings, is_measuring: setup.is_measuring }
+        Self {
+            is_captured_as_saved: setup
+                .saved_camera
+                .as_ref()
+                .is_some_and(|it| feed::captures_alike(it, &camera)),
+            camera,
+            settings,
+            is_measuring: setup.is_measuring,
+            is_auditing: setup.is_auditing(),
+            saves: setup.saves,
+        }
     }
 }
 
 struct Watch<'a> {
-    args: &'a Args,
     setup: &'a Mutex<Setup>,
     shutdown: &'a Shutdown,
+    shows_picture: bool,
     tables: Tables<'static>,
-    pause: Option<ServicePause>,
-    /// It stays open while the camera's keys stay the same.
+    /// It stays open while the camera's keys stay the same. It must be dropped before `feed` gives the camera back.
     source: Option<Source>,
+    feed: Feed<'a>,
     survey: Survey,
 }
 
 /// Returns when the time is up, or a pipe has ended.
-pub fn run(
-    args: &Args,
-    setup: &Mutex<Setup>,
-    shutdown: &Shutdown,
-    pause: Option<ServicePause>,
-) -> Result<()> {
+pub fn run(feed: Feed<'_>, shows_picture: bool, setup: &Mutex<Setup>, shutdown: &Shutdown) -> Result<()> {
     let mut before = Plan::of(&lock(setup));
     let tables = lock(setup).config.tracker.load_tables()?;
-    let survey = Survey::new(&before.camera);
-    let mut watch = Watch { args, setup, shutdown, tables, pause, source: None, survey };
-    while !watch.is_over() {
+    let (survey, own_source) = (Survey::new(&before.camera), feed.site.source.as_deref());
+    let mut watch = Watch { setup, shutdown, shows_picture, tables, source: None, feed, survey };
+    loop {
+        let is_over = watch.is_over();
         let (plan, config) = {
             let mut setup = lock(setup);
             let plan = Plan::of(&setup);
@@ -74,32 +82,49 @@ pub fn run(
             }
             (plan, setup.config.clone())
         };
-        let name = args.site.source.as_deref().unwrap_or(Path::new(&config.camera.source));
+        let name = own_source.unwrap_or(Path::new(&config.camera.source));
         // A file plays again, but a pipe cannot.
-        let (is_file, is_camera) = (name.is_file(), Source::is_camera(Some(name), &config));
+        let is_file = name.is_file() && watch.feed.counting != Counting::GoesOn;
+        let is_camera = Source::is_camera(Some(name), &config) || watch.feed.counting == Counting::GoesOn;
+        if plan.saves != before.saves && is_camera {
+            watch.source = None;
+            // A running service holds the old view in its memory, and writes it back as it stops.
+            let forgotten = watch.feed.stop_service(&config).and_then(|()| Ok(lock(setup).forget_view()?));
+            forgotten.unwrap_or_else(|error| log::warn!("{error:#}"));
+        }
+        if is_over {
+            return Ok(());
+        }
         if plan.camera != before.camera || (plan.is_measuring && !before.is_measuring) {
             watch.survey = Survey::new(&plan.camera);
         }
-        let is_other_camera = plan.camera != before.camera && (is_file || is_camera);
-        if is_other_camera || (is_file && plan.is_measuring != before.is_measuring) {
+        let is_other_camera =
+            plan.camera != before.camera || plan.is_captured_as_saved != before.is_captured_as_saved;
+        if (is_other_camera && (is_file || is_camera))
+            || (is_file && plan.is_measuring != before.is_measuring)
+        {
             watch.source = None;
         }
-        match watch.show(&plan, &config) {
-            Ok(ControlFlow::Break(())) => {}
-            Ok(ControlFlow::Continue(())) if is_file => watch.source = None,
-            Ok(ControlFlow::Continue(())) => break,
-            Err(error) if args.site.source.is_some() => return Err(error),
-            // The config's own source can be corrected on the page.
-            Err(error) => {
-                (watch.source, lock(setup).seen.trouble) = (None, Some(format!("{error:#}")));
-                while !watch.is_over() && Plan::of(&lock(setup)) == plan {
-                    thread::sleep(POLL);
+        if plan.is_auditing {
+            watch.look_for_cover(&plan);
+        } else {
+            match (watch.show(&plan, &config), watch.feed.counting == Counting::GoesOn) {
+                (Ok(ControlFlow::Break(())), _) => {}
+                // The service is starting afresh.
+                (Ok(ControlFlow::Continue(())), true) => watch.source = None,
+                (Ok(ControlFlow::Continue(())), false) if name.is_file() => watch.source = None,
+                (Ok(ControlFlow::Continue(())), false) => return Ok(()),
+                (Err(_), true) => watch.feed.do_without_service(),
+                (Err(error), false) if own_source.is_some() => return Err(error),
+                // The config's own source can be corrected on the page.
+                (Err(error), false) => {
+                    lock(setup).seen.trouble = Some(format!("{error:#}"));
+                    watch.wait_out(&plan);
                 }
             }
         }
         before = plan;
     }
-    Ok(())
 }
 
 impl Watch<'_> {
@@ -107,17 +132,33 @@ impl Watch<'_> {
         self.shutdown.is_requested() || Instant::now() >= lock(self.setup).closes
     }
 
+    fn wait_out(&self, plan: &Plan) {
+        while !self.is_over() && Plan::of(&lock(self.setup)) == *plan {
+            thread::sleep(POLL);
+        }
+    }
+
+    /// No second tracker runs during an audit, so that the service has the processor as it will in service.
+    fn look_for_cover(&mut self, plan: &Plan) {
+        let mut source = self.source.take();
+        while !self.is_over() && Plan::of(&lock(self.setup)) == *plan {
+            if let Some(Ok(Capture::Frame(captured))) = source.as_mut().map(Source::capture) {
+                lock(self.setup).audit.iter_mut().for_each(|audit| audit.cover.see(&captured.picture.luma));
+            }
+            thread::sleep(POLL);
+        }
+    }
+
     /// Feeds the page until the source ends. It breaks off for another plan, or when the time is up.
     fn show(&mut self, plan: &Plan, config: &Config) -> Result<ControlFlow<()>> {
-        if self.pause.is_none() {
-            self.pause = self.args.site.pause_service(config)?;
-        }
         let mut source = match self.source.take() {
             Some(source) => source,
             None => {
                 // Or a file's people would count again each time that it plays.
                 self.survey = Survey::new(&plan.camera);
-                self.args.site.open(config)?
+                let source = self.feed.open(config, plan.is_captured_as_saved);
+                lock(self.setup).counting = self.feed.counting;
+                source?
             }
         };
         let mut settings = plan.settings.clone();
@@ -156,7 +197,7 @@ impl Watch<'_> {
         self.survey.finish();
         let mut setup = lock(self.setup);
         if Plan::of(&setup).camera == plan.camera && (plan.is_measuring || !setup.is_measuring) {
-            self.tell_of_survey(&mut setup, plan.is_measuring && flow.is_continue());
+            self.tell_of_survey(&mut setup, plan.is_measuring, plan.is_measuring && flow.is_continue());
         }
         Ok(flow)
     }
@@ -171,21 +212,24 @@ impl Watch<'_> {
         };
         let size = [captured.picture.width(), captured.picture.height()];
         for (_, person) in settled {
-            if view::exclusion(person, &setup.settings, size) != Some(Exclusion::Ignored) {
-                self.survey.see(person, size, captured.time_ms);
-            }
+            self.survey.see(person, size, captured.time_ms);
         }
         if self.survey.advance(captured.time_ms) {
-            self.tell_of_survey(setup, self.survey.estimate().is_some_and(|estimate| estimate.is_sure()));
+            self.tell_of_survey(
+                setup,
+                setup.is_measuring,
+                self.survey.estimate().is_some_and(|estimate| estimate.is_sure()),
+            );
         }
-        (setup.seen.frame, setup.seen.trouble) = (view::frame(captured, tracker, &setup.settings), None);
-        if self.args.picture {
+        (setup.seen.frame, setup.seen.trouble) =
+            (Some(view::frame(captured, tracker, &setup.settings)), None);
+        if self.shows_picture {
             setup.picture.get_or_insert_default().copy(&captured.picture);
         }
     }
 
-    fn tell_of_survey(&self, setup: &mut Setup, is_final: bool) {
-        if self.survey.people() > setup.seen.passers {
+    fn tell_of_survey(&self, setup: &mut Setup, was_measuring: bool, is_final: bool) {
+        if self.survey.people() > setup.seen.passers && (was_measuring || !setup.seen.is_measured) {
             (setup.seen.passers, setup.seen.estimate) = (self.survey.people(), self.survey.estimate());
         }
         if is_final && setup.is_measuring {

@@ -1,13 +1,13 @@
 // Draws the camera's view, the floor plan, and the display from the front. All lengths on a canvas are CSS pixels.
 
 import { element } from "./fields.js";
-import { centreOf, cornersOf, fromPlan, isMounted, planMetres, project, radians } from "./geometry.js";
+import { centreOf, cornersOf, fromPlan, isMounted, planMetres, project, radians, reachOf } from "./geometry.js";
 
 /**
  * @typedef {import("./geometry.js").Point} Point
- * @typedef {import("./geometry.js").Site} Site
- * @typedef {import("./geometry.js").Frame} Frame
- * @typedef {import("./geometry.js").Person} Person
+ * @typedef {import("./state").Site} Site
+ * @typedef {import("./state").Frame} Frame
+ * @typedef {import("./state").Person} Person
  * @typedef {CanvasRenderingContext2D} Pen
  */
 
@@ -19,7 +19,7 @@ const COLOURS = {
 const DASHED = [6, 5];
 /** The floor plan's width over its height, as in the style sheet. */
 export const PLAN_SHAPE = 4 / 3;
-/** What is being dragged. @type {{zone: import("./geometry.js").Zone?, region: import("./geometry.js").Region?}} */
+/** What is being dragged. @type {{zone: import("./state").Zone?, region: import("./state").Region?}} */
 export const sketch = { zone: null, region: null };
 
 /** @param {Person} person @param {Frame} frame */
@@ -113,8 +113,7 @@ function drawFloor(pen, site, frame) {
 
 /** @param {Site} site @param {Frame} frame @param {ImageBitmap?} picture */
 export function drawView(site, frame, picture) {
-  // An upright picture must leave room for the form.
-  Object.assign(element("view").style, { aspectRatio: `${frame.width} / ${frame.height}`, maxWidth: `${(42 * frame.width) / frame.height}svh` });
+  element("view").style.setProperty("--shape", `${frame.width / frame.height}`);
   const [pen, width, height] = begin("view");
   if (picture) pen.drawImage(picture, 0, 0, width, height);
   if (isMounted(site.camera)) drawFloor(pen, site, frame);
@@ -163,9 +162,10 @@ export function drawPlan(site, frame) {
   const ranges = [[frame.head_range_m, "roughly", COLOURS.small], [frame.range_m, "heads", COLOURS.passing], [frame.eye_range_m ?? 0, "eyes", COLOURS.gaze]];
   for (const [range, name, colour] of ranges) {
     if (!range) continue;
-    const half = range * Math.tan(radians(camera.hfov_deg / 2));
-    shade(pen, [[0, 0], [-half, range], [half, range]].map(place), `${colour}60`);
-    if (range < metres) label(pen, name, [place([half, range])[0] + 24, place([0, range])[1] + 12], colour);
+    const corners = reachOf(camera, range).map(place);
+    const [x, y] = corners[corners.length - 1];
+    shade(pen, corners, `${colour}60`);
+    if (range < metres) label(pen, name, [x + 24, y + 12], colour);
   }
   stroke(pen, audienceOf(site).map(place), COLOURS.zone, 2, DASHED);
   for (const { name, corners } of zonesOf(site)) {
@@ -191,7 +191,7 @@ export function drawPlan(site, frame) {
   }
 }
 
-/** @param {import("./geometry.js").Target} target @param {Point?} offset The camera's, from the display's middle. */
+/** @param {import("./state").Target} target @param {Point?} offset The camera's, from the display's middle. */
 export function drawFront({ name, size_m: size }, offset) {
   const [[pen, width, height], [across, up]] = [begin("front"), offset ?? [0, 0]];
   const edges = [across, -up].map((at, axis) => [Math.min(at, -size[axis] / 2), Math.max(at, size[axis] / 2)]);

@@ -1,14 +1,15 @@
 // Ties the form to the draft of the config. A field's data-key is its way there, as in "zone.0.x_m.1".
 
+import { post } from "./connection.js";
 import { centreOf, round } from "./geometry.js";
+import { INCH_M, inPageWords } from "./words.js";
 
 /**
- * @typedef {import("./geometry.js").State} State
- * @typedef {{section: string, item?: number, key?: string, value?: unknown}} Change
+ * @typedef {import("./state").State} State
+ * @typedef {import("./state").Change} Change
+ * @typedef {[boolean | null, string]} Finding Whether all is well, or null if that cannot be told, and what to say.
  * @typedef {HTMLInputElement | HTMLSelectElement} Field
  */
-
-const INCH_M = 0.0254;
 
 /** @param {string} id */
 export const element = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
@@ -19,12 +20,28 @@ export function write(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-/** Fires "state" for every state, and "draft" first if the fields must be filled anew. */
+/** @param {Element} node @param {Finding} finding */
+export function say(node, [isWell, text]) {
+  node.classList.toggle("good", isWell === true);
+  node.classList.toggle("bad", isWell === false);
+  write(node, (isWell === null ? "" : isWell ? "✓ " : "✗ ") + text);
+}
+
+/** @param {string} id @param {Finding[]} findings */
+export function list(id, findings) {
+  const items = element(id).children;
+  findings.forEach((finding, index) => say(items[index] ?? element(id).appendChild(document.createElement("li")), finding));
+  while (items.length > findings.length) items[findings.length].remove();
+}
+
+/** Fires "reveal" for a field that must be shown, "state" for every state, and "draft" first if the fields must be filled anew. */
 export const news = new EventTarget();
 /** @type {State} */
 export let state;
 /** Fields that hold what the draft does not: being typed in, or refused. @type {Set<Field>} */
 const unsent = new Set();
+/** What stands under each refused field. @type {Map<Field, Element>} */
+const mistakes = new Map();
 /** @type {Promise<unknown>} */
 let queue = Promise.resolve();
 
@@ -50,9 +67,14 @@ function unitOf(metric = "") {
   return { name: metric, size: metric === "cm" ? 0.01 : 1, digits: metric === "cm" ? 1 : 3 };
 }
 
-/** @param {number} metres @param {number} [digits] */
-export const length = (metres, digits = 1) =>
-  element("units").value === "inches" ? `${(metres / INCH_M / 12).toFixed(1)} ft` : `${metres.toFixed(digits)} m`;
+/** @param {string} metric */
+export const unitName = (metric = "m") => unitOf(metric).name;
+
+/** @param {number} metres @param {boolean} isFine As in a field, and not as a rough distance. */
+export function length(metres, isFine = false) {
+  if (unitName() === "m") return `${round(metres, isFine ? 2 : 1)} m`;
+  return isFine ? `${round(metres / INCH_M, 1)} in` : `${round(metres / INCH_M / 12, 1)} ft`;
+}
 
 /** @param {Field} field @param {unknown} value */
 export function fill(field, value) {
@@ -122,24 +144,20 @@ function changesOf(fields) {
   return [...changes.values()];
 }
 
-/** @param {string} action @param {unknown} [body] @returns {Promise<any>} */
-export async function post(action, body = {}) {
-  const response = await fetch(action, { method: "POST", body: JSON.stringify(body) });
-  if (!response.ok) throw new Error(await response.text());
-  return response.json();
-}
-
-/** @param {unknown} error */
-export const wordsOf = (error) => (error instanceof Error ? error.message : "");
+/** @param {unknown} error @param {string} [metric] */
+export const wordsOf = (error, metric) => inPageWords(error instanceof Error ? error.message : "", unitName(metric));
 
 /** Does one thing at a time, and shows why it was refused. @param {() => Promise<unknown>} task */
 export function inTurn(task) {
   queue = queue.then(task).then(
     () => refused().length || write(element("refusal"), ""),
-    (error) => write(element("refusal"), `Not done: ${wordsOf(error)}`),
+    (error) => write(element("refusal"), wordsOf(error)),
   );
   return queue;
 }
+
+/** @param {string} id @param {() => Promise<unknown>} task */
+export const onPress = (id, task) => element(id).addEventListener("click", () => inTurn(task));
 
 /** The fields whose values were refused. */
 export const refused = () => all("[aria-invalid]");
@@ -149,7 +167,25 @@ export function forget(fields = [...unsent]) {
   for (const field of fields) {
     unsent.delete(field);
     field.removeAttribute("aria-invalid");
+    field.removeAttribute("aria-describedby");
+    mistakes.get(field)?.remove();
+    mistakes.delete(field);
   }
+}
+
+/** Marks the fields, and says under the first what is wrong. @param {Field[]} fields @param {unknown} error */
+function refuse(fields, error) {
+  const mistake = Object.assign(document.createElement("p"), { className: "mistake", role: "alert", id: `mistake-${performance.now()}` });
+  write(mistake, wordsOf(error, fields[0].dataset.unit === "cm" ? "cm" : "m"));
+  for (const field of fields) {
+    mistakes.get(field)?.remove();
+    mistakes.set(field, mistake);
+    unsent.add(field);
+    field.setAttribute("aria-invalid", "true");
+    field.setAttribute("aria-describedby", mistake.id);
+  }
+  fields[0].closest("label")?.after(mistake);
+  news.dispatchEvent(new Event("state"));
 }
 
 /**
@@ -160,13 +196,14 @@ export function change(make, fields = []) {
   return inTurn(async () => {
     const sent = fields.map((field) => field.value);
     try {
-      const newer = await post("change", make(state));
+      const changes = make(state);
+      const newer = await post("change", () => changes);
       forget(fields.filter((field, index) => field.value === sent[index]));
       accept(newer);
       redraft();
     } catch (error) {
-      for (const field of fields) field.setAttribute("aria-invalid", "true");
-      throw error;
+      if (!fields.length) throw error;
+      refuse(fields, error);
     }
   });
 }

@@ -1,20 +1,10 @@
-// What state.json holds, and the way between the floor plan, the camera and its picture.
+// The way between the floor plan, the camera and its picture. It needs no browser.
 
 /**
  * @typedef {number[]} Point
- * @typedef {{hfov_deg: number, height_m: number?, pitch_down_deg: number?, floor_xz_m: Point, yaw_deg: number, rotate_deg: number}} Camera
- * @typedef {{name: string, centre_m: Point?, size_m: Point, calibrated_m: Point?}} Target
- * @typedef {{name: string, x_m: Point, z_m: Point, radius_m: number?, audience: boolean}} Zone
- * @typedef {{kind: string, x: Point, y: Point}} Region
- * @typedef {{camera: Camera, target: Target[], zone: Zone[], region: Region[], audience: {within_m: number?}, peers_xz_m: Point[]}} Site
- * @typedef {{id: number, body: number[], head: number[]?, pan: number?, tilt: number?, gaze: Point?, head_m: Point, place_m: Point,
- *   target: number?, why_not_counted: string?}} Person
- * @typedef {{width: number, height: number, focal_px: number, least_head_px: number, good_head_px: number, range_m: number,
- *   head_range_m: number, eye_range_m: number?, brightness: number, fault: string?, screens: Region[], people: Person[]}} Frame
- * @typedef {{height_m: number, pitch_down_deg: number, height_error_m: number, pitch_error_deg: number, people: number, agrees: boolean?}} Estimate
- * @typedef {{revision: number, site: Site, doubts: {section: string, message: string}[], fault: string?, path: string, exists: boolean,
- *   is_changed: boolean, can_undo: boolean, has_own_source: boolean, frame: Frame?, trouble: string?, fps: number, has_picture: boolean,
- *   is_measuring: boolean, passers: number, estimate: Estimate?, remote_version: number?, seconds_left: number}} State
+ * @typedef {import("./state").Camera} Camera
+ * @typedef {import("./state").Target} Target
+ * @typedef {import("./state").Frame} Frame
  */
 
 /** Where the tracker takes a camera to be whose height is not stated. */
@@ -22,6 +12,8 @@ const USUAL_HEIGHT_M = 1.58;
 /** Nothing nearer to the lens than this is drawn. */
 const NEAREST_M = 0.1;
 const FARTHEST_M = 20;
+/** A fisheye bends a line, so it is followed in pieces. */
+const PIECES = 40;
 
 /** @param {number} degrees */
 export const radians = (degrees) => (degrees * Math.PI) / 180;
@@ -62,17 +54,50 @@ export function project(camera, frame, from, to) {
     .sort((a, b) => a[2] - b[2]);
   if (far[2] <= NEAREST_M) return [];
   const hidden = Math.max(0, (NEAREST_M - near[2]) / (far[2] - near[2] || 1));
-  return [near.map((value, axis) => value + hidden * (far[axis] - value)), far].map(([x, down, depth]) => [
-    0.5 + (frame.focal_px * x) / depth / frame.width,
-    0.5 + (frame.focal_px * down) / depth / frame.height,
-  ]);
+  const pieces = camera.is_fisheye ? PIECES : 1;
+  return Array.from({ length: pieces + 1 }, (_, piece) => {
+    const [x, down, depth] = near.map((value, axis) => value + (hidden + ((1 - hidden) * piece) / pieces) * (far[axis] - value));
+    const aside = Math.hypot(x, down);
+    const scale = frame.focal_px * (camera.is_fisheye && aside ? Math.atan2(aside, depth) / aside : 1 / depth);
+    return [0.5 + (scale * x) / frame.width, 0.5 + (scale * down) / frame.height];
+  });
 }
 
 /** The floor that a point of the picture shows, or null above the horizon. @param {Camera} camera @param {Frame} frame @param {Point} point */
 export function floorAt(camera, frame, [x, y]) {
-  const [down, ahead] = turn([(y - 0.5) * frame.height, frame.focal_px], -(camera.pitch_down_deg ?? 0));
+  const [right, below] = [(x - 0.5) * frame.width, (y - 0.5) * frame.height];
+  const aside = Math.hypot(right, below);
+  const depth = camera.is_fisheye && aside ? aside / Math.tan(aside / frame.focal_px) : frame.focal_px;
+  const [down, ahead] = turn([below, depth], -(camera.pitch_down_deg ?? 0));
   const scale = Math.min(heightOf(camera) / down, FARTHEST_M / frame.focal_px);
-  return down > 0 ? [(x - 0.5) * frame.width * scale, ahead * scale] : null;
+  return down > 0 ? [right * scale, ahead * scale] : null;
+}
+
+/** The least and the greatest value on each axis. @param {Point[]} points @param {number} digits */
+export const spans = (points, digits) =>
+  [0, 1].map((axis) => [Math.min, Math.max].map((pick) => round(pick(...points.map((point) => point[axis])), digits)));
+
+/**
+ * The x and z of the least zone that holds all the floor in a rectangle, whichever two corners name it.
+ * @param {Camera} camera @param {(point: Point) => Point?} floorOf @param {Point} from @param {Point} to
+ */
+export function zoneIn(camera, floorOf, from, to) {
+  const [across, down] = spans([from, to], 6).map(([low, high]) => [low, (low + high) / 2, high]);
+  const floor = across.flatMap((x) => down.map((y) => floorOf([x, y])));
+  return floor.every((point) => point !== null) ? spans(floor.map((point) => toPlan(camera, point)), 2) : null;
+}
+
+/** The floor on which a head is large enough, as corners. Through a fisheye that goes by distance, and else by depth. @param {Camera} camera @param {number} range_m */
+export function reachOf({ hfov_deg, is_fisheye }, range_m) {
+  const edge = Array.from({ length: PIECES + 1 }, (_, piece) => radians(hfov_deg * (piece / PIECES - 0.5)));
+  return [[0, 0], ...edge.map((angle) => [Math.sin(angle), Math.cos(angle)].map((side) => (side * range_m) / (is_fisheye ? 1 : Math.cos(angle))))];
+}
+
+/** The angle of view after a quarter turn. @param {Camera} camera @param {Frame} frame */
+export function turnedView({ hfov_deg, rotate_deg, is_fisheye }, { width, height }) {
+  // The frame may be from before the last turn, so go by the sensor, which is wider than it is high.
+  const wider = (Math.min(width, height) / Math.max(width, height)) ** (rotate_deg % 180 === 0 ? 1 : -1);
+  return is_fisheye ? hfov_deg * wider : (2 * Math.atan(Math.tan(radians(hfov_deg / 2)) * wider)) / radians(1);
 }
 
 /** How many metres high the drawn floor plan is. The camera is one metre from its lower edge. @param {Frame} frame */

@@ -1,51 +1,60 @@
-// Follows state.json, and runs the steps and the buttons.
+// Follows state.json, and runs the steps.
 
-import { followHeight } from "./display.js";
+import "./audit.js";
+import { ask, connection, lostSince, post, sleep } from "./connection.js";
+import "./display.js";
 import { drawPlan, drawView } from "./draw.js";
-import { accept, all, change, element, forget, inTurn, length, news, post, read, redraft, refused, send, state, wordsOf, write } from "./fields.js";
-import { fromPlan, isMounted, radians, round } from "./geometry.js";
-import { describe, inWords, verdict } from "./verdict.js";
-import { offerDrawing } from "./zones.js";
+import { accept, all, element, forget, length, list, news, onPress, read, redraft, refused, say, send, state, unitName, wordsOf, write } from "./fields.js";
+import { fromPlan, isMounted, round, turnedView } from "./geometry.js";
+import "./mounting.js";
+import { checkFields } from "./saving.js";
+import { followHeight } from "./seat.js";
+import { describe, verdict } from "./verdict.js";
+import { inPageWords, titleOf } from "./words.js";
+import { stopDrawing } from "./zones.js";
 
-/** @typedef {import("./verdict.js").Finding} Finding @typedef {import("./fields.js").Change} Change */
+/** @typedef {import("./fields.js").Finding} Finding @typedef {import("./state").Change} Change */
 
 const REFRESH_MS = 120;
+/** After so long without an answer, the page has more likely closed than the network failed. */
+const LONG_SILENCE_MS = 30_000;
+const LINK_TEST_MS = 60_000;
+/** @type {HTMLElement[]} */
 const STEPS = all("[data-step]");
-/** The sections of the config whose warnings each step shows. The last step shows all. */
-const SECTIONS = ["camera", "camera", "target", "zone region audience", "serial mqtt outbox"];
+/** The sections of the config whose warnings each step shows. Check shows all. @type {Record<string, string>} */
+const SECTIONS = { camera: "camera", mounting: "camera", display: "target", zones: "zone region audience", link: "serial mqtt outbox", audit: "" };
+const COUNTING = {
+  goes_on: "The camera is counting.",
+  paused: "Counting is paused, until the camera's own settings are saved or discarded.",
+  no_service: "The camera's service is not counting.",
+};
 
-let step = 0;
+let step = STEPS[0];
 let isFinished = false;
-let isAwaitingEstimate = false;
 /** @type {ImageBitmap?} */
 let picture = null;
 /** The displays that were looked at, and null for a look away, since the geometry was as in `checked`. @type {Set<number?>} */
 const looks = new Set();
 let checked = "";
+/** The links that the results on show are about. @type {{links: string, results: Finding[]}} */
+let tested = { links: "", results: [] };
 
-/** @param {Element} node @param {Finding} finding */
-function say(node, [isWell, text]) {
-  node.className = isWell === null ? "" : isWell ? "good" : "bad";
-  write(node, (isWell === null ? "" : isWell ? "✓ " : "✗ ") + text);
-}
+const links = () => JSON.stringify([state.site.serial, state.site.mqtt]);
 
-/** @param {string} id @param {Finding[]} findings */
-function list(id, findings) {
-  const items = element(id).children;
-  findings.forEach((finding, index) => say(items[index] ?? element(id).appendChild(document.createElement("li")), finding));
-  while (items.length > findings.length) items[findings.length].remove();
-}
-
-/** @param {number} index */
-function open(index) {
-  step = index;
-  STEPS.forEach((section, at) => {
-    section.hidden = at !== index;
-    element("steps").children[at].ariaCurrent = at === index ? "step" : null;
+/** @param {HTMLElement} section */
+function open(section) {
+  if (step !== section) sessionStorage.setItem(step.id, "seen");
+  step = section;
+  history.replaceState(null, "", `#step-${step.id}`);
+  STEPS.forEach((other, at) => {
+    other.hidden = other !== step;
+    element("steps").children[at].ariaCurrent = other === step ? "step" : null;
   });
-  element("next").hidden = index === STEPS.length - 1;
-  write(element("next"), `Next: ${STEPS[index + 1]?.dataset.step}`);
-  offerDrawing();
+  const next = STEPS[STEPS.indexOf(step) + 1];
+  element("next").hidden = !next;
+  element("finish").hidden = step.id !== "check" && step.id !== "audit";
+  write(element("next"), `Next: ${next?.dataset.step}`);
+  stopDrawing();
   if (state) news.dispatchEvent(new Event("state"));
 }
 
@@ -53,6 +62,10 @@ function showSight() {
   const { site, frame } = state;
   say(element("verdict"), verdict(state));
   element("verdict").classList.toggle("fault", Boolean(state.fault || state.trouble));
+  element("source").hidden = state.has_own_source;
+  element("paused").hidden = state.counting !== "paused";
+  write(element("paused"), COUNTING.paused);
+  write(element("closes"), `${COUNTING[state.counting]} This page edits ${state.path}, and closes in ${Math.ceil(state.seconds_left / 60)} min.`);
   if (!frame) return;
   drawView(site, frame, picture);
   drawPlan(site, frame);
@@ -64,86 +77,91 @@ function showSight() {
   });
   element("people").replaceChildren(...rows);
   const eyes = frame.eye_range_m === null ? "" : `Eyes are read up to ${length(frame.eye_range_m)}. `;
-  write(element("ranges"), `From above, in squares of 1 m. ${eyes}Heads are read well up to ${length(frame.range_m)}, and roughly up to ${length(frame.head_range_m)}.`);
+  write(element("ranges"), `The plan's squares are ${length(1)} wide. ${eyes}Heads are read well up to ${length(frame.range_m)}, and roughly up to ${length(frame.head_range_m)}.`);
   write(
     element("caption"),
     `${frame.width}×${frame.height}, ${state.fps.toFixed(0)} frames a second, brightness ${frame.brightness} of 255. ` +
       "An arrow shows where a head points, and a magenta stick where the eyes do. " +
-      (picture ? "This is the camera's picture." : "Silhouettes only: for the picture, run lookcam aim --picture."),
+      (picture ? "This is the camera's picture." : "Silhouettes only: the picture must be asked for on the device or its card."),
   );
-}
-
-function showMeasuring() {
-  const { estimate, passers, is_measuring } = state;
-  const found = estimate && `${inWords(estimate)}, give or take ${length(estimate.height_error_m, 2)} and ${estimate.pitch_error_deg.toFixed(1)}°`;
-  const result = found ? `They show ${found}.` : "That is too few, or they kept to one distance.";
-  write(element("measure"), !is_measuring ? "Measure" : estimate ? "Stop, and use this" : "Stop");
-  write(element("measured"), `Walks seen: ${passers}. ${found || !is_measuring ? result : "Keep going."}`);
-  if (!isAwaitingEstimate || is_measuring) return;
-  isAwaitingEstimate = false;
-  if (!estimate) return write(element("refusal"), "Nothing was measured: too few people passed, both near and far.");
-  const values = { height_m: round(estimate.height_m, 2), pitch_down_deg: round(estimate.pitch_down_deg, 1) };
-  const changes = Object.entries(values).map(([key, value]) => ({ section: "camera", key, value }));
-  change((state) => [...changes, ...followHeight(state, values.height_m)], all("input", element("mounting")));
 }
 
 function showChecks() {
   const { site, frame } = state;
   const geometry = JSON.stringify([site.camera, site.target]);
-  if (geometry !== checked || step !== STEPS.length - 1) looks.clear();
-  else for (const person of frame?.people ?? []) if (!person.why_not_counted) looks.add(person.target);
+  if (geometry !== checked) looks.clear();
+  else if (step.id === "check") for (const person of frame?.people ?? []) if (!person.why_not_counted) looks.add(person.target);
   checked = geometry;
   /** @type {(isDone: boolean, done: string, wanted: string) => Finding} */
   const task = (isDone, done, wanted) => (isDone ? [true, done] : [null, wanted]);
-  list("checks", [
+  const checks = [
     task(isMounted(site.camera), "The height and pitch are set.", "The height and pitch are not set."),
     task(looks.has(null), "Someone was counted who was not looking.", "Waiting for someone who is not looking…"),
     ...site.target.map(({ name }, index) => task(looks.has(index), `A look at ${name} was seen.`, `Waiting for a look at ${name}…`)),
-  ]);
-  const doubts = state.doubts.filter(({ section }) => SECTIONS[step]?.includes(section) ?? true);
-  const warnings = doubts.map(({ section, message }) => `${section}: ${message}`);
+  ];
+  list("checks", checks);
+  if (tested.links !== links()) tested = { links: "", results: [] };
+  list("tested", tested.results);
+  const doubts = state.doubts.filter(({ section }) => SECTIONS[step.id]?.includes(section) ?? true);
+  const warnings = doubts.map(({ section, message }) => `${titleOf(section)}: ${inPageWords(message, unitName())}`);
   if (state.remote_version !== null) {
     warnings.push(`A change from afar (version ${state.remote_version}) is in force, and is not shown here. A value that you change here wins over it.`);
   }
   list("doubts", warnings.map((text) => [false, text]));
+  showDone(checks.every(([isDone]) => isDone));
 }
 
-function showFile() {
-  const { is_changed, exists, path } = state;
-  write(element("saved"), is_changed ? "Not saved yet." : exists ? `As saved in ${path.split("/").at(-1)}.` : "There is no config yet.");
-  element("discard").hidden = !is_changed && !refused().length;
-  element("undo").hidden = !element("discard").hidden || !state.can_undo;
-  element("afresh").hidden = !state.fault || is_changed;
-  element("source").hidden = state.has_own_source;
-  write(element("closes"), `This page edits ${path}. Nothing is counted until it closes, in ${Math.ceil(state.seconds_left / 60)} min.`);
+/** @param {boolean} isChecked */
+function showDone(isChecked) {
+  const { site, frame, audit } = state;
+  /** @type {Record<string, unknown>} */
+  const done = {
+    camera: sessionStorage.getItem("camera") && !frame?.fault && !state.trouble && !state.fault,
+    mounting: isMounted(site.camera) && state.estimate?.agrees !== false,
+    display: site.target.every((target) => !target.has_default_size),
+    zones: sessionStorage.getItem("zones") || site.zone.length || site.region.length,
+    link: tested.results.length && tested.results.every(([isWell]) => isWell),
+    check: isChecked,
+    audit: audit?.result?.agrees,
+  };
+  STEPS.forEach((section, at) => {
+    const [button, isWrong] = [element("steps").children[at], refused().some((field) => section.contains(field))];
+    write(button, `${isWrong ? "✗" : done[section.id] ? "✓" : at + 1} ${section.dataset.step}`);
+    button.className = isWrong ? "bad" : done[section.id] ? "good" : "";
+  });
 }
 
-/** What else must change with a field. @param {import("./fields.js").Field} field @param {import("./geometry.js").State} state @returns {Change[]} */
-function consequences(field, state) {
-  const [{ site: { camera }, frame }, value] = [state, /** @type {number?} */ (read(field))];
-  if (field.dataset.key === "camera.height_m" && value !== null) return followHeight(state, value);
+function showConnection() {
+  const isLong = lostSince !== null && performance.now() - lostSince > LONG_SILENCE_MS;
+  const text = isLong ? "The camera has not answered for some time. Check the network, or open the page again if its time is up." : "No connection. Nothing is lost: trying again…";
+  write(element("offline"), lostSince === null || isFinished ? "" : text);
+}
+
+/** What else must change with a field. @param {import("./fields.js").Field} field @param {import("./state").State} state @returns {Change[]} */
+function consequences(field, { site, frame }) {
+  const [{ camera }, value] = [site, /** @type {number?} */ (read(field))];
+  if (field.dataset.key === "camera.height_m") return followHeight(site, value);
   if (field.dataset.key !== "camera.rotate_deg" || !frame || ((value ?? 0) - camera.rotate_deg) % 180 === 0) return [];
-  // The frame may be from before the last turn, so go by the sensor, which is wider than it is high.
-  const [long, short] = [Math.max(frame.width, frame.height), Math.min(frame.width, frame.height)];
-  const wider = camera.rotate_deg % 180 === 0 ? short / long : long / short;
-  const hfov = (2 * Math.atan(Math.tan(radians(camera.hfov_deg / 2)) * wider)) / radians(1);
-  return [{ section: "camera", key: "hfov_deg", value: round(hfov, 1) }];
+  // Unless the lens is stated, the new angle would decide its kind.
+  const lens = camera.is_fisheye || camera.lens ? [{ section: "camera", key: "lens", value: camera.lens ?? "fisheye" }] : [];
+  return [{ section: "camera", key: "hfov_deg", value: round(turnedView(camera, frame), 1) }, ...lens];
 }
 
-/** @param {string} id @param {() => Promise<unknown>} task */
-const onPress = (id, task) => element(id).addEventListener("click", () => inTurn(task));
-
-for (const [index, section] of STEPS.entries()) {
-  const button = element("steps").appendChild(document.createElement("button"));
-  write(button, `${index + 1} ${section.dataset.step}`);
-  button.addEventListener("click", () => open(index));
+for (const section of STEPS) {
+  element("steps").appendChild(document.createElement("button")).addEventListener("click", () => open(section));
 }
 element("next").addEventListener("click", () => {
-  open(step + 1);
-  all("h2", STEPS[step])[0].focus();
+  open(STEPS[STEPS.indexOf(step) + 1]);
+  all("h2", step)[0].focus({ preventScroll: true });
+  scrollTo(0, 0);
 });
-element("units").value = navigator.language === "en-US" ? "inches" : "metric";
+element("flip").addEventListener("click", () => {
+  write(element("flip"), element("live").classList.toggle("plan") ? "Picture" : "Plan");
+  showSight();
+});
+element("units").value = sessionStorage.getItem("units") ?? (navigator.language === "en-US" ? "inches" : "metric");
 element("units").addEventListener("change", () => {
+  sessionStorage.setItem("units", element("units").value);
   forget();
   redraft();
 });
@@ -151,59 +169,54 @@ element("form").addEventListener("change", ({ target }) => {
   const field = /** @type {import("./fields.js").Field} */ (target);
   if (field.dataset.key) send(field, (state) => consequences(field, state));
 });
-element("link").addEventListener("input", () => list("tested", []));
-onPress("measure", async () => {
-  const newer = await post(state.is_measuring ? "stop-measuring" : "measure");
-  isAwaitingEstimate = true;
-  accept(newer);
-});
+// A new password does not show in the state.
+element("link").addEventListener("input", () => (tested = { links: "", results: [] }));
+for (const id of ["discard", "confirm-undo"]) element(id).addEventListener("click", () => (tested = { links: "", results: [] }));
 onPress("test", async () => {
   if (refused().some((field) => element("link").contains(field))) return;
-  list("tested", [[null, "Testing…"]]);
+  const test = (tested = { links: links(), results: /** @type {Finding[]} */ ([[null, "Testing…"]]) });
   // Not waited for, so that a silent broker holds up nothing else.
-  post("test-links").then(
-    (/** @type {{is_well: boolean?, text: string}[]} */ results) => list("tested", results.map(({ is_well, text }) => [is_well, text])),
-    (error) => list("tested", [[false, wordsOf(error)]]),
+  post("test-links", undefined, LINK_TEST_MS).then(
+    (/** @type {import("./state").LinkResult[]} */ results) => (test.results = results.map(({ is_well, text }) => [is_well, inPageWords(text, unitName())])),
+    (error) => (test.results = [[false, wordsOf(error)]]),
   );
 });
-onPress("save", async () => {
-  const [wrong] = refused();
-  if (!wrong) return accept(await post("save"));
-  open(STEPS.findIndex((section) => section.contains(wrong)));
-  wrong.closest("details")?.setAttribute("open", "");
-  wrong.focus();
-  throw new Error("Correct the marked field before you save, or discard the changes.");
+onPress("finish", async () => {
+  checkFields("finish");
+  accept(await post("finish"));
+  isFinished = true;
+  const isThere = state.counting !== "no_service";
+  document.body.className = "ended";
+  say(element("farewell"), isThere
+    ? [true, "Finished. The camera counts with the saved config, and you can close this page."]
+    : [null, "Finished. The config is sound, but the camera's service is not running, so nobody is counted yet."]);
 });
-for (const [id, action] of [["discard", "discard"], ["undo", "undo"], ["afresh", "start-afresh"]]) {
-  onPress(id, async () => {
-    forget();
-    accept(await post(action));
-  });
-}
-onPress("finish", async () => (isFinished = Boolean(await post("finish"))));
-news.addEventListener("state", () => [showSight, showMeasuring, showChecks, showFile].forEach((show) => show()));
-open(0);
+connection.addEventListener("change", showConnection);
+news.addEventListener("reveal", (event) => {
+  const field = /** @type {CustomEvent<HTMLElement>} */ (event).detail;
+  open(STEPS.find((section) => section.contains(field)) ?? step);
+  field.closest("details")?.setAttribute("open", "");
+  field.focus();
+});
+news.addEventListener("state", () => {
+  if (document.body.classList.contains("auditing") && step.id !== "audit") return open(element("audit"));
+  showSight();
+  showChecks();
+});
+open(STEPS.find((section) => location.hash === `#step-${section.id}`) ?? step);
 
 while (!isFinished) {
   try {
-    const response = await fetch("state.json");
-    if (response.status !== 429) {
-      const newer = await response.json();
-      const jpeg = newer.has_picture ? await fetch("picture.jpg") : null;
-      if (jpeg?.ok) {
-        const bitmap = await createImageBitmap(await jpeg.blob());
-        picture?.close();
-        picture = bitmap;
-      }
-      document.body.classList.remove("ended");
-      accept(newer);
-    }
+    /** @type {import("./state").State} */
+    const newer = JSON.parse(await (await ask("state.json")).text());
+    const bitmap = newer.has_picture ? await ask("picture.jpg").then(createImageBitmap, () => null) : null;
+    picture?.close();
+    picture = bitmap;
+    accept(newer);
   } catch (error) {
     console.warn(error);
-    document.body.classList.add("ended");
-    say(element("verdict"), [false, "lookcam aim has ended, or cannot be reached. Run it again for a new address."]);
+    write(element("offline"), "This address is no longer open. Open the page again from the start.");
+    await sleep(LONG_SILENCE_MS);
   }
-  await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
+  await sleep(REFRESH_MS);
 }
-document.body.classList.add("ended");
-say(element("verdict"), [true, "Finished. The camera is free to count, and you can close this page."]);

@@ -1,13 +1,14 @@
 // Says in words what the camera makes of its view.
 
 import { isSmall } from "./draw.js";
-import { length } from "./fields.js";
+import { length, unitName } from "./fields.js";
 import { heightOf, isMounted } from "./geometry.js";
+import { inPageWords } from "./words.js";
 
 /**
- * @typedef {import("./geometry.js").State} State
- * @typedef {import("./geometry.js").Person} Person
- * @typedef {[boolean | null, string]} Finding Whether all is well, or null if that cannot be told, and what to say.
+ * @typedef {import("./state").State} State
+ * @typedef {import("./state").Person} Person
+ * @typedef {import("./fields.js").Finding} Finding
  */
 
 const ADULTS_M = [1.4, 2.15];
@@ -15,15 +16,17 @@ const HALF_A_HEAD_M = 0.12;
 
 /** @param {Person} person */
 const isCut = (person) => person.head === null || person.head[1] <= 0;
-/** @param {import("./geometry.js").Estimate} estimate */
-export const inWords = (estimate) => `${length(estimate.height_m, 2)} and ${estimate.pitch_down_deg.toFixed(1)}°`;
+/** @param {import("./state").Estimate} estimate */
+export const inWords = (estimate) => `${length(estimate.height_m, true)} and ${estimate.pitch_down_deg.toFixed(1)}°`;
 
 /** @param {State} state @returns {Finding} */
 export function verdict({ site: { camera }, frame, fault, trouble, fps, estimate, doubts, is_measuring }) {
-  if (fault || trouble) return [false, `${fault ?? trouble}`];
+  // This one is about the file, so it keeps the file's words.
+  if (fault) return [false, fault];
+  if (trouble) return [false, inPageWords(trouble, unitName())];
   if (!frame) return [null, "Waiting for the camera…"];
   if (frame.fault) return [false, `Nobody can be counted: ${frame.fault}.`];
-  if (fps < 5) return [false, "The frame rate is too low. Choose a smaller frame, or run lookcam doctor."];
+  if (fps > 0 && fps < 5) return [false, "The frame rate is too low. Choose a smaller frame."];
   if (is_measuring) return [null, "Measuring. Let people walk past, near and far."];
   if (estimate?.agrees === false) {
     return [false, `The height or pitch is wrong: ${estimate.people} people who passed show ${inWords(estimate)}. Measure again.`];
@@ -48,7 +51,7 @@ export function verdict({ site: { camera }, frame, fault, trouble, fps, estimate
   return [true, "Heads are big enough, and people's heights fit the mounting."];
 }
 
-/** @param {Person} person @param {import("./geometry.js").Site} site @param {import("./geometry.js").Frame} frame */
+/** @param {Person} person @param {import("./state").Site} site @param {import("./state").Frame} frame */
 export function describe(person, site, frame) {
   if (person.why_not_counted) return `Not counted here: ${person.why_not_counted}`;
   const target = site.target[person.target ?? -1];

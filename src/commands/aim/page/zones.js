@@ -3,17 +3,13 @@
 import { freeName } from "./display.js";
 import { PLAN_SHAPE, sketch } from "./draw.js";
 import { all, change, element, forget, news, prepare, state, write } from "./fields.js";
-import { floorAt, isMounted, planMetres, round, toPlan } from "./geometry.js";
+import { floorAt, isMounted, planMetres, spans, zoneIn } from "./geometry.js";
 
 /** @typedef {import("./geometry.js").Point} Point */
 
 /** A shorter drag, as a share of the canvas, is a tap. */
 const LEAST_DRAG = 0.02;
 const KINDS = /** @type {const} */ (["zone", "region"]);
-
-/** The least and the greatest value on each axis. @param {Point[]} points @param {number} digits */
-const spans = (points, digits) =>
-  [0, 1].map((axis) => [Math.min, Math.max].map((pick) => round(pick(...points.map((point) => point[axis])), digits)));
 
 /** What a drag between two points of a canvas makes. @param {string} canvas @param {Point} from @param {Point} to */
 function areaOf(canvas, from, to) {
@@ -25,12 +21,11 @@ function areaOf(canvas, from, to) {
   }
   if (!isMounted(camera)) throw new Error("A zone lies on the floor, so measure the height and pitch first.");
   const metres = planMetres(frame);
-  const corners = [from, to].map(([x, y]) => {
-    const floor = canvas === "plan" ? [(x - 0.5) * metres * PLAN_SHAPE, (1 - y) * metres - 1] : floorAt(camera, frame, [x, y]);
-    if (!floor) throw new Error("Drag a zone over the floor, below the horizon.");
-    return toPlan(camera, floor);
-  });
-  const [x_m, z_m] = spans(corners, 2);
+  /** @param {Point} point */
+  const floorOf = ([x, y]) => (canvas === "plan" ? [(x - 0.5) * metres * PLAN_SHAPE, (1 - y) * metres - 1] : floorAt(camera, frame, [x, y]));
+  const edges = zoneIn(camera, floorOf, from, to);
+  if (!edges) throw new Error("Drag a zone over the floor, below the horizon.");
+  const [x_m, z_m] = edges;
   return { zone: { name: freeName("zone", state.site.zone), x_m, z_m } };
 }
 
@@ -43,11 +38,14 @@ function add(canvas, from, to) {
   });
 }
 
-export function offerDrawing() {
-  const isOpen = !element("zones").hidden;
-  element("view").classList.toggle("drawing", isOpen);
-  element("plan").classList.toggle("drawing", isOpen && element("tool").value === "zone");
+/** A drag draws only after a press on Draw, so that a finger can scroll at any other time. @param {boolean} isDrawing */
+function offerDrawing(isDrawing) {
+  element("view").classList.toggle("drawing", isDrawing);
+  element("plan").classList.toggle("drawing", isDrawing && element("tool").value === "zone");
+  write(element("draw"), isDrawing ? "Stop drawing" : "Draw");
 }
+
+export const stopDrawing = () => offerDrawing(false);
 
 /** @param {string} id */
 function listenForDrags(id) {
@@ -79,7 +77,9 @@ function listenForDrags(id) {
   });
   canvas.addEventListener("pointerup", (event) => {
     const to = pointOf(event);
-    if (from?.every((share, axis) => Math.abs(share - to[axis]) > LEAST_DRAG)) add(id, from, to);
+    if (!from?.every((share, axis) => Math.abs(share - to[axis]) > LEAST_DRAG)) return;
+    add(id, from, to);
+    stopDrawing();
   });
   canvas.addEventListener("lostpointercapture", () => {
     from = null;
@@ -113,6 +113,7 @@ news.addEventListener("draft", () => {
   forget(all("[data-key]", list));
   list.replaceChildren(...KINDS.flatMap((section) => state.site[section].map((_, item) => row(section, item))));
 });
-element("tool").addEventListener("change", offerDrawing);
+element("tool").addEventListener("change", stopDrawing);
+element("draw").addEventListener("click", () => offerDrawing(!element("view").classList.contains("drawing")));
 element("add-area").addEventListener("click", () => add("plan", [0.4, 0.45], [0.6, 0.7]));
 ["view", "plan"].forEach(listenForDrags);
