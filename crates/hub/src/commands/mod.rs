@@ -3,6 +3,7 @@
 mod collect;
 mod demo;
 mod export;
+mod login;
 mod place;
 mod serve;
 mod upkeep;
@@ -43,6 +44,9 @@ pub enum Cli {
     /// Write the settings and the calibration that a camera last ran with, for a spare
     #[command(after_help = "Example:\n  lookcam-hub place b827eb123456 --out door")]
     Place(place::Args),
+    /// Add, remove or list the logins of clients, who see only their own sites or creatives
+    #[command(subcommand, after_help = "Example:\n  lookcam-hub login add acme --site Riverside")]
+    Login(login::Action),
     /// Delete old records now, and keep their sums
     #[command(after_help = "Example:\n  lookcam-hub prune --keep-visits 30")]
     Prune(upkeep::PruneArgs),
@@ -63,6 +67,7 @@ impl Cli {
             Self::Demo(args) => demo::command(&args),
             Self::Sites(args) => upkeep::sites(&args),
             Self::Place(args) => place::command(&args),
+            Self::Login(action) => login::command(action),
             Self::Prune(args) => upkeep::prune(&args),
             Self::Frames(args) => upkeep::frames(&args),
             Self::Copy(args) => upkeep::copy(&args),

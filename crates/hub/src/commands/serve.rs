@@ -8,14 +8,15 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use lookcam_files::read_password;
 use lookcam_reader::report::calendar::zone_named;
+use tokio_rustls::TlsAcceptor;
 
 use super::{DatabaseArg, Shutdown, variable};
 use crate::database::{Address, is_outage};
 use crate::fleet::webhook::{Form, Webhook};
 use crate::fleet::{Rules, watch};
 use crate::store;
-use crate::web::Server;
 use crate::web::login::Gate;
+use crate::web::{Server, tls};
 
 const PASSWORD_VARIABLE: &str = "LOOKCAM_HUB_PASSWORD";
 const WEBHOOK_VARIABLE: &str = "LOOKCAM_HUB_WEBHOOK";
@@ -30,7 +31,7 @@ pub struct Args {
 
 #[derive(clap::Args)]
 pub struct Serving {
-    /// The address and port to listen on. Any but loopback needs a login.
+    /// The address and port to listen on. Any but loopback needs a login, and is served by HTTPS.
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8470")]
     listen: String,
     /// The zone of cameras whose site gives none [default: the sites file's, or else this machine's].
@@ -42,6 +43,15 @@ pub struct Serving {
     /// Read the password from this file.
     #[arg(long, value_name = "FILE", requires = "username", help_heading = "Login")]
     password_file: Option<PathBuf>,
+    /// Serve HTTPS with this chain of certificates, in PEM [default: off loopback, one that the hub signs itself].
+    #[arg(long, value_name = "FILE", requires = "key_file", help_heading = "Login")]
+    cert_file: Option<PathBuf>,
+    /// That certificate's private key, in PEM.
+    #[arg(long, value_name = "FILE", requires = "cert_file", help_heading = "Login")]
+    key_file: Option<PathBuf>,
+    /// Serve plain HTTP to other machines, for a proxy that adds HTTPS and is not on this one.
+    #[arg(long, conflicts_with = "cert_file", help_heading = "Login")]
+    behind_proxy: bool,
     /// Post each alert to this http:// or https:// address [default: LOOKCAM_HUB_WEBHOOK].
     #[arg(long, value_name = "URL", help_heading = "Alerts")]
     webhook: Option<String>,
@@ -60,6 +70,7 @@ pub struct Serving {
 pub struct Ready {
     listener: TcpListener,
     gate: Gate,
+    tls: Option<TlsAcceptor>,
     rules: Rules,
     webhook: Option<Webhook>,
     check_every: Duration,
@@ -91,20 +102,33 @@ impl Serving {
         let webhook = webhook.as_deref().map(|url| Webhook::new(url, self.webhook_form)).transpose()?;
         let listener = TcpListener::bind(listen)
             .with_context(|| format!("cannot listen on {listen}: choose another with --listen"))?;
-        if !listen.ip().is_loopback() {
-            log::warn!(
-                "the login crosses the network unencrypted: beyond a trusted one, put an HTTPS proxy in front"
-            );
-        }
         let rules =
             Rules { silent_after_ms: u64::from(self.silent_after) * 60_000, zone: self.timezone.clone() };
         Ok(Ready {
             listener,
             gate,
+            tls: self.tls(listen)?,
             rules,
             webhook,
             check_every: Duration::from_secs(self.check_every.into()),
         })
+    }
+
+    fn tls(&self, listen: SocketAddr) -> Result<Option<TlsAcceptor>> {
+        if let Some((chain, key)) = self.cert_file.as_deref().zip(self.key_file.as_deref()) {
+            return tls::from_files(chain, key).map(Some);
+        }
+        if self.behind_proxy || !tls::is_exposed(listen.ip()) {
+            return Ok(None);
+        }
+        let own = variable("XDG_STATE_HOME")
+            .map(PathBuf::from)
+            .or_else(|| Some(std::env::home_dir()?.join(".local/state")));
+        let folder =
+            variable("STATE_DIRECTORY").map(PathBuf::from).or_else(|| Some(own?.join("lookcam-hub")));
+        let folder =
+            folder.context("there is no folder to keep a certificate in: give --cert-file and --key-file")?;
+        tls::self_signed(&folder, listen.ip()).map(Some)
     }
 
     /// A bare port is on loopback.
@@ -128,10 +152,10 @@ impl Serving {
 impl Ready {
     /// Serves until the process ends, and prints the address of the pages.
     pub fn start(self, address: Address) -> Result<()> {
-        let Self { listener, gate, rules, webhook, check_every } = self;
-        let url = format!("http://{}/", listener.local_addr()?);
+        let Self { listener, gate, tls, rules, webhook, check_every } = self;
+        let url = format!("{}://{}/", if tls.is_some() { "https" } else { "http" }, listener.local_addr()?);
         log::info!("serving {address} at {url}");
-        let server = Server::new(address.clone(), rules.clone(), gate);
+        let server = Server::new(address.clone(), rules.clone(), gate, tls);
         thread::Builder::new().name("pages".into()).spawn(move || {
             let Err(error) = server.run(listener);
             log::error!("cannot serve: {error:#}");

@@ -9,7 +9,7 @@ use maud::{Markup, html};
 use super::layout::{Page, with_commands};
 use super::query::Query;
 use super::tables::Tables;
-use super::{Context, form};
+use super::{Context, audits, form};
 use crate::store::figures::{Fleet, fill};
 
 /// The tables that come from the records of single people.
@@ -40,6 +40,7 @@ pub fn render(
     }
     let fields = form::all_fields(db, query, fleet)?;
     let show = &mut |table| tables.show(query, table);
+    let [audited, audits] = audits::render(db, fleet, &figures, show)?;
     let behaviour = sections::behaviour(&figures, show);
     Ok(html! {
         header { h1 { (page.title()) } (sections::scope(&figures)) }
@@ -48,7 +49,9 @@ pub fn render(
         @if has_audience {
             (sections::headline(&figures))
             (sections::caveats(&figures, &fleet.losses(&figures)))
+            (audited)
             (sections::audience(&figures, show))
+            (audits)
         } @else if behaviour.0.is_empty() {
             p.notice { "No records of single people came for this choice." }
         }

@@ -10,7 +10,7 @@ use super::difference::{Difference, Matched};
 use super::query::Query;
 use super::tables::Tables;
 use super::{Context, form};
-use crate::store::figures::{choices, fill_pair};
+use crate::store::figures::fill_pair;
 
 /// One way of comparing: its name, the passers that it rests on, and what it finds.
 type Finding = (&'static str, u64, Difference);
@@ -21,7 +21,7 @@ pub fn render(
     tables: &mut Tables<'_>,
 ) -> Result<Markup> {
     query.default_dates(fleet);
-    let (known, filter) = (choices(db, "creative")?, &mut query.filter);
+    let (known, filter) = (fleet.choices(db, "creative")?, &mut query.filter);
     // Watchers are not counted by target.
     filter.targets.clear();
     let unchosen: Vec<_> =

@@ -5,7 +5,7 @@ use maud::{Markup, html};
 
 use super::query::Query;
 use crate::database::Connection;
-use crate::store::figures::{Fleet, choices};
+use crate::store::figures::Fleet;
 
 /// What is sent, and what is shown for it.
 type Choice = (String, String);
@@ -16,8 +16,8 @@ pub fn all_fields(db: &mut Connection, query: &Query, fleet: &Fleet) -> Result<M
         (dates(query))
         (sites(query, fleet))
         (cameras(query, fleet))
-        (any_of(query, "Creative", "creative", &query.filter.creatives, &plain(choices(db, "creative")?)))
-        (any_of(query, "Target", "target", &query.filter.targets, &plain(choices(db, "target")?)))
+        (any_of(query, "Creative", "creative", &query.filter.creatives, &plain(fleet.choices(db, "creative")?)))
+        (any_of(query, "Target", "target", &query.filter.targets, &plain(fleet.choices(db, "target")?)))
         (hours(query, fleet))
     })
 }
@@ -31,13 +31,24 @@ pub fn dates(query: &Query) -> Markup {
 }
 
 pub fn sites(query: &Query, fleet: &Fleet) -> Markup {
-    let names = fleet.sites.all().iter().map(|site| site.name.clone()).collect();
+    let names = fleet
+        .sites
+        .all()
+        .iter()
+        .map(|site| site.name.clone())
+        .filter(|name| fleet.shows_site(name))
+        .collect();
     any_of(query, "Site", "site", &query.filter.sites, &plain(names))
 }
 
 pub fn cameras(query: &Query, fleet: &Fleet) -> Markup {
     let choice = |(device, name): (_, Option<String>)| {
-        let site = fleet.sites.site_of(device).map(|site| format!(", {}", site.name)).unwrap_or_default();
+        let site = fleet
+            .sites
+            .site_of(device)
+            .filter(|site| fleet.shows_site(&site.name))
+            .map(|site| format!(", {}", site.name))
+            .unwrap_or_default();
         (device.to_string(), name.unwrap_or(device.to_string()) + &site)
     };
     let mut choices: Vec<Choice> = fleet.names().into_iter().map(choice).collect();

@@ -1,6 +1,7 @@
 //! The pages, as HTML with no script, and each of their tables as CSV and JSON.
 
 mod audience;
+mod audits;
 mod compare;
 mod difference;
 pub mod download;
@@ -15,15 +16,16 @@ mod tables;
 
 use std::fmt;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use maud::html;
 
 use crate::database::Connection;
 use crate::fleet::Rules;
-use crate::store::figures::{Fleet, unknown_names};
+use crate::store::figures::Fleet;
+use crate::store::limit::Limit;
 use download::Format;
 use layout::Page;
-pub use layout::trouble;
+pub use layout::{refresh, trouble};
 use query::Query;
 use tables::Tables;
 
@@ -40,7 +42,8 @@ struct Context<'a> {
 
 /// A page such as `/audience`, or one of its tables, such as `/audience/creatives.csv`.
 pub struct Route {
-    page: Page,
+    /// `None` for the first page that the login has.
+    page: Option<Page>,
     download: Option<(String, Format)>,
 }
 
@@ -51,11 +54,13 @@ pub struct Document {
     pub body: Vec<u8>,
     /// It shows a mistake in what was asked for, and no figures.
     pub is_refusal: bool,
+    /// For a page that reloads by itself.
+    pub refresh: Option<String>,
 }
 
 impl Document {
     pub fn new(media_type: &'static str, body: impl Into<Vec<u8>>) -> Self {
-        Self { media_type, file_name: None, body: body.into(), is_refusal: false }
+        Self { media_type, file_name: None, body: body.into(), is_refusal: false, refresh: None }
     }
 }
 
@@ -69,14 +74,33 @@ impl fmt::Display for BadRequest {
     }
 }
 
+/// Why a client is not shown what was asked for.
+#[derive(Debug)]
+pub struct BeyondLimit(&'static str);
+
+impl BeyondLimit {
+    pub const PAGE: Self = Self("This page is not part of your login.");
+    const SITES: Self =
+        Self("The sites of your login are no longer known. Ask the operator to add it again.");
+}
+
+impl fmt::Display for BeyondLimit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.0)
+    }
+}
+
+impl std::error::Error for BeyondLimit {}
+
 impl Route {
     pub fn of(path: &str) -> Option<Self> {
         let path = path.strip_prefix('/')?;
         let (name, file) = path.split_once('/').map_or((path, None), |(name, file)| (name, Some(file)));
-        let page = Page::ALL
-            .into_iter()
-            .find(|page| page.name() == name)
-            .or(path.is_empty().then_some(Page::Fleet))?;
+        let page = if path.is_empty() {
+            None
+        } else {
+            Some(Page::ALL.into_iter().find(|page| page.name() == name)?)
+        };
         let download = match file.map(|file| file.split_once('.')) {
             None => None,
             Some(Some((table, "csv"))) => Some((table.to_owned(), Format::Csv)),
@@ -87,13 +111,25 @@ impl Route {
     }
 
     /// `None` if the page has no such table.
-    pub fn answer(&self, db: &mut Connection, rules: &Rules, query: &str) -> Result<Option<Document>> {
+    pub fn answer(
+        &self,
+        db: &mut Connection,
+        rules: &Rules,
+        query: &str,
+        limit: Option<&Limit>,
+    ) -> Result<Option<Document>> {
+        let page = self.page.unwrap_or(if limit.is_some() { Page::Audience } else { Page::Fleet });
+        ensure!(page.is_within(limit), BeyondLimit::PAGE);
         let mut query = Query::parse(query).map_err(|error| error.context(BadRequest))?;
-        let mut tables = Tables::new(self.page, self.download.as_ref().map(|(table, _)| table.as_str()));
+        let mut tables = Tables::new(page, self.download.as_ref().map(|(table, _)| table.as_str()));
         let (content, subject) = db.read(|db| {
-            let fleet = &Fleet::load(db, rules.zone.as_deref())?;
-            query.mistakes.extend(query.filter.mistakes(&fleet.sites, &fleet.names()));
-            query.mistakes.extend(unknown_names(db, &query.filter)?);
+            let mut fleet = Fleet::load(db, rules.zone.as_deref())?;
+            if let Some(limit) = limit {
+                fleet.view = Some(limit.view(db, &fleet)?.ok_or(BeyondLimit::SITES)?);
+            }
+            let fleet = &fleet;
+            query.mistakes.extend(fleet.mistakes(db, &query.filter)?);
+            fleet.view.iter().for_each(|view| view.limit.confine(&mut query.filter));
             if self.download.is_some() {
                 // A file has no place for a notice.
                 let ignored = query.ignored.iter().map(|name| {
@@ -104,23 +140,22 @@ impl Route {
                 }
             }
             let context = Context { db, fleet, rules };
-            let content = match self.page {
+            let content = match page {
                 _ if !query.mistakes.is_empty() => html! {
-                    header { h1 { (self.page.title()) } }
+                    header { h1 { (page.title()) } }
                     (form::form(&query, form::all_fields(context.db, &query, fleet)?))
                 },
                 Page::Fleet => fleet::render(context, &query, &mut tables)?,
-                Page::Audience | Page::Behaviour => {
-                    audience::render(self.page, context, &mut query, &mut tables)?
-                }
-                Page::Plays | Page::Funnel => reach::render(self.page, context, &mut query, &mut tables)?,
+                Page::Audience | Page::Behaviour => audience::render(page, context, &mut query, &mut tables)?,
+                Page::Plays | Page::Funnel => reach::render(page, context, &mut query, &mut tables)?,
                 Page::Compare => compare::render(context, &mut query, &mut tables)?,
             };
             Ok((content, query.subject(fleet)))
         })?;
         let Some((name, format)) = &self.download else {
-            let page = Document::new(HTML, layout::page(self.page, &query, &subject, content));
-            return Ok(Some(Document { is_refusal: !query.mistakes.is_empty(), ..page }));
+            let refresh = (page == Page::Fleet && !query.is_paused).then(|| refresh(&query.written()));
+            let page = Document::new(HTML, layout::page(page, &query, &subject, limit, content));
+            return Ok(Some(Document { is_refusal: !query.mistakes.is_empty(), refresh, ..page }));
         };
         let Some(table) = tables.into_download() else { return Ok(None) };
         let file_name = (*format == Format::Csv).then(|| file_name(name, &subject));

@@ -1,5 +1,7 @@
 //! What follows the question mark of a page's address: the filter, by the names of its options, and an order.
 
+use std::collections::BTreeMap;
+
 use anyhow::{Context, Result, ensure};
 use form_urlencoded::Serializer;
 use lookcam_reader::report::calendar::{date_time, local_ms};
@@ -18,6 +20,8 @@ pub struct Query {
     /// Whether `from` or `to` was given. Empty, they ask for all time.
     pub has_dates: bool,
     pub sort: Option<Sort>,
+    /// The Fleet page is not to reload, so that it can be read at leisure.
+    pub is_paused: bool,
     /// Even if they cannot be read.
     pub typed_hours: String,
     /// Each with the name of its field.
@@ -61,6 +65,7 @@ impl Query {
                 self.sort = Sort::parse(value);
                 ("sort", self.sort.as_ref().map(drop).context("sort is TABLE.COLUMN.up or TABLE.COLUMN.down"))
             }
+            "reload" => return self.is_paused = value == "off",
             "site" => return filter.sites.push(value.into()),
             "camera" => return filter.cameras.push(value.into()),
             "creative" => return filter.creatives.push(value.into()),
@@ -75,7 +80,8 @@ impl Query {
     /// What it has chosen, for a title or a file's name.
     pub fn subject(&self, fleet: &Fleet) -> Vec<String> {
         let filter = &self.filter;
-        let name = |id: &String| Some(fleet.cameras.get(&id.parse().ok()?)?.name()?.to_owned());
+        let names = BTreeMap::from_iter(fleet.names());
+        let name = |id: &String| names.get(&id.parse().ok()?)?.clone();
         let cameras = Vec::from_iter(filter.cameras.iter().map(|id| name(id).unwrap_or_else(|| id.clone())));
         let lists =
             [&filter.sites, &cameras, &filter.creatives, &filter.targets].map(|names| names.join(", "));
@@ -121,6 +127,7 @@ impl Query {
             text.extend_pairs(values.iter().map(|value| (name, value)));
         }
         text.extend_pairs(filter.hours.iter().map(|hours| ("hours", hours.to_string())));
+        text.extend_pairs(self.is_paused.then_some(("reload", "off")));
         if let Some(Sort { table, column, is_descending }) = &self.sort {
             text.append_pair(
                 "sort",

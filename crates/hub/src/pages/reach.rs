@@ -9,7 +9,7 @@ use super::layout::{Page, with_commands};
 use super::query::Query;
 use super::tables::Tables;
 use super::{Context, form};
-use crate::store::figures::{choices, fill};
+use crate::store::figures::fill;
 
 pub fn render(
     page: Page,
@@ -32,7 +32,7 @@ pub fn render(
         (form::dates(query))
         (form::sites(query, fleet))
         (form::cameras(query, fleet))
-        @if is_plays { (form::any_of(query, "Creative", "creative", &filter.creatives, &form::plain(choices(db, "creative")?))) }
+        @if is_plays { (form::any_of(query, "Creative", "creative", &filter.creatives, &form::plain(fleet.choices(db, "creative")?))) }
         (form::hours(query, fleet))
     };
     let show = &mut |table| tables.show(query, table);

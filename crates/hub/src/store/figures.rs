@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use lookcam_reader::report::sums::{Series, Subject};
 use lookcam_reader::report::units::DAY_MS;
 use lookcam_reader::report::{Figures, Filter, Losses, Sites};
@@ -11,6 +11,7 @@ use lookcam_record::DeviceId;
 
 use super::block::{self, Block, Shelf};
 use super::cameras::{self, Camera};
+use super::limit::View;
 use super::offsets::Offsets;
 use super::{set_aside, settings};
 use crate::database::{Connection, Value};
@@ -23,6 +24,8 @@ const MAX_CHOICES: u32 = 1000;
 pub struct Fleet {
     pub sites: Sites,
     pub cameras: BTreeMap<DeviceId, Camera>,
+    /// For a limited login. `sites` and `cameras` stay whole, so a page must take its names from the methods.
+    pub view: Option<View>,
     set_aside: u64,
     /// What is unclear in the hours of a sites file that an older hub accepted.
     doubts: String,
@@ -34,6 +37,7 @@ impl Fleet {
         Ok(Self {
             sites: settings::sites(db, zone)?,
             cameras: cameras::all(db)?,
+            view: None,
             set_aside: set_aside::count(db)?.unwrap_or(0),
             doubts: settings::get(db, settings::SITES_DOUBTS)?.unwrap_or_default(),
         })
@@ -41,7 +45,44 @@ impl Fleet {
 
     /// Each camera with its name.
     pub fn names(&self) -> Vec<(DeviceId, Option<String>)> {
-        self.cameras.iter().map(|(&device, camera)| (device, camera.name().map(String::from))).collect()
+        let cameras = self
+            .cameras
+            .iter()
+            .filter(|(id, _)| self.view.as_ref().is_none_or(|view| view.cameras.contains(id)));
+        // A camera that has moved out of view may have been named after its new place.
+        let has_left = |device| match (&self.view, self.sites.site_of(device)) {
+            (Some(view), Some(site)) => !view.sites.contains(&site.name),
+            (view, _) => view.as_ref().is_some_and(|view| !view.limit.sites.is_empty()),
+        };
+        cameras.map(|(&id, camera)| (id, camera.name().filter(|_| !has_left(id)).map(String::from))).collect()
+    }
+
+    pub fn shows_site(&self, name: &String) -> bool {
+        self.view.as_ref().is_none_or(|view| view.sites.contains(name))
+    }
+
+    /// The creatives or the targets that were seen last, in the order of the alphabet.
+    pub fn choices(&self, db: &mut Connection, kind: &str) -> Result<Vec<String>> {
+        if let Some(view) = &self.view {
+            let names = if kind == "creative" { &view.creatives } else { &view.targets };
+            return Ok(names.iter().take(MAX_CHOICES as usize).cloned().collect());
+        }
+        let sql = "SELECT name FROM names WHERE kind = $1 ORDER BY block DESC LIMIT $2";
+        let mut names: Vec<String> = db.query(sql, &values![kind, MAX_CHOICES], |row| row.get(0))?;
+        names.sort_by_cached_key(|name| name.to_lowercase());
+        Ok(names)
+    }
+
+    /// Each with the name of its option.
+    pub fn mistakes(&self, db: &mut Connection, filter: &Filter) -> Result<Vec<(&'static str, String)>> {
+        let mut mistakes = filter.mistakes(&self.sites, &self.names());
+        if let Some(view) = &self.view {
+            mistakes.retain(|(option, _)| *option != "site");
+            mistakes.extend(view.mistakes(filter));
+        } else {
+            mistakes.extend(unknown_names(db, filter)?);
+        }
+        Ok(mistakes)
     }
 
     /// Where the records end. One camera with its clock in the future must not put all others out of date.
@@ -52,6 +93,10 @@ impl Fleet {
 
     /// Figures of the chosen cameras, with no sums in them yet.
     pub fn figures(&self, filter: &Filter) -> Result<Figures> {
+        ensure!(
+            self.view.as_ref().is_none_or(|view| view.limit.holds(filter)),
+            "this is beyond the login's limit"
+        );
         let (mut figures, end_ms) =
             (Figures::new(filter, &self.sites, self.names())?, self.end_ms().unwrap_or(0));
         for (&device, camera) in &self.cameras {
@@ -63,7 +108,8 @@ impl Fleet {
     }
 
     pub fn losses(&self, figures: &Figures) -> Losses {
-        let of_all = Losses { set_aside: self.set_aside, ..Losses::default() };
+        let of_all =
+            Losses { set_aside: if self.view.is_some() { 0 } else { self.set_aside }, ..Losses::default() };
         figures.devices().map(|device| self.cameras[&device].losses()).fold(of_all, Losses::plus)
     }
 
@@ -82,7 +128,8 @@ impl Fleet {
                 self.doubts
             )
         });
-        zone.into_iter().chain(hours).collect()
+        // Only the operator can act on them, and they name other sites.
+        zone.into_iter().chain(hours).filter(|_| self.view.is_none()).collect()
     }
 }
 
@@ -172,14 +219,6 @@ pub fn unknown_names(db: &mut Connection, filter: &Filter) -> Result<Vec<(&'stat
         }
     }
     Ok(mistakes)
-}
-
-/// The creatives or the targets that were seen last, in the order of the alphabet.
-pub fn choices(db: &mut Connection, kind: &str) -> Result<Vec<String>> {
-    let sql = "SELECT name FROM names WHERE kind = $1 ORDER BY block DESC LIMIT $2";
-    let mut names: Vec<String> = db.query(sql, &values![kind, MAX_CHOICES], |row| row.get(0))?;
-    names.sort_by_cached_key(|name| name.to_lowercase());
-    Ok(names)
 }
 
 /// The blocks that may hold something that passes a filter. The filter itself has the last word.

@@ -4,6 +4,7 @@
 //! always those of the records that have come, in whatever order and however often they came.
 
 pub mod alerts;
+pub mod audits;
 mod block;
 pub mod boots;
 pub mod cameras;
@@ -13,6 +14,8 @@ pub mod copy;
 mod crossings;
 pub mod figures;
 pub mod intake;
+pub mod limit;
+pub mod logins;
 pub mod notices;
 pub mod offsets;
 pub mod records;

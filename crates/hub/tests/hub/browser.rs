@@ -32,7 +32,7 @@ impl Browser {
         let options = json!({ "args": Vec::from_iter(FLAGS.split_whitespace().chain(as_root)) });
         let mut browser = Self { session: format!("http://127.0.0.1:{port}/session"), _driver: driver };
         let session =
-            browser.post("", json!({ "capabilities": { "alwaysMatch": { "goog:chromeOptions": options } } }));
+            browser.post("", json!({ "capabilities": { "alwaysMatch": { "goog:chromeOptions": options, "timeouts": { "script": 300_000 } } } }));
         browser.session += &format!("/{}", session["sessionId"].as_str().unwrap());
         browser
     }
@@ -94,6 +94,16 @@ impl Browser {
         assert_eq!(self.evaluate(extras), 0, "{what}");
     }
 
+    #[track_caller]
+    fn check_access(&self, what: &str) {
+        let axe = std::fs::read_to_string(std::env::var("AXE_SCRIPT").unwrap()).unwrap();
+        self.devtools("Runtime.evaluate", json!({ "expression": axe }));
+        let scan = "axe.run({ resultTypes: ['violations'] }).then(({ violations }) => violations
+            .filter(({ impact }) => impact == 'serious' || impact == 'critical')
+            .map(({ id, nodes }) => `${id}: ${nodes.slice(0, 3).map(({ html }) => html)}`))";
+        assert_eq!(self.evaluate(scan), json!([]), "{what}");
+    }
+
     fn screenshot(&self, name: &str) {
         let size = self.evaluate(
             "({ x: 0, y: 0, scale: 1, width: innerWidth, height: document.documentElement.scrollHeight })",
@@ -121,9 +131,10 @@ fn pages_fit_sort_and_filter_at_both_widths() {
         (Site::start(desk.hub("demo")), serve_awkward_names(&desk), Browser::start(&desk));
     for (name, width, height) in [("desk", 1280, 800), ("phone", 360, 780)] {
         browser.resize(width, height);
-        for page in ["fleet", "audience", "compare"] {
+        for page in ["fleet", "audience", "plays", "funnel", "compare"] {
             browser.open(&demo, page);
             browser.screenshot(&format!("{page}-{name}"));
+            browser.check_access(page);
             browser.check_fit(width, page);
             browser.open(&awkward, page);
             browser.check_fit(width, &format!("{page} with awkward names"));
@@ -140,7 +151,13 @@ fn pages_fit_sort_and_filter_at_both_widths() {
         browser.check_fit(width, "a week");
         browser.open(&demo, "audience?hours=9-5&site=Riverside");
         browser.screenshot(&format!("mistake-{name}"));
+        browser.check_access("a mistake");
         browser.check_fit(width, "a mistake");
+
+        browser.open(&awkward, "audience");
+        browser.screenshot(&format!("audits-{name}"));
+        assert_eq!(browser.texts("#audits tbody .lost"), json!(["The counts differ"]));
+        browser.check_access("an audit");
 
         browser.open(&demo, "");
         assert_eq!(browser.texts("#cameras tbody bdi")[0], "Food court");
@@ -152,14 +169,22 @@ fn pages_fit_sort_and_filter_at_both_widths() {
         browser.follow("#cameras thead a", "name.down");
         assert_eq!(browser.texts("#cameras tbody bdi")[0], "Window");
         // The page's own reload, with no wait.
-        browser.evaluate(
+        let refresh = || {
+            let query = browser.evaluate("location.search");
+            let answer = demo.request(&format!("fleet{}", query.as_str().unwrap()), &[]);
+            answer.headers().get("refresh").map(|value| value.to_str().unwrap().replace("60;", "0;"))
+        };
+        browser.evaluate(&format!(
             "(window.isOld = true, document.head.append(Object.assign(document.createElement('meta'), \
-             { httpEquiv: 'refresh', content: document.querySelector('[http-equiv=refresh]').content.replace('60', '0') })))",
-        );
+             {{ httpEquiv: 'refresh', content: {:?} }})))",
+            refresh().unwrap()
+        ));
         wait_until("the sorted page has reloaded", || {
             browser.evaluate("!window.isOld && document.readyState == 'complete'") == true
         });
         assert_eq!(browser.texts("#cameras tbody bdi")[0], "Window");
+        browser.follow("#reloading", "reload=off");
+        assert_eq!(refresh(), None);
         browser.follow("#cameras tbody a", "camera=");
         browser.click("#time .plot div");
         let touched = browser.evaluate("getComputedStyle(document.activeElement, '::after').content");

@@ -6,6 +6,7 @@ mod browser;
 mod copies;
 mod faults;
 mod harness;
+mod logins;
 mod notices;
 mod pages;
 mod places;

@@ -3,7 +3,7 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use lookcam_hub::simulation::SimulatedCamera;
 use lookcam_reader::report::units::DAY_MS;
-use lookcam_record::{Body, DeviceId, Record, Totals, filled};
+use lookcam_record::{Audit, Body, DeviceId, Record, Totals, filled};
 use rand_core::{Rng, SeedableRng};
 use serde_json::Value;
 
@@ -37,6 +37,10 @@ pub fn serve_awkward_names(desk: &Desk) -> Site {
             *creative = Some(CREATIVE.parse().unwrap());
         }
     }
+    let audit = filled!(Audit { passers: 61, tapped_passers: 50, watchers: 20, tapped_watchers: 19 });
+    let mut audit = Record::new(DeviceId::from_bits(1), 7, 0, Body::Audit(audit));
+    (audit.boot_unix_ms, audit.origin) = (Some(MARCH_MS as u64), records[0].origin);
+    records.push(audit);
     desk.write("sent.bin", frames(&records));
     desk.write("sites.toml", format!("[[site]]\nname = {SITE:?}\ncameras = ['1']"));
     desk.run("collect sent.bin");

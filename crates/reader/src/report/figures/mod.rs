@@ -409,9 +409,11 @@ impl Figures {
         camera: &'a Camera,
     ) -> impl Iterator<Item = (&'a Posting, u64)> {
         let postings = camera.postings.iter().map(|posting| (posting, self.downtime_ms(camera, posting)));
-        postings.filter(|&(posting, downtime_ms)| {
+        // A place that never showed the chosen creatives is no part of their figures.
+        let shows_idle = self.filter.creatives.is_empty();
+        postings.filter(move |&(posting, downtime_ms)| {
             let is_for_good = posting.span.end == i64::MAX && !posting.is_between_sites && !camera.is_retired;
-            is_for_good || downtime_ms > 0 || posting.sums != Sums::default()
+            (is_for_good && shows_idle) || downtime_ms > 0 || posting.sums != Sums::default()
         })
     }
 }
