@@ -6,7 +6,7 @@ use anyhow::Result;
 use xshell::cmd;
 
 use crate::workspace::Workspace;
-use crate::{bill, build, debian, notices};
+use crate::{bill, build, debian, notices, page};
 
 const RECIPE: &str = "crates/hub/package";
 /// From the recipe to the package, with each file's mode.
@@ -66,7 +66,9 @@ pub fn benchmark(workspace: &Workspace, parts: &[String]) -> Result<()> {
 pub fn pages(workspace: &Workspace) -> Result<()> {
     debian::install(workspace, &["chromium", "chromium-driver", "prometheus", "tzdata"])?;
     Ok(build::cargo(workspace)
-        .args("test --package lookcam-hub --test hub -- --ignored --nocapture browser promtool".split(' '))
+        .env(page::AXE_VARIABLE, page::axe(workspace)?)
+        // With the whole workspace's features, so that nothing is built again after the tests.
+        .args("test --workspace --test hub -- --ignored --nocapture browser promtool".split(' '))
         .run()?)
 }
 

@@ -94,7 +94,7 @@ enum Task {
     /// Recover a wrongly entered target from a rendered walk (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask calibration")]
     Calibration,
-    /// Set up a camera on its page in Chromium, and leave screenshots (needs ../shared)
+    /// Set up and audit a camera on its page in Chromium, and leave screenshots (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask page")]
     Page(page::Options),
     /// Take the example kiosk page through its states in Chromium, over a pty and a broker
