@@ -16,6 +16,11 @@
 
 #define REAL(function) ((__typeof__(&function))dlsym(RTLD_NEXT, #function))
 
+/* A program's own defect would not be handed down to the one that it falls back to. */
+__attribute__((constructor)) static void keep_to_this_program(void) {
+    if (getenv("NO_NETWORK")) unsetenv("LD_PRELOAD");
+}
+
 int connect(int socket, __CONST_SOCKADDR_ARG address, socklen_t length) {
     if (getenv("NO_NETWORK") && getenv("LOOKCAM_RELEASE") && address.__sockaddr__->sa_family != AF_UNIX) {
         errno = ENETUNREACH;
