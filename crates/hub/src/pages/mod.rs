@@ -125,7 +125,7 @@ impl Route {
         let (content, subject) = db.read(|db| {
             let mut fleet = Fleet::load(db, rules.zone.as_deref())?;
             if let Some(limit) = limit {
-                fleet.view = Some(limit.view(db, &fleet)?.ok_or(BeyondLimit::SITES)?);
+                fleet.view = Some(fleet.view_of(db, limit)?.ok_or(BeyondLimit::SITES)?);
             }
             let fleet = &fleet;
             query.mistakes.extend(fleet.mistakes(db, &query.filter)?);

@@ -1,17 +1,18 @@
 //! Reads the hourly sums that a filter asks for.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use anyhow::{Result, ensure};
 use lookcam_reader::report::sums::{Series, Subject};
+use lookcam_reader::report::table::Table;
 use lookcam_reader::report::units::DAY_MS;
 use lookcam_reader::report::{Figures, Filter, Losses, Sites};
 use lookcam_record::DeviceId;
 
 use super::block::{self, Block, Shelf};
 use super::cameras::{self, Camera};
-use super::limit::View;
+use super::limit::{Limit, View};
 use super::offsets::Offsets;
 use super::{set_aside, settings};
 use crate::database::{Connection, Value};
@@ -41,6 +42,33 @@ impl Fleet {
             set_aside: set_aside::count(db)?.unwrap_or(0),
             doubts: settings::get(db, settings::SITES_DOUBTS)?.unwrap_or_default(),
         })
+    }
+
+    /// `None` if none of the limit's sites is known any more.
+    pub fn view_of(&self, db: &mut Connection, granted: &Limit) -> Result<Option<View>> {
+        let (mut limit, mut filter) = (granted.clone(), Filter::default());
+        limit.sites.retain(|name| self.sites.all().iter().any(|site| site.name == *name));
+        if limit.sites.is_empty() && !granted.sites.is_empty() {
+            return Ok(None);
+        }
+        limit.confine(&mut filter);
+        let mut figures = self.figures(&filter)?;
+        fill(db, self, &mut figures, &[Subject::Audience, Subject::Target, Subject::Plays])?;
+        let names = |table: Table, granted: &[String]| {
+            let counted =
+                table.rows.iter().filter_map(|row| row[0].value.as_str()).filter(|name| !name.is_empty());
+            let mut names =
+                Vec::from_iter(BTreeSet::from_iter(counted.map(String::from).chain(granted.to_vec())));
+            names.sort_by_cached_key(|name| name.to_lowercase());
+            names
+        };
+        Ok(Some(View {
+            sites: names(figures.by_site(), &limit.sites),
+            cameras: names(figures.by_camera(), &[]).iter().filter_map(|id| id.parse().ok()).collect(),
+            creatives: names(figures.by_creative(), &limit.creatives),
+            targets: names(figures.by_target(), &[]),
+            limit,
+        }))
     }
 
     /// Each camera with its name.

@@ -1,16 +1,10 @@
-//! What a client's login may see. Every figure is read through [`Fleet::figures`], which holds a filter to this.
+//! What a client's login may see. Every figure is read through `Fleet::figures`, which holds a filter to this.
 
 use std::collections::BTreeSet;
 
-use anyhow::Result;
 use lookcam_reader::report::Filter;
-use lookcam_reader::report::sums::Subject;
-use lookcam_reader::report::table::Table;
 use lookcam_record::DeviceId;
 use serde::{Deserialize, Serialize};
-
-use super::figures::{Fleet, fill};
-use crate::database::Connection;
 
 /// An empty list limits nothing. With both, a login sees those creatives at those sites.
 #[derive(Clone, Default, clap::Args, Serialize, Deserialize)]
@@ -50,33 +44,6 @@ impl Limit {
                 allowed.is_empty() || (!chosen.is_empty() && chosen.iter().all(|name| allowed.contains(name)))
             },
         )
-    }
-
-    /// `None` if none of its sites is known any more.
-    pub fn view(&self, db: &mut Connection, fleet: &Fleet) -> Result<Option<View>> {
-        let (mut limit, mut filter) = (self.clone(), Filter::default());
-        limit.sites.retain(|name| fleet.sites.all().iter().any(|site| site.name == *name));
-        if limit.sites.is_empty() && !self.sites.is_empty() {
-            return Ok(None);
-        }
-        limit.confine(&mut filter);
-        let mut figures = fleet.figures(&filter)?;
-        fill(db, fleet, &mut figures, &[Subject::Audience, Subject::Target, Subject::Plays])?;
-        let names = |table: Table, granted: &[String]| {
-            let counted =
-                table.rows.iter().filter_map(|row| row[0].value.as_str()).filter(|name| !name.is_empty());
-            let mut names =
-                Vec::from_iter(BTreeSet::from_iter(counted.map(String::from).chain(granted.to_vec())));
-            names.sort_by_cached_key(|name| name.to_lowercase());
-            names
-        };
-        Ok(Some(View {
-            sites: names(figures.by_site(), &limit.sites),
-            cameras: names(figures.by_camera(), &[]).iter().filter_map(|id| id.parse().ok()).collect(),
-            creatives: names(figures.by_creative(), &limit.creatives),
-            targets: names(figures.by_target(), &[]),
-            limit,
-        }))
     }
 }
 
