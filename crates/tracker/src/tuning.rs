@@ -611,6 +611,9 @@ tuning! {
     min_seen_s = 0.234,
     /// Added to the log-odds of a person, and of a link from one, for a head on a known screen with no legs under it.
     shown_log_odds = -13.611,
+    /// Added to the log-odds of a person for a plain face with no body, if the mounting is not stated. Someone
+    /// who leans into view looks like a head on a screen, and is the commoner of the two.
+    leaning_log_odds = 4.5,
     /// A moving figure with these log-odds of being a likeness shows where a screen is.
     screen_log_odds = 1.2,
     /// It must have been judged no person for this many seconds.

@@ -24,6 +24,13 @@ fn shown(summary: &Summary) -> Fx {
     signs.on_screen * signs.legs_empty * signs.legs_empty
 }
 
+/// How surely a figure is a plain face with no body read under it, where no mounting says that it cannot be a person's.
+fn leaning(summary: &Summary) -> Fx {
+    let Signs { head_odds, body_found, mounting_stated, on_screen, .. } = summary.mean_signs();
+    let plain = (head_odds * 3 - fx!(4)).clamp(Fx::ZERO, Fx::ONE);
+    plain * (Fx::ONE - body_found) * (Fx::ONE - mounting_stated.max(on_screen))
+}
+
 #[derive(Clone, Copy)]
 pub struct Posterior<'a> {
     pub window: &'a Window<'a>,
@@ -57,6 +64,7 @@ impl Posterior<'_> {
         let is_counted = self.window.node(head).standing == Standing::Counted;
         scores[Kind::Likeness as usize] -=
             self.tuning.shown_log_odds * if is_counted { shown(whole) } else { unproven };
+        scores[Kind::Person as usize] += self.tuning.leaning_log_odds * leaning(whole);
         let [person, likeness] = [Kind::Person, Kind::Likeness].map(|kind| realness::log_odds(&scores, kind));
         // Only the living move, whatever else a poster has of a person.
         let is_proven = whole.still_s().is_some_and(|still_s| still_s < self.tuning.max_still_s)
