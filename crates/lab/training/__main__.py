@@ -1,6 +1,5 @@
 """Trains one of the firmware's networks. `lookcam-lab train` runs this, and puts the tables together."""
 
-import argparse
 import random
 import zlib
 from pathlib import Path
@@ -16,7 +15,7 @@ from .face import FaceLesson
 from .fit import fit
 from .head import HeadLesson
 from .proposer import ProposerLesson
-from .sources import Folders
+from .sources import Folders, command_line
 
 # The share of the usual learning rate for a network that is trained already.
 RESUMED_PACE = 0.5
@@ -32,10 +31,8 @@ LESSONS: dict[str, Any] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
+    parser = command_line("training", __doc__, "gets the table, as NETWORK.words")
     parser.add_argument("network", choices=LESSONS)
-    parser.add_argument("--reference", type=Path, required=True, help="the folder with data/ and bench/")
-    parser.add_argument("--cache", type=Path, required=True, help="gets the table, as NETWORK.words")
     parser.add_argument("--seed", type=int, required=True)
     parser.add_argument("--batches", type=int, required=True)
     parser.add_argument("--start", type=Path, help="a table to start from, in place of random weights")

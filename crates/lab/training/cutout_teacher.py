@@ -3,9 +3,7 @@
 MediaPipe needs older libraries than PyTorch does, so this runs alone, in an environment of its own.
 """
 
-import argparse
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import cv2
@@ -14,7 +12,7 @@ import numpy as np
 from .cutouts import CROP_SIDE, HEIGHT_IN_CROP, LIST
 from .dataset import Dataset
 from .labels import Person, Picture
-from .sources import Folders
+from .sources import Folders, command_line
 from .teachers import cached_rows
 
 LEAST_HEIGHT = 56
@@ -63,10 +61,7 @@ def cut_all(folders: Folders) -> Iterator[list[Any]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m training.cutout_teacher", description=__doc__)
-    parser.add_argument("--reference", type=Path, required=True, help="the folder with data/ and bench/")
-    parser.add_argument("--cache", type=Path, required=True, help=f"gets {LIST}")
-    options = parser.parse_args()
+    options = command_line("training.cutout_teacher", __doc__, f"gets {LIST}").parse_args()
     folders = Folders(options.reference, options.cache, seed=0)
     cached_rows(folders.cache / LIST, lambda: cut_all(folders))
 

@@ -1,12 +1,11 @@
 """Lists the held-out faces on which both teachers agree that there is eye contact, or a glance away."""
 
-import argparse
 import csv
 from pathlib import Path
 
 from . import portraits, reference
 from .portraits import Portrait
-from .sources import Folders
+from .sources import Folders, command_line
 
 # Degrees from the camera.
 MOST_FOR_CONTACT, LEAST_FOR_AWAY, LEAST_FOR_TURNED = 8, 15, 15
@@ -24,10 +23,7 @@ def has_contact(portrait: Portrait) -> bool | None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m training.eye_contact", description=__doc__)
-    parser.add_argument("--reference", type=Path, required=True, help="the folder with data/ and bench/")
-    parser.add_argument("--cache", type=Path, required=True, help="gets the list, as eye-contact.csv")
-    options = parser.parse_args()
+    options = command_line("training.eye_contact", __doc__, "gets the list, as eye-contact.csv").parse_args()
     folders = Folders(options.reference, options.cache, seed=0)
     labels = reference.read(folders.source("fairface") / "fairface_label_train.csv")
     groups = {Path(row["file"]).name: row["race"] for row in labels}

@@ -3,15 +3,13 @@
 MediaPipe needs older libraries than PyTorch does, so this runs alone, in an environment of its own.
 """
 
-import argparse
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
 
-from .sources import Folders
+from .sources import Folders, command_line
 from .teachers import cached_rows, fairface_labels, reference_networks
 
 LABELS = "fairface-gaze.csv"
@@ -62,10 +60,7 @@ def label_all(folders: Folders) -> Iterator[list[Any]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m training.gaze_teacher", description=__doc__)
-    parser.add_argument("--reference", type=Path, required=True, help="the folder with data/ and bench/")
-    parser.add_argument("--cache", type=Path, required=True, help=f"gets {LABELS}")
-    options = parser.parse_args()
+    options = command_line("training.gaze_teacher", __doc__, f"gets {LABELS}").parse_args()
     folders = Folders(options.reference, options.cache, seed=0)
     cached_rows(folders.cache / LABELS, lambda: label_all(folders))
 

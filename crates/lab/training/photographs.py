@@ -1,6 +1,5 @@
 """The test on held-out photographs. `lookcam-lab photographs` finds people between its two steps."""
 
-import argparse
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 from .coco import Box
 from .dataset import Dataset
 from .labels import Person, Picture
-from .sources import Folders
+from .sources import Folders, command_line
 from .teachers import cached_rows, reference_networks
 
 LEAST_HEIGHT = 50
@@ -169,10 +168,8 @@ def report(folders: Folders, pictures: list[Picture], empty: list[Path]) -> None
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = command_line("training.photographs", __doc__, "where fetched and derived files are kept")
     parser.add_argument("step", choices=("prepare", "report"))
-    parser.add_argument("--reference", type=Path, required=True, help="the folder with data/ and bench/")
-    parser.add_argument("--cache", type=Path, required=True, help="where fetched and derived files are kept")
     options = parser.parse_args()
     folders = Folders(options.reference, options.cache, seed=0)
     pictures, empty = held_out(Dataset(folders))

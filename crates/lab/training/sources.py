@@ -1,5 +1,6 @@
 """Fetches the public sets that manifest.toml lists."""
 
+import argparse
 import subprocess
 import tomllib
 from dataclasses import dataclass
@@ -22,6 +23,14 @@ class Folders:
         if not (folder / ".complete").exists():
             fetch(tomllib.loads(MANIFEST.read_text())[name], folder)
         return folder
+
+
+def command_line(module: str, description: str | None, cache_help: str) -> argparse.ArgumentParser:
+    """With the two folders that `lookcam-lab` gives to every module that it runs."""
+    parser = argparse.ArgumentParser(prog=f"python -m {module}", description=description)
+    parser.add_argument("--reference", type=Path, required=True, help="the folder with data/ and bench/")
+    parser.add_argument("--cache", type=Path, required=True, help=cache_help)
+    return parser
 
 
 def fetch(source: dict[str, str], folder: Path) -> None:
