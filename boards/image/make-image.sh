@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Turns a 64-bit Raspberry Pi OS Lite image into one with lookcam, a data partition, and a root
-# that `sudo lookcam-seal` makes read-only. docs/image.md says what of this has been run.
+# that `sudo lookcam-seal` makes read-only. docs/reference/image.md says what of this has been run.
 #
 # usage: sudo make-image.sh LITE.img LOOKCAM.deb OUT.img [SSH_KEY.pub]
 #

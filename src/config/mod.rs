@@ -1,4 +1,4 @@
-//! The one configuration file. Every key is optional; `docs/configuration.md` is the reference.
+//! The one configuration file. Every key is optional; `docs/reference/configuration.md` is the reference.
 //!
 //! A section is a struct that refuses unknown keys. Faults that serde finds get their line from
 //! it; a rule over several values goes in the section's `check`, which names the key at fault.

@@ -154,7 +154,7 @@ fn a_long_name_is_shortened_and_a_lost_broker_leaves_no_name_in_force() {
 #[test]
 fn the_manuals_certificates_work_and_each_old_habit_is_named() {
     let desk = Desk::new();
-    let manual = include_str!("../../docs/brokers.md");
+    let manual = include_str!("../../docs/reference/brokers.md");
     let recipe =
         manual.split("```sh\n").find(|block| block.starts_with("openssl")).unwrap().split("```").next();
     let old_habits = "

@@ -156,7 +156,7 @@ mod tests {
     #[test]
     fn the_checksum_of_the_manual_is_right() {
         let line = creative("Summer sale").checked_line();
-        assert!(include_str!("../../../docs/protocol.md").contains(line.trim()), "{line}");
+        assert!(include_str!("../../../docs/reference/protocol.md").contains(line.trim()), "{line}");
     }
 
     #[test]

@@ -5,7 +5,7 @@
 //       if (record.kind === "presence") console.log(record.people);
 //     }
 //
-// docs/protocol.md explains the fields. A record can arrive twice: device, boot and seq together identify it.
+// docs/reference/protocol.md explains the fields. A record can arrive twice: device, boot and seq together identify it.
 // Only presence has no seq.
 
 const VERSION = 1;

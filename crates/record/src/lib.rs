@@ -1,4 +1,4 @@
-//! The records that lookcam sends, and their framing. `docs/protocol.md` gives the bytes.
+//! The records that lookcam sends, and their framing. `docs/reference/protocol.md` gives the bytes.
 //!
 //! Push whatever a tty, a file or an MQTT message holds into a [`Deframer`]:
 //!

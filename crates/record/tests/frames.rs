@@ -58,7 +58,7 @@ fn a_value_of_zero_at_the_end_is_not_taken_for_an_absent_one() {
 #[test]
 fn the_manual_shows_the_frozen_bytes() {
     let shown: Vec<_> = golden()[0].iter().map(|byte| format!("{byte:02x}")).collect();
-    assert!(include_str!("../../../docs/protocol.md").contains(&shown.join(" ")));
+    assert!(include_str!("../../../docs/reference/protocol.md").contains(&shown.join(" ")));
 }
 
 #[test]

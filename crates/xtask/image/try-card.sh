@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Does with a card what docs/image.md says: boots it, logs in, seals it, and then pulls its plug.
+# Does with a card what docs/reference/image.md says: boots it, logs in, seals it, and then pulls its plug.
 # As the Pi's firmware does, it takes the kernel, the initramfs and their options from the boot partition.
 #
 # usage: try-card.sh QEMU_FILES CARD.img SSH_KEY PORT

@@ -7,7 +7,7 @@ use crate::records::Records;
 use crate::workspace::Workspace;
 use crate::{build, calibration, package};
 
-const GUIDE: &str = "docs/installing.md";
+const GUIDE: &str = "docs/guides/installer.md";
 /// Every third frame of the walk is enough, and the guest is slow.
 const FRAME_STEP: f64 = 3.0;
 

@@ -82,7 +82,7 @@ impl Player {
     }
 }
 
-/// `docs/players.md` says where each protocol is described.
+/// `docs/reference/bridge.md` says where each protocol is described.
 fn preset(name: &str, address: Option<&str>) -> Result<Player> {
     let with_port = |port: u16| match address.unwrap_or("localhost") {
         address if address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok()) => {
@@ -135,7 +135,7 @@ mod tests {
     use super::*;
 
     fn examples() -> Vec<&'static str> {
-        let blocks = include_str!("../../../docs/players.md").split("```toml\n").skip(1);
+        let blocks = include_str!("../../../docs/reference/bridge.md").split("```toml\n").skip(1);
         blocks.map(|block| block.split("```").next().unwrap()).collect()
     }
 

@@ -1,4 +1,4 @@
-//! Records to a broker, in MQTT 5 or 3.1.1. `docs/brokers.md` says what each can promise.
+//! Records to a broker, in MQTT 5 or 3.1.1. `docs/reference/brokers.md` says what each can promise.
 
 mod caller;
 mod claim;

@@ -1,4 +1,4 @@
-//! What the LED says, and how it blinks to say it. `docs/led-card.md` is the technician's copy.
+//! What the LED says, and how it blinks to say it. `docs/guides/technician.md` is the technician's copy.
 
 use std::time::{Duration, Instant};
 
@@ -111,7 +111,7 @@ mod tests {
 
     #[test]
     fn the_card_describes_every_signal_and_the_blinks_can_be_counted() {
-        let card = include_str!("../../../docs/led-card.md").to_lowercase();
+        let card = include_str!("../../../docs/guides/technician.md").to_lowercase();
         let faults = [
             NoCamera,
             PictureBlocked,

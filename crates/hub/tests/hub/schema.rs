@@ -28,7 +28,7 @@ fn a_database_is_brought_forward_whole_and_never_back(dialect: Dialect) {
     migrate(&mut db, &MIGRATIONS).unwrap();
     assert_eq!(simulation::load(&mut db, &Vec::from_iter(fleet(2).take(1200))).unwrap(), 1200);
     assert_eq!(number(&mut db, "sum(passers) FROM hourly"), number(&mut db, "count(*) FROM visits"));
-    let manual = include_str!("../../../../docs/hub-sql.md");
+    let manual = include_str!("../../../../docs/reference/hub-sql.md");
     let examples: Vec<_> = crate::harness::web::between(manual, "```sql\n", "```");
     assert!(examples.len() >= 3);
     for example in
