@@ -149,6 +149,11 @@ mod tests {
     }
 
     #[test]
+    fn the_manual_lists_every_command() {
+        lookcam_manual::keep_current("commands.md", "commands", &lookcam_manual::commands(Cli::command()));
+    }
+
+    #[test]
     fn every_command_and_option_has_help() {
         let mut options = 0;
         for (name, command) in tree(&Cli::command(), "") {

@@ -18,42 +18,67 @@ use super::{exactly, fixed};
 pub const MAX_SOURCE_SIDE: usize = 4096;
 pub const PIXEL_ASPECT: RangeInclusive<f64> = 0.25..=4.0;
 
+/// The lens, its mounting, and where frames come from. Give `height_m` and `pitch_down_deg` together. Without
+/// them lookcam still counts people and looks, but zones, hints and a target's `centre_m` cannot be used.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct CameraConfig {
-    /// Across the picture as it is after `rotate_deg`.
+    /// The angle of view from left to right, in the upright picture.
+    /// Default: `66`. Values: 10 to 160.
     pub hfov_deg: f64,
-    /// Without it, the angle of view decides.
+    /// Whether straight lines near the edge of the picture stay straight or bend. Distances depend on it. A
+    /// fisheye is taken as equidistant.
+    /// Default: fisheye over 110 degrees, and otherwise rectilinear.
     pub lens: Option<Lens>,
+    /// The height of the lens above the floor.
+    /// Values: 0.2 to 20.
     pub height_m: Option<f64>,
+    /// How far the camera tilts down. 0 is level.
+    /// Values: -45 to 75.
     pub pitch_down_deg: Option<f64>,
+    /// Where the camera stands on a floor plan that several cameras share, as `[x, z]`.
+    /// Default: `[0, 0]`. Values: -100 to 100 each.
     #[serde(deserialize_with = "exactly")]
     pub floor_xz_m: [f64; 2],
+    /// Which way the camera faces on that plan. 0 is along +z, and 90 is along +x.
+    /// Default: `0`. Values: -360 to 360.
     pub yaw_deg: f64,
-    /// What `--source` means when it is not given.
+    /// The camera or file to read. The option `--source` overrides it.
+    /// Default: `"auto"`. Values: A video source.
     pub source: SourceName,
-    /// A network camera's login, in place of any in its address.
+    /// The user name for a network camera. It replaces any in the address.
     pub username: Option<String>,
+    /// That user's password. Every user of the Pi can read the config, so prefer `password_file`.
     pub password: Option<Secret>,
+    /// A file that holds the password, in place of `password`.
     pub password_file: Option<PathBuf>,
-    /// For a network camera whose own times are wrong.
+    /// Times a network camera's frames as they arrive. Set it if the camera's own timestamps are wrong.
     pub time_on_arrival: bool,
-    /// A pixel's width over its height, in place of what the source states.
+    /// A pixel's width over its height, before any rotation. Set it if people look too thin or too wide.
+    /// Default: what the source states, or 1. Values: 0.25 to 4.
     pub pixel_aspect: Option<f64>,
-    /// Asked of a camera. Without them the board decides.
+    /// The width and height to ask the camera for, before any rotation. A larger picture reaches farther.
+    /// Default: the board's. Values: 64 to 4096 each.
     #[serde(deserialize_with = "exactly")]
     pub size_px: Option<[u32; 2]>,
-    /// Asked of a camera, and assumed for a file that states none.
+    /// The frame rate to ask the camera for. A file whose frames have no times needs it too.
+    /// Default: 25 for a camera. Values: 1 to 240.
     pub fps: Option<f64>,
+    /// Forces the pixel format of a USB or other V4L2 camera.
+    /// Default: the best on offer.
     pub format: Option<PixelFormat>,
-    /// The sensor mode of a ribbon camera, for a sensor whose full view is not known.
+    /// Forces a ribbon camera's mode, such as `[2304, 1296]`. The nearest of those that `rpicam-vid
+    /// --list-cameras` lists is used.
+    /// Default: the smallest with the full view. Values: 64 to 16384 each.
     #[serde(deserialize_with = "exactly")]
     pub sensor_mode: Option<[u32; 2]>,
-    /// Where a ribbon camera with a motor is focused.
+    /// The distance at which a ribbon camera with a focus motor is held in focus.
+    /// Default: 2 on Camera Module 3. Values: 0.1 to 100.
     pub focus_m: Option<f64>,
-    /// The clockwise turn that makes the picture upright.
+    /// The clockwise rotation that makes the picture upright.
+    /// Default: `0`. Values: 0, 90, 180 or 270.
     pub rotate_deg: f64,
-    /// Swaps left and right after the turn.
+    /// Swaps left and right after the rotation. Set it if the camera gives a mirror image.
     pub mirror: bool,
 }
 

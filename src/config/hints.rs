@@ -12,15 +12,22 @@ use super::problem::{Invalid, within};
 use super::site::{PLAN_M, check_count};
 use super::{Config, SerialConfig, exactly};
 
+/// Lets cameras in one room warn each other that their view is about to be blocked.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct HintsConfig {
-    /// Without any, no hints are sent.
+    /// Where the other cameras stand, as in `[[0.0, 6.0]]`. Setting it makes this camera send `hint` records.
+    /// Values: Up to 4 positions.
     pub peers_xz_m: Vec<PeerPlace>,
+    /// Where this camera reads the other cameras' hints. A broker is read under the `prefix` of `[mqtt]`, and
+    /// with that section's login only if this equals its `url`. A port must not be the one under `[serial]`.
+    /// Values: A broker's address, a serial port or a file of records.
     pub from: Option<HintSource>,
-    /// Whose hints are heard. Without any, everyone's.
+    /// The cameras whose hints are used, as in `["b827eb123456"]`. Set it if other rooms share the prefix.
+    /// Default: all. Values: A list of device ids.
     pub devices: Vec<DeviceId>,
-    /// For `from`, if it is a serial port.
+    /// The speed of the line, if `from` is a serial port.
+    /// Default: `115200`. Values: 1200 to 4000000.
     pub baud: u32,
 }
 

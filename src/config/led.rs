@@ -9,15 +9,21 @@ use super::{Config, read_text, standard_text};
 use crate::device::board::Board;
 use crate::device::led::Wiring;
 
+/// The status LED. It is driven only while lookcam runs as the service or reads a live camera.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct LedConfig {
+    /// Whether to drive the LED.
+    /// Default: `true`.
     pub enabled: bool,
-    /// A Pi's GPIO number or, with `chip`, a line of that chip. Without it, the board decides.
+    /// The GPIO number, which is not the pin's position on the header. With `chip`, it is a line of that
+    /// chip.
+    /// Default: 17 on a Pi. Values: On a Pi, 0 to 27 except 14 and 15.
     pub pin: Option<u32>,
-    /// A GPIO chip's label. Its number would not do, since that moves between kernels.
+    /// The label of a GPIO chip, as `gpiodetect` shows it. Its number would not do, since that changes
+    /// between kernels. A board other than a Pi needs both this and `pin`.
     pub chip: Option<String>,
-    /// The LED is lit when the pin is low.
+    /// Set this if the LED is wired between the pin and 3.3 V.
     pub active_low: bool,
 }
 

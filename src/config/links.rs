@@ -10,32 +10,55 @@ use serde::Deserialize;
 
 use super::problem::{Invalid, within};
 
+/// The serial line is always raw, with 8 data bits, no parity, 1 stop bit and no flow control.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct SerialConfig {
+    /// The port that records are sent on. `"auto"` is the UART on header pins 8 and 10. For a USB adapter,
+    /// use its path in `/dev/serial/by-id`, which stays the same when it is plugged in again.
+    /// Default: none, so serial is off. Values: `"auto"` or a path.
     pub port: Option<PathBuf>,
+    /// The speed of the line.
+    /// Default: `115200`. Values: 1200 to 4000000.
     pub baud: u32,
 }
 
+/// The broker that records are sent to. The files named here must be outside `/home`, and readable by the
+/// group `lookcam`.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct MqttConfig {
+    /// The broker's address, which cannot hold a login. `mqtts` uses TLS, and always verifies the broker's
+    /// certificate. The usual ports are 1883 and 8883. `tcp://` means `mqtt://`, and `ssl://` and `tls://`
+    /// mean `mqtts://`.
+    /// Default: none, so MQTT is off. Values: `mqtt://HOST:PORT` or `mqtts://HOST:PORT`.
     pub url: Option<BrokerUrl>,
+    /// The name to log in with.
     pub username: Option<String>,
+    /// That user's password. Every user of the Pi can read the config, so prefer `password_file`.
     pub password: Option<Secret>,
+    /// A file that holds the password, in place of `password`.
     pub password_file: Option<PathBuf>,
-    /// Without it, the system's authorities are trusted.
+    /// The certificate authorities to trust, in PEM.
+    /// Default: the system's.
     pub ca_file: Option<PathBuf>,
+    /// A client certificate, in PEM. It needs `key_file`.
     pub cert_file: Option<PathBuf>,
+    /// That certificate's private key, in PEM and not encrypted.
     pub key_file: Option<PathBuf>,
-    /// Without it, one is made from the device id.
+    /// The camera's MQTT client id.
+    /// Default: lookcam and the device id. Values: Up to 128 bytes, without `/`, `+` or `#`.
     pub client_id: Option<String>,
-    /// The first levels of every topic.
+    /// The start of every topic. It may have several levels, as in `"mall/north"`.
+    /// Default: `"lookcam"`. Values: Up to 128 bytes, without `+`, `#` or a leading `$`.
     pub prefix: String,
-    /// Also publish each record as JSON.
+    /// Also publishes each record as JSON.
     pub json: bool,
+    /// Announces the counts as sensors through Home Assistant's MQTT discovery, and occupancy too if
+    /// `presence` is on.
     pub home_assistant: bool,
-    /// The most messages that are sent in a second.
+    /// The most messages that are sent in a second, JSON included. It paces a backlog.
+    /// Default: `80`. Values: 1 to 100000.
     pub max_per_s: u32,
     /// Set for a replay or a simulation under an id that may be a live camera's.
     #[serde(skip)]
@@ -45,27 +68,39 @@ pub struct MqttConfig {
     pub fault: Option<String>,
 }
 
+/// Records wait in the outbox until they are sent, and stay until their room is needed or they are too old.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct OutboxConfig {
-    /// A live camera that names none is given one by [`Config::with_outbox`](super::Config::with_outbox).
+    /// The outbox's folder. The service can write only in `/var/lib/lookcam` and `/run/lookcam`.
+    /// Default: `CONFIG.outbox` in the state folder for a live camera with a link, and otherwise none.
     pub dir: Option<PathBuf>,
     /// A folder in memory, where the service leaves the records for its next start if `dir` cannot be written.
     #[serde(skip)]
     pub spare: Option<PathBuf>,
-    /// On disk, and as much again in memory.
+    /// The outbox's greatest size on disk, in KiB. It takes up to a quarter more than that in memory.
+    /// Default: `4096`. Values: 64 to 65536.
     pub max_kib: u32,
-    /// Records of single people are kept no longer.
+    /// After this many days, only totals, plays and audits are kept. A record that has no date, or has not
+    /// been sent, ages only while the camera runs.
+    /// Default: `60`. Values: 1 to 3650.
     pub max_days: u32,
-    /// The most that a power cut can lose.
+    /// The seconds between forced writes to the card. A power cut can lose this many seconds of unsent
+    /// records.
+    /// Default: `5`. Values: 1 to 600.
     pub sync_s: u32,
-    /// How long queued records get to leave when the firmware stops.
+    /// How many seconds lookcam goes on sending after it is told to stop. A replay or a simulation goes on
+    /// until no record has left for this long.
+    /// Default: `5`. Values: 0 to 60.
     pub drain_s: u32,
 }
 
+/// For a media player that runs on the same computer as the camera.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct PlayerConfig {
+    /// A Unix socket, such as `/run/lookcam/player.sock`, on which the player says what is on screen and asks
+    /// for presence. It takes up to 8 connections, from any user who can enter its folder.
     pub socket: Option<PathBuf>,
 }
 

@@ -1,4 +1,5 @@
-//! The one configuration file. Every key is optional; `docs/reference/configuration.md` is the reference.
+//! The one configuration file. `docs/reference/configuration.md` is generated from the comments of its
+//! sections and keys: after changing one, run `cargo test --workspace --test manual`.
 //!
 //! A section is a struct that refuses unknown keys. Faults that serde finds get their line from
 //! it; a rule over several values goes in the section's `check`, which names the key at fault.
@@ -15,6 +16,8 @@ mod file;
 mod hints;
 mod led;
 mod links;
+#[cfg(test)]
+mod manual;
 mod passwords;
 mod problem;
 mod records;

@@ -7,22 +7,38 @@ use super::problem::{Invalid, within};
 use super::site::check_name;
 use crate::device::clock::ClockTrust;
 
+/// Which records are sent, how often, and under what name.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct RecordsConfig {
-    /// Without it, the id comes from the board.
+    /// The id that every record carries. The default is a hash of the board's serial number or, without one,
+    /// of its first network card's address. So a copied card gets a new id in another Pi.
+    /// Default: from the board. Values: Up to 12 hexadecimal digits, in quotes.
     pub device: Option<DeviceId>,
-    /// Travels in health records, and labels the camera in reports.
+    /// A name for this camera, which labels it in reports and in the hub.
+    /// Values: Up to 24 bytes.
     pub name: Option<String>,
-    /// Send nothing about single people.
+    /// Sends nothing about single people. Totals and health are still sent, and so are `presence` and `play`
+    /// if they are on. It cannot be combined with `look_start`, `actions` or `peers_xz_m`.
     pub totals_only: bool,
+    /// Also sends a record as soon as a look begins.
     pub look_start: bool,
+    /// Also sends who is there now, for a kiosk that reacts.
     pub presence: bool,
+    /// Also sends the audience of each showing of a creative.
     pub plays: bool,
-    /// Without it, actions are sent if there are zones.
+    /// Sends `action` records.
+    /// Default: true if there is a zone.
     pub actions: Option<bool>,
+    /// The seconds between `totals` records.
+    /// Default: `60`. Values: 1 to 3600.
     pub totals_s: u32,
+    /// The seconds between `health` records.
+    /// Default: `60`. Values: 1 to 3600.
     pub health_s: u32,
+    /// When records carry the date. `"synced"` waits until a time service has set the clock. Use `"always"`
+    /// for a board with a battery-backed clock and no network.
+    /// Default: `"synced"`.
     pub clock: ClockTrust,
 }
 

@@ -8,13 +8,19 @@ use super::problem::Invalid;
 use super::site::{check_count, check_span};
 use super::{exactly, fixed};
 
+/// A rectangle of the upright picture. There can be 8.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct RegionConfig {
-    /// No default would be harmless, so a region without it is refused.
+    /// Whether people come in here, leave here, or are not to be noticed here. No default would be harmless.
+    /// Default: required.
     pub kind: Option<RegionRole>,
+    /// Its left and right edges, as fractions of the picture's width.
+    /// Default: `[0, 1]`. Values: 0 to 1 each.
     #[serde(deserialize_with = "exactly")]
     pub x: [f64; 2],
+    /// Its top and bottom edges, as fractions of the picture's height from the top.
+    /// Default: `[0, 1]`. Values: 0 to 1 each.
     #[serde(deserialize_with = "exactly")]
     pub y: [f64; 2],
 }

@@ -11,15 +11,23 @@ use super::problem::{Invalid, within};
 use super::signed::PublicKey;
 use super::{Address, Config, standard_text};
 
+/// Lets the service take signed changes and updates from afar. These keys can be set only on the camera
+/// itself.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct RemoteConfig {
-    /// Without it, no config and no order is taken from afar.
+    /// The public key that a change or a question must be signed with.
+    /// Default: none, so none is taken. Values: What `lookcam make-key` prints.
     pub key: Option<PublicKey>,
-    /// Without it, no release is.
+    /// The public key that an update must be signed with. It must differ from `key`.
+    /// Default: none, so none is taken. Values: What `lookcam make-key --releases` prints.
     pub release_key: Option<PublicKey>,
+    /// The fleet whose changes this camera takes, besides its own.
+    /// Default: `"all"`. Values: Up to 128 bytes, without `/`, `+` or `#`.
     pub fleet: String,
-    /// How long the camera and the links get to come up under a new config or release.
+    /// The seconds that the camera and its links get to work under a change or an update, before it is taken
+    /// back.
+    /// Default: `120`. Values: 5 to 3600.
     pub trial_s: u32,
 }
 

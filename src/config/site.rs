@@ -15,39 +15,58 @@ const MAX_NAME_BYTES: usize = 24;
 /// How far the floor plan reaches from its origin.
 pub const PLAN_M: RangeInclusive<f64> = -100.0..=100.0;
 
+/// An upright rectangle that people may look at, such as the display. There can be 4, each with its own name.
+/// A config with none gets one with the defaults.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct TargetConfig {
+    /// The name that its `look` records carry.
+    /// Default: `"ad"`. Values: Up to 24 bytes.
     pub name: String,
-    /// `None` centres it on the camera.
+    /// The middle of the rectangle, as `[x, y, z]`.
+    /// Default: at the camera. Values: -100 to 100 each.
     #[serde(deserialize_with = "exactly")]
     pub centre_m: Option<[f64; 3]>,
+    /// Its width and height.
+    /// Default: `[0.8, 0.8]`. Values: 0.01 to 30 each.
     #[serde(deserialize_with = "exactly")]
     pub size_m: [f64; 2],
 }
 
+/// A rectangle or a circle of the floor. There can be 8, each with its own name.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct ZoneConfig {
+    /// The name that its records carry.
+    /// Default: `"zone"`. Values: Up to 24 bytes.
     pub name: String,
+    /// Its left and right edges, the lower number first.
+    /// Default: `[-100, 100]`. Values: -100 to 100 each.
     #[serde(deserialize_with = "exactly")]
     pub x_m: [f64; 2],
+    /// Its near and far edges, the lower number first.
+    /// Default: `[-100, 100]`. Values: -100 to 100 each.
     #[serde(deserialize_with = "exactly")]
     pub z_m: [f64; 2],
-    /// Makes it a circle. Once the config is read, `x_m` and `z_m` are the square round that.
+    /// Makes it a circle of this radius, in place of `x_m` and `z_m`.
+    /// Values: 0.2 to 30.
     pub radius_m: Option<f64>,
-    /// The target at the circle's centre. Without it, the camera is.
+    /// The centre of that circle.
+    /// Default: the camera. Values: A target's name.
     pub around: Option<String>,
-    /// Once any zone has this, only people who enter such a zone count.
+    /// If any zone sets this, only people who enter such a zone are counted.
     pub audience: bool,
 }
 
+/// Distances from the camera, measured along the floor.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct AudienceConfig {
-    /// Only people who come this near to the camera count.
+    /// Only people who come this near are counted.
+    /// Default: no limit. Values: 0.2 to 100.
     pub within_m: Option<f64>,
-    /// Those who come this near count in the funnel's last step.
+    /// People who come this near count in `came_near` of the totals.
+    /// Default: `1.5`. Values: 0.2 to 100.
     pub near_m: f64,
 }
 
@@ -152,7 +171,7 @@ pub(super) fn check_zones(zones: &[ZoneConfig]) -> Result<(), Invalid> {
     check_list(zones, "zones", MAX_ZONES, |zone| &zone.name, ZoneConfig::check)
 }
 
-/// Puts each round zone about its camera or its target.
+/// Puts each round zone about its camera or its target: its `x_m` and `z_m` become the square round it.
 pub(super) fn place_circles(
     zones: &mut [ZoneConfig],
     targets: &[TargetConfig],

@@ -15,23 +15,46 @@ use super::read_at_most;
 
 const MAX_TABLES_BYTES: u64 = 16 << 20;
 
-/// A key that is left out keeps the tracker's own default.
+/// An installation needs only `calibration`. Most other keys exchange parts of the tracker, for comparison.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct TrackerConfig {
+    /// What finds newcomers: a small neural network, or boosted face and head detectors.
+    /// Default: `"network"`.
     pub search: Option<Search>,
+    /// How directions become looks: by weighing a run of frames, or by judging each frame alone and voting.
+    /// Default: `"hmm"`.
     pub attention: Option<Attention>,
+    /// What reads the direction of a head: a small neural network, or Gabor filters.
+    /// Default: `"network"`.
     pub texture: Option<Texture>,
+    /// Whether the directions of walking, body and head are smoothed not at all, separately or together.
+    /// Default: `"coupled"`.
     pub direction: Option<Direction>,
+    /// What reads the direction of a body: a neural network, or sparse coding of gradients.
+    /// Default: `"network"`.
     pub body_classifier: Option<Classifier>,
+    /// The particle filter that searches for a lost head: none, sampling importance resampling, or iterated
+    /// likelihood weighting.
+    /// Default: `"off"`.
     pub head_lock: Option<Lock>,
+    /// The colour model for that search. A spatiogram also records where in the head each colour lies.
+    /// Default: `"spatiogram"`.
     pub head_colour: Option<Colour>,
+    /// Whether the head lock and `search = "cascades"` use the boosted face detector.
+    /// Default: `true`.
     pub face_cue: Option<bool>,
+    /// Whether the eyes are read. With `false`, every look rests on the direction of the head.
+    /// Default: `true`.
     pub eyes: Option<bool>,
+    /// How many steps the sampler takes for each person in each frame. A crowd shares the steps of a few
+    /// people.
+    /// Default: `40`. Values: 20 to 4096.
     pub samples_per_person: Option<u16>,
-    /// A file from `lookcam-lab train`, used instead of the built-in tables.
+    /// A file of up to 16 MiB from `lookcam-lab train`, to use in place of the built-in models.
     pub tables: Option<PathBuf>,
-    /// Where `lookcam calibrate` keeps its result. It need not exist.
+    /// Where `lookcam calibrate` saves its result. The file need not exist. To undo a calibration, delete the
+    /// file and restart the service.
     pub calibration: Option<PathBuf>,
 }
 

@@ -4,7 +4,8 @@
 //     camera.onPresence((now) => document.body.classList.toggle("awake", now.people > 0));
 //     camera.show("Summer sale");
 //
-// It connects again by itself, and says `blind` while it hears nothing. docs/guides/kiosk-builder.md is the guide.
+// It connects again by itself, and says `blind` while it hears nothing.
+// docs/guides/kiosk-builder.md is the guide.
 
 import { Decoder, checksum } from "./lookcam.js";
 import { MqttSession } from "./mqtt.js";

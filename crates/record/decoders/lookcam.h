@@ -1,5 +1,5 @@
 /* Decodes lookcam's records from a byte stream. C99, with no allocation and no dependencies.
- * docs/reference/protocol.md explains the fields, and dump.c is a whole example. */
+ * docs/reference/records.md explains the fields, and dump.c is a whole example. */
 #ifndef LOOKCAM_H
 #define LOOKCAM_H
 

@@ -5,7 +5,8 @@
 //       if (record.kind === "presence") console.log(record.people);
 //     }
 //
-// docs/reference/protocol.md explains the fields. A record can arrive twice: device, boot and seq together identify it.
+// docs/reference/records.md explains the fields.
+// A record can arrive twice: device, boot and seq together identify it.
 // Only presence has no seq.
 
 const VERSION = 1;

@@ -5,7 +5,7 @@
     for record in decoder.feed(data):  # bytes from a tty, a file or an MQTT message
         print(record["kind"], record["device"])
 
-As a program it turns standard input into JSON Lines. docs/reference/protocol.md explains the fields.
+As a program it turns standard input into JSON Lines. docs/reference/records.md explains the fields.
 A record can arrive twice: device, boot and seq together identify it. Only presence has no seq.
 """
 

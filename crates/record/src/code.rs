@@ -59,13 +59,13 @@ code! {
         ENTER = 0, "enter";
         /// Left the view.
         EXIT = 1, "exit";
-        /// Sat down.
+        /// Sat down, and stayed so for about a second.
         SIT = 2, "sit";
-        /// Stood up.
+        /// Stood up, and stayed so for about a second.
         STAND = 3, "stand";
         /// Stepped into a zone.
         ZONE_ENTER = 4, "zone_enter";
-        /// Stepped out of a zone.
+        /// Left the view, or stayed over 0.2 m outside the zone for about a second.
         ZONE_LEAVE = 5, "zone_leave";
     }
 }
@@ -85,9 +85,9 @@ code! {
         DARK = 4, "dark";
         /// The camera repeats one picture.
         FROZEN = 5, "frozen";
-        /// Counting, but the processor is hot enough to slow down.
+        /// Counting, but the processor has reached 80 °C and slows down.
         HOT = 6, "hot";
-        /// Counting, but at too low a frame rate.
+        /// Counting, but at under 5 frames a second.
         SLOW = 7, "slow";
         /// Stopped on purpose. This is the last record of its boot.
         STOPPED = 8, "stopped";
@@ -155,7 +155,7 @@ code! {
     Mounting {
         /// It has not been measured.
         UNKNOWN = 0, "unknown";
-        /// It does.
+        /// The people who pass bear out the config.
         OK = 1, "ok";
         /// The config's height or pitch disagrees with what the camera measures.
         DISAGREES = 2, "disagrees";

@@ -41,7 +41,7 @@ pub fn package(workspace: &Workspace) -> Result<PathBuf> {
     )?;
     let bill = bill::of(workspace, "lookcam-hub", "host-tuple", &cmd!(sh, "rustc --version").read()?)?;
     sh.write_file(manual.join(bill::FILE_NAME), bill)?;
-    cmd!(sh, "cp -r docs/. SECURITY.md {manual}").quiet().run()?;
+    lookcam_manual::copy_to(&manual)?;
     let architecture = cmd!(sh, "dpkg --print-architecture").read()?;
     let control = format!("{}Architecture: {architecture}\nVersion: {version}\n", recipe("control")?);
     sh.write_file(root.join("DEBIAN/control"), control)?;

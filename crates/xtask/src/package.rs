@@ -9,7 +9,7 @@ use crate::workspace::Workspace;
 use crate::{bill, build, notices};
 
 /// From the checkout to the package, with each file's mode.
-const FILES: [(&str, &str, &str); 10] = [
+const FILES: [(&str, &str, &str); 8] = [
     ("boards/lookcam.service", "usr/lib/systemd/system/lookcam.service", "644"),
     ("boards/lookcam-setup.service", "usr/lib/systemd/system/lookcam-setup.service", "644"),
     ("boards/lookcam.toml", "usr/share/lookcam/lookcam.toml", "644"),
@@ -18,8 +18,6 @@ const FILES: [(&str, &str, &str); 10] = [
     ("boards/package/postinst", "DEBIAN/postinst", "755"),
     ("boards/package/prerm", "DEBIAN/prerm", "755"),
     ("boards/package/postrm", "DEBIAN/postrm", "755"),
-    ("demo/AVATARS-LICENSE", "usr/share/doc/lookcam/AVATARS-LICENSE", "644"),
-    ("models/README.md", "usr/share/doc/lookcam/MODEL-CARD.md", "644"),
 ];
 
 /// What the binary says of itself, and where that goes.
@@ -38,7 +36,7 @@ pub fn build(workspace: &Workspace) -> Result<PathBuf> {
     for (from, to, mode) in FILES {
         cmd!(sh, "install -D --mode {mode} {from} {root}/{to}").quiet().run()?;
     }
-    cmd!(sh, "cp -r docs/. SECURITY.md {root}/usr/share/doc/lookcam").quiet().run()?;
+    lookcam_manual::copy_to(&root.join("usr/share/doc/lookcam"))?;
     sh.write_file(root.join("usr/share/doc/lookcam/copyright"), notices::copyright(workspace)?)?;
     let bill = bill::of(workspace, "lookcam", build::TARGET, &build::cross_rustc_version(workspace)?)?;
     sh.write_file(root.join("usr/share/doc/lookcam").join(bill::FILE_NAME), bill)?;

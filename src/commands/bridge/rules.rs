@@ -16,19 +16,36 @@ pub enum When {
     Blind,
 }
 
+/// A rule sends its trigger once, when its condition has held for long enough. It can send again only after
+/// it has ended. There can be 64.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rule {
+    /// The condition. While the camera is blind or silent, only `"blind"` holds.
+    /// Default: required.
     when: When,
+    /// The nearest person must be this near to the camera. They must then go 0.2 m farther to end the rule.
+    /// Values: 0.2 to 100.
     within_m: Option<f64>,
+    /// Only the people in this zone of the camera's config count.
     zone: Option<Name>,
+    /// The nearest watcher must be looking at this target.
     target: Option<Name>,
+    /// There must be this many people or watchers. With a zone, it tells of a long queue.
+    /// Default: `1`. Values: 1 or more.
     at_least: Option<u16>,
+    /// How long the condition must hold.
+    /// Default: `0`. Values: 0 to 86400.
     #[serde(default)]
     for_s: f64,
+    /// How long the condition must have ceased for the rule to end.
+    /// Default: `1`. Values: 0 to 86400.
     #[serde(default = "one_second")]
     ends_after_s: f64,
+    /// The trigger.
+    /// Default: required. Values: Up to 512 bytes on one line.
     pub send: String,
+    /// A trigger for when the rule ends, or the bridge stops.
     pub send_at_end: Option<String>,
 }
 

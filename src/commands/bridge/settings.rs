@@ -16,24 +16,43 @@ const MAX_RULES: usize = 64;
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// The camera to follow, like `--device`.
+    /// Values: A device id.
     pub device: Option<DeviceId>,
+    /// The origins of the pages that are let in, like `--origin`.
+    /// Values: A list.
     pub origins: Vec<String>,
     pub player: Player,
     #[serde(rename = "rule")]
     pub rules: Vec<Rule>,
 }
 
+/// How the bridge speaks to a signage player. The other keys replace parts of a preset, or stand in for one.
+/// Their addresses begin with `http://`, `udp://`, `tcp://` or `unix:`.
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Player {
+    /// The kind of player.
     preset: Option<String>,
+    /// The preset's host, with its port if that is not the usual one. For a login, write
+    /// `user:password@host`.
+    /// Default: localhost.
     address: Option<String>,
+    /// Where triggers go. Over HTTP it is a POST, or a GET if the address holds `{trigger}` and there is no
+    /// `message`. Over TCP, each trigger has its own connection.
+    /// Values: An address.
     pub send_to: Option<Endpoint>,
-    /// What is sent, with `{trigger}` filled in.
+    /// What is sent, with `{trigger}` filled in. In JSON, XML and an address, the trigger is escaped.
+    /// Default: the bare trigger, with a newline over TCP and Unix sockets.
     pub message: Option<String>,
+    /// Where the bridge learns what is playing. It asks an HTTP address four times a second, listens on a UDP
+    /// address for datagrams, and reads lines from a TCP or Unix address.
+    /// Values: An address.
     pub playing_from: Option<Endpoint>,
+    /// What to send to a TCP or Unix address four times a second, if the player speaks only when asked.
     pub ask: Option<String>,
-    /// Where a JSON answer holds the name, with dots between its levels.
+    /// The field of a JSON message that holds the name, with dots between the levels.
+    /// Default: the whole message is the name.
     pub field: Option<String>,
 }
 

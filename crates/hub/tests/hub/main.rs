@@ -7,6 +7,7 @@ mod copies;
 mod faults;
 mod harness;
 mod logins;
+mod manual;
 mod notices;
 mod pages;
 mod places;

@@ -33,26 +33,46 @@ struct Versioned {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct SitesFile {
+    /// The version of the file's format. A later one is refused.
+    /// Default: `1`. Values: 1.
     version: Option<u32>,
+    /// The time zone of sites that give none, and of cameras at no site.
+    /// Default: the machine's.
     timezone: Option<String>,
+    /// Cameras that were taken down on purpose. They raise no alert, and have no downtime after their last
+    /// record.
+    /// Values: A list of device ids.
     #[serde(default)]
     retired: Vec<String>,
     #[serde(default)]
     site: Vec<SiteTable>,
 }
 
+/// A place whose figures are kept together.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct SiteTable {
+    /// The site's name.
+    /// Default: required. Values: Up to 100 bytes.
     name: String,
+    /// The site's name in the file that was loaded before, if it is being renamed.
     was: Option<String>,
+    /// The site has only a past. `lookcam-hub sites --history` writes this.
     #[serde(default)]
     former: bool,
+    /// Its time zone, such as `Europe/London`.
+    /// Default: the file's.
     timezone: Option<String>,
+    /// Its opening hours.
+    /// Default: always open.
     hours: Option<String>,
+    /// The hours that it had before, as in `[{ hours = "9-17", until = "2026-03-02" }]`.
+    /// Values: A list.
     #[serde(default)]
     earlier_hours: Vec<EarlierHours>,
-    /// Each is an id, or a table that also has dates.
+    /// Each is an id, or a table with `id` and with `from`, `until` or both. Those are a date, or a date and
+    /// a time, on the site's clock. A date means the start of that day. A camera is at one site at a time.
+    /// Values: A list.
     #[serde(default)]
     cameras: Vec<Value>,
 }
