@@ -13,8 +13,9 @@ use anyhow::{Result, bail, ensure};
 
 use super::{CapturedFrame, Picture, PictureBuffer, Reader, Source, Step};
 use crate::config::{CameraConfig, MAX_SOURCE_SIDE};
+use crate::device::mutex::lock;
 use crate::device::private_socket;
-use crate::device::vitals::{SharedVitals, lock};
+use crate::device::vitals::SharedVitals;
 
 const SOCKET: &str = "frames.sock";
 const LONGEST_WAIT: Duration = Duration::from_secs(2);

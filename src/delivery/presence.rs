@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use lookcam_record::Record;
 
-use crate::device::vitals::lock;
+use crate::device::mutex::lock;
 
 /// A link that comes up later than this waits for the next.
 const FRESH_FOR: Duration = Duration::from_secs(1);

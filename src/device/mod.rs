@@ -11,7 +11,7 @@ pub mod identity;
 pub mod journal;
 pub mod led;
 pub mod mailbox;
-mod mutex;
+pub mod mutex;
 pub mod notices;
 pub mod private_socket;
 pub mod requests;

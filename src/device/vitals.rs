@@ -7,7 +7,7 @@ use std::time::Instant;
 use lookcam_record::{ConfigState, Creative, DeviceId, LinkState, Mounting, Name, State, Storage};
 
 use super::mailbox::Mailbox;
-pub use super::mutex::lock;
+use super::mutex::lock;
 use super::notices::Notices;
 use super::requests::Requests;
 

@@ -15,8 +15,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::sight::Sight;
+use crate::device::mutex::lock;
 use crate::device::private_socket;
-use crate::device::vitals::lock;
 
 const SOCKET: &str = "tally.sock";
 /// An auditor that falls this far behind loses sightings, which only explain a difference.

@@ -106,7 +106,7 @@ fn a_release_that_fails_in_any_way_is_taken_back_with_its_cause() {
                     expect(kiosks, &send(&broker, "1"), false, &format!("has taken it back: {cause}"));
                 }
                 kiosks[0].await_version(INSTALLED);
-                assert!(kiosks[0].ends <= 1 && kiosks[0].programs().is_empty());
+                assert!(kiosks[0].ends == 1 && kiosks[0].programs().is_empty());
                 wait_until("a notice tells of it", || {
                     heard(&reader).iter().any(|it| it["stage"] == "taken_back")
                 });

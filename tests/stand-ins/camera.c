@@ -1,5 +1,5 @@
 /* Stands in for rpicam-vid where many run at once, and the one in Python would cost too much. It gives 128x72 pixels,
- * five times a second. With NO_FRAMES set, it gives a release from afar none. */
+ * five times a second. With NO_FRAMES set, it gives none. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,7 +15,7 @@ int main(int argc, char **argv) {
             return 0;
         }
     }
-    if (getenv("NO_FRAMES") && getenv("LOOKCAM_RELEASE")) return 1;
+    if (getenv("NO_FRAMES")) return 1;
     static unsigned char frame[WIDTH * HEIGHT * 3 / 2];
     memset(frame, 128, sizeof frame);
     /* Sharp blocks, and every other frame a little brighter, so that the picture is neither blurred nor frozen. */

@@ -1,6 +1,6 @@
 /* Faults for LD_PRELOAD to put into lookcam.
  *
- * With NO_NETWORK set, a release from afar can reach no host.
+ * With NO_NETWORK set, the program can reach no host.
  * With CUT_AT=N, the process dies just before the Nth sync or rename in the folder of releases. The count is the
  * length of the file STEPS, so that it runs on through restarts. */
 #define _GNU_SOURCE
@@ -16,13 +16,8 @@
 
 #define REAL(function) ((__typeof__(&function))dlsym(RTLD_NEXT, #function))
 
-/* A program's own defect would not be handed down to the one that it falls back to. */
-__attribute__((constructor)) static void keep_to_this_program(void) {
-    if (getenv("NO_NETWORK")) unsetenv("LD_PRELOAD");
-}
-
 int connect(int socket, __CONST_SOCKADDR_ARG address, socklen_t length) {
-    if (getenv("NO_NETWORK") && getenv("LOOKCAM_RELEASE") && address.__sockaddr__->sa_family != AF_UNIX) {
+    if (getenv("NO_NETWORK") && address.__sockaddr__->sa_family != AF_UNIX) {
         errno = ENETUNREACH;
         return -1;
     }

@@ -10,7 +10,7 @@ use super::audit::{Scene, Session};
 use super::setup::Setup;
 use super::state::Counting;
 use crate::device::identity::device_id;
-use crate::device::vitals::lock;
+use crate::device::mutex::lock;
 use crate::pipeline::tally::Auditor;
 
 const POLL: Duration = Duration::from_millis(40);

@@ -11,7 +11,7 @@ use std::time::Instant;
 use hyper::StatusCode;
 use subtle::ConstantTimeEq;
 
-use crate::device::vitals::lock;
+use crate::device::mutex::lock;
 
 /// With an explanation.
 pub type Refusal = (StatusCode, &'static str);

@@ -28,8 +28,8 @@ use anyhow::Result;
 
 use super::site::Site;
 use crate::config::{Draft, Edits, INSTALLED_CONFIG};
+use crate::device::mutex::lock;
 use crate::device::shutdown::Shutdown;
-use crate::device::vitals::lock;
 use card::Card;
 use feed::Feed;
 use guard::Guard;

@@ -14,7 +14,7 @@ use super::server::{Request, Response, refusal, response};
 use super::setup::Setup;
 use super::{auditing, form, link_test};
 use crate::config::Problem;
-use crate::device::vitals::lock;
+use crate::device::mutex::lock;
 
 const HTML: &str = "text/html; charset=utf-8";
 const SCRIPT: &str = "text/javascript; charset=utf-8";

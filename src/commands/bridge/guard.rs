@@ -12,7 +12,7 @@ use hyper::header::{HOST, HeaderMap, ORIGIN};
 use hyper::http::uri::Authority;
 use hyper::{StatusCode, Uri};
 
-use crate::device::vitals::lock;
+use crate::device::mutex::lock;
 
 const MESSAGES_PER_S: f64 = 100.0;
 const NAMES_PER_S: f64 = 10.0;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use lookcam_record::Creative;
 
-use crate::device::vitals::lock;
+use crate::device::mutex::lock;
 
 /// Naming a creative again starts no play, and mends a restart of the camera or a line that was lost.
 const REPEAT_EVERY: Duration = Duration::from_secs(2);

@@ -26,7 +26,7 @@ use tokio::time::{sleep, timeout};
 
 use super::guard::{Guard, Refusal};
 use super::screen::{Screen, Showing};
-use crate::device::vitals::lock;
+use crate::device::mutex::lock;
 
 const MAX_CONNECTIONS: usize = 128;
 const MAX_WEBSOCKETS: usize = 32;

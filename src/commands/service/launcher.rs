@@ -10,7 +10,7 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use semver::Version;
 
 use super::ending::{Ending, Notes};
@@ -55,7 +55,15 @@ pub fn launch(config: &Path, notes: &Notes) -> String {
 }
 
 /// Starts the installed program again in this process, as systemd would.
-pub fn start_afresh() -> Result<()> {
+///
+/// A release that was taken back fails instead, and leaves the start to systemd. Otherwise its environment, limits and
+/// open files would pass to the program that replaces it, and with them perhaps its fault.
+pub fn start_afresh(config: &Path) -> Result<()> {
+    if let Some(release) = firmware::release()
+        && let Some(cause) = Slots::of(config).ledger().cause_of_taking_back(&release)
+    {
+        bail!("release {release} ends, so that the service is started without it: {cause}");
+    }
     let mut words = env::args_os();
     let mut launcher = Command::new(words.next().unwrap_or_default());
     Err(launcher.args(words).env_remove(RELEASE_VARIABLE).exec()).context("cannot start afresh")

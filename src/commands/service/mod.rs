@@ -40,9 +40,10 @@ use crate::config::{Config, Edits, INSTALLED_CONFIG, LedConfig};
 use crate::device::files::runtime_folder;
 use crate::device::journal::first_line;
 use crate::device::led::{Led, Signal};
+use crate::device::mutex::lock;
 use crate::device::requests::Incoming;
 use crate::device::shutdown::Shutdown;
-use crate::device::vitals::{SharedVitals, Vitals, lock};
+use crate::device::vitals::{SharedVitals, Vitals};
 use crate::device::{board, firmware, journal};
 use crate::pipeline::tally::Tally;
 
@@ -94,7 +95,7 @@ pub fn command(args: &Args) -> Result<()> {
         None => notes.stop(),
         Some(cause) => {
             notes.restart(&cause);
-            launcher::start_afresh()?;
+            launcher::start_afresh(&args.config)?;
         }
     }
     Ok(())

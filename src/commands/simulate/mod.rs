@@ -17,8 +17,8 @@ use crate::config::Config;
 use crate::delivery::{Output, Sink};
 use crate::device::clock::unix_ms;
 use crate::device::files;
+use crate::device::mutex::lock;
 use crate::device::shutdown::Shutdown;
-use crate::device::vitals::lock;
 use camera::Camera;
 
 const STEP_MS: u64 = 100;

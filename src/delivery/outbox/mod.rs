@@ -22,7 +22,8 @@ use anyhow::{Context, Result, ensure};
 use lookcam_record::{DeviceId, Origin, Record, Storage};
 
 use crate::config::OutboxConfig;
-use crate::device::vitals::{SharedVitals, lock};
+use crate::device::mutex::lock;
+use crate::device::vitals::SharedVitals;
 use disk::Disk;
 use queue::Queue;
 pub use queue::{Link, Position};
