@@ -34,7 +34,7 @@ pub struct FramesArgs {
     /// Write those of replays and simulations, which a database with live cameras keeps apart.
     #[arg(long)]
     set_aside: bool,
-    /// Succeed even if old records have been deleted, so that these give less than the database's figures.
+    /// Write them even if old records have been deleted, so that these give less than the database's figures.
     #[arg(long)]
     partial: bool,
 }
@@ -131,15 +131,14 @@ pub fn prune(args: &PruneArgs) -> Result<()> {
 pub fn frames(args: &FramesArgs) -> Result<()> {
     ensure!(!io::stdout().is_terminal(), "frames are binary: send them to a file, or to `lookcam decode`");
     let mut out = BufWriter::new(io::stdout());
-    let is_pruned = args.database.open_existing()?.read(|db| {
-        records::write_frames(db, args.set_aside, &mut out)?;
-        Ok(settings::get(db, settings::PRUNED)?.is_some())
+    args.database.open_existing()?.read(|db| {
+        // Before any frame is written, since a pipe hides the exit status from the program that reads them.
+        ensure!(
+            args.partial || args.set_aside || settings::get(db, settings::PRUNED)?.is_none(),
+            "old records have been deleted, so those that are left would give less than the database's figures: \
+             move it with `lookcam-hub copy`, or add --partial if the records that are left are all you want"
+        );
+        records::write_frames(db, args.set_aside, &mut out)
     })?;
-    out.flush()?;
-    ensure!(
-        !is_pruned || args.partial || args.set_aside,
-        "old records have been deleted, so those that were written give less than the database's figures: \
-         move it with `lookcam-hub copy`, or add --partial if the records that are left are all you want"
-    );
-    Ok(())
+    Ok(out.flush()?)
 }

@@ -100,7 +100,9 @@ fn a_move_to_postgresql_and_back_keeps_every_figure_and_date_after_pruning() {
     desk.run("prune --keep-visits 1 --db hub.sqlite");
     desk.run(&format!("copy --db hub.sqlite --to {}", new.address));
     desk.run(&format!("copy --db {} --to back.sqlite", new.address));
-    assert!(desk.fail("frames --db hub.sqlite").contains("lookcam-hub copy"));
+    let mut refused = desk.start("frames --db hub.sqlite");
+    assert!(!refused.wait().success() && refused.bytes().is_empty());
+    assert!(refused.log().contains("lookcam-hub copy"));
     assert!(!desk.start("frames --partial --db hub.sqlite").succeeds().bytes().is_empty());
 
     let back = Database { address: desk.path("back.sqlite").display().to_string(), server: None };
