@@ -2,6 +2,7 @@
 
 use std::io::{self, BufWriter, Write};
 
+use csv::{QuoteStyle, WriterBuilder};
 use lookcam_record::{Body, Record};
 use serde_json::Value;
 
@@ -181,16 +182,22 @@ fn csv(record: &Record) -> String {
     COLUMNS.map(cell).join(",")
 }
 
-/// RFC 4180 quoting, and an apostrophe before whatever a spreadsheet would run as a formula.
+/// A cell that stays text: it has an apostrophe before whatever a spreadsheet would run as a formula.
 pub fn csv_text(text: &str) -> String {
     // A zero would end the row for many readers, and an escape could steer a terminal.
-    let text = &text.replace(|letter: char| letter.is_control() && !"\t\r\n".contains(letter), "\u{fffd}");
-    let guard = if needs_guard(text) { "'" } else { "" };
-    // Spreadsheets in many countries split at semicolons, and some at tabs.
-    if guard.is_empty() && !text.contains([',', ';', '"', '\t', '\r', '\n']) {
-        return text.to_owned();
+    let text = text.replace(|letter: char| letter.is_control() && !"\t\r\n".contains(letter), "\u{fffd}");
+    if needs_guard(&text) {
+        return csv_quoted(&format!("'{text}"));
     }
-    format!("\"{guard}{}\"", text.replace('"', "\"\""))
+    // Spreadsheets in many countries split at semicolons, and some at tabs. A `csv::Writer` would leave those bare.
+    if text.contains([',', ';', '"', '\t', '\r', '\n']) { csv_quoted(&text) } else { text }
+}
+
+pub fn csv_quoted(cell: &str) -> String {
+    let mut writer = WriterBuilder::new().quote_style(QuoteStyle::Always).from_writer(Vec::new());
+    writer.write_record([cell]).expect("a Vec takes every byte");
+    let row = writer.into_inner().expect("a Vec takes every byte");
+    String::from_utf8_lossy(row.trim_ascii_end()).into_owned()
 }
 
 /// East Asian spreadsheets take the wide signs for formulas too.

@@ -43,6 +43,6 @@ mod text;
 mod unpack;
 
 pub use dedup::{Arrival, Boot, Deduplicator, Gap, Ledger, MAX_BOOTS};
-pub use format::{Format, Printer, csv_text};
+pub use format::{Format, Printer, csv_quoted, csv_text};
 pub use json::{from_json, to_json};
 pub use scanner::{Consumer, Rejects, Scanner};

@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use lookcam_reader::csv_text;
 use lookcam_reader::report::table::{Cell, Table};
 use lookcam_reader::report::units::printable;
+use lookcam_reader::{csv_quoted, csv_text};
 use serde_json::{Map, Value};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -30,8 +30,9 @@ impl Format {
     /// CSV is for a spreadsheet here, which needs a mark to read UTF-8, and a formula to keep an id as text.
     pub(super) fn download(self, table: Table) -> io::Result<Vec<u8>> {
         let mut body = Vec::from(if self == Self::Csv { "\u{feff}" } else { "" });
-        let as_text =
-            |text: &str| if is_like_a_number(text) { format!("\"=\"\"{text}\"\"\"") } else { csv_text(text) };
+        let as_text = |text: &str| {
+            if is_like_a_number(text) { csv_quoted(&format!("=\"{text}\"")) } else { csv_text(text) }
+        };
         self.write_with(&table, &as_text, &mut body).map(|()| body)
     }
 
