@@ -1,36 +1,9 @@
-//! Makes the capacities of the chosen memory profile, and keeps the binary within its size budget.
+//! Makes the capacities of the chosen memory profile.
 
-use std::{env, error::Error, fmt::Write, fs, io, path::PathBuf};
-
-use lzma_rust2::{Lzma2Options, Lzma2Writer};
-
-/// It covers the whole demo clip.
-const DICTIONARY_BYTES: u32 = 2 << 20;
+use std::{env, error::Error, fmt::Write, fs, path::PathBuf};
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let out = PathBuf::from(env::var("OUT_DIR")?);
-    fs::write(out.join("capacity.rs"), capacities()?)?;
-    fs::write(out.join("clip.mjpeg.lzma2"), compressed_demo()?)?;
-    fs::write(out.join("dictionary_bytes.rs"), DICTIONARY_BYTES.to_string())?;
-    // Only for the boards: on a developer's machine, a profiler needs the tables.
-    if env::var("CARGO_CFG_TARGET_ARCH")? == "aarch64" && env::var("PROFILE")? == "release" {
-        let script = "boards/no-unwind-tables.ld";
-        println!("cargo::rerun-if-changed={script}");
-        println!("cargo::rustc-link-arg-bins=-T{}/{script}", env::var("CARGO_MANIFEST_DIR")?);
-        println!("cargo::rustc-link-arg-bins=-Wl,--no-eh-frame-hdr");
-    }
-    Ok(())
-}
-
-/// JPEGs of one scene have much in common, so this saves nearly a third.
-fn compressed_demo() -> io::Result<Vec<u8>> {
-    let path = "demo/clip.mjpeg";
-    println!("cargo::rerun-if-changed={path}");
-    let mut options = Lzma2Options::with_preset(6);
-    options.lzma_options.dict_size = DICTIONARY_BYTES;
-    let mut writer = Lzma2Writer::new(Vec::new(), options);
-    io::copy(&mut fs::File::open(path)?, &mut writer)?;
-    writer.finish()
+    Ok(fs::write(PathBuf::from(env::var("OUT_DIR")?).join("capacity.rs"), capacities()?)?)
 }
 
 /// The `[firmware]` table as constants.
