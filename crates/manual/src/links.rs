@@ -42,13 +42,14 @@ pub fn dead_links(top: &Path) -> Result<Vec<String>> {
 fn walk(top: &Path) -> Result<BTreeMap<PathBuf, Page>> {
     let (mut found, mut waiting) = (BTreeMap::new(), vec![PathBuf::from("README.md")]);
     while let Some(path) = waiting.pop() {
-        if !found.contains_key(&path) {
-            let is_page = path.extension().is_some_and(|ending| ending == "md");
-            let page = if is_page { Page::read(&top.join(&path))? } else { Page::default() };
-            let linked = page.links.iter().filter_map(|link| destination(&path, link));
-            waiting.extend(linked.filter(|file| top.join(file).is_file()));
-            found.insert(path, page);
+        if found.contains_key(&path) {
+            continue;
         }
+        let is_page = path.extension().is_some_and(|ending| ending == "md");
+        let page = if is_page { Page::read(&top.join(&path))? } else { Page::default() };
+        let linked = page.links.iter().filter_map(|link| destination(&path, link));
+        waiting.extend(linked.filter(|file| top.join(file).is_file()));
+        found.insert(path, page);
     }
     Ok(found)
 }
