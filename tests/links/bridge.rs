@@ -12,7 +12,7 @@ use lookcam_record::{Body, DeviceId, Presence, Record, Visit, filled};
 use serde_json::{Value, json};
 
 use crate::broker::{Mosquitto, OPEN};
-use crate::harness::{AWKWARD_CREATIVE, Desk, Process, wait_until};
+use crate::harness::{AWKWARD_CREATIVE, Desk, Feed, Process, wait_until};
 use crate::serial::Cable;
 
 fn presence(at_ms: u64, nearest_cm: Option<u16>) -> Vec<u8> {

@@ -7,7 +7,7 @@ use std::process::Command;
 
 use lookcam_record::{Body, Record};
 
-use crate::harness::{Desk, json_lines, records_in, wait_until};
+use crate::harness::{Desk, Feed, json_lines, records_in, wait_until};
 use crate::serial::Cable;
 
 const CHECKOUT: &str = env!("CARGO_MANIFEST_DIR");

@@ -5,7 +5,7 @@ use std::io::Write;
 use lookcam_record::{Body, DeviceId, Hint, Record};
 
 use crate::broker::{Mosquitto, OPEN};
-use crate::harness::{Desk, records_in};
+use crate::harness::{Desk, Feed, records_in};
 use crate::serial::Cable;
 
 const SITE: &str = include_str!("../../demo/site.toml");

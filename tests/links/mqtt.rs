@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashSet};
 use lookcam_record::{Body, Record, State};
 use serde_json::Value;
 
-use crate::broker::{Mosquitto, OPEN, make_certificates};
-use crate::harness::{AWKWARD_CREATIVE, AWKWARD_TARGET, CHATTY, Desk, Process, wait_until};
+use crate::broker::{Mosquitto, OPEN};
+use crate::harness::{AWKWARD_CREATIVE, AWKWARD_TARGET, CHATTY, Desk, Feed, Process, wait_until};
 
 const TLS: &str = "certfile server.crt\nkeyfile server.key\n";
 const PASSWORD: &str = "c0rrect-horse";
@@ -101,7 +101,7 @@ fn ten_thousand_records_outlast_twenty_kills_and_twenty_broker_restarts() {
 #[test]
 fn a_wrong_authority_password_or_access_rule_is_explained_and_loses_nothing() {
     let desk = Desk::new();
-    make_certificates(&desk);
+    desk.make_certificates();
     desk.write("passwords", format!("kiosk:{PASSWORD}\nguest:{PASSWORD}\n"));
     desk.spawn("mosquitto_passwd", ["-U", "passwords"]).succeeds();
     desk.write("rules", "user kiosk\ntopic lookcam/+/records\n");
@@ -149,7 +149,7 @@ fn a_wrong_authority_password_or_access_rule_is_explained_and_loses_nothing() {
 #[test]
 fn a_client_certificate_is_a_login() {
     let desk = Desk::new();
-    make_certificates(&desk);
+    desk.make_certificates();
     let settings = format!("{TLS}cafile ca.crt\nrequire_certificate true\nuse_identity_as_username true\n");
     let broker = Mosquitto::start(&desk, &settings);
     let url = broker.url().replace("mqtt", "mqtts");

@@ -7,7 +7,7 @@ use lookcam_record::{Body, Presence, Record};
 use serde_json::Value;
 
 use crate::broker::{Mosquitto, OPEN};
-use crate::harness::{CHATTY, Desk, VIDEO_HEADER, json_lines, wait_until};
+use crate::harness::{CHATTY, Desk, Feed, VIDEO_HEADER, json_lines, wait_until};
 use crate::serial::Cable;
 
 fn states(records: &[Record]) -> Vec<&Presence> {

@@ -7,7 +7,7 @@ use std::os::unix::fs::PermissionsExt;
 use lookcam_record::{Body, DeviceId, Origin, Record, Visit};
 
 use crate::broker::{Mosquitto, OPEN};
-use crate::harness::{CHATTY, Desk, Process, VIDEO_HEADER, json_lines, video_frame, wait_until};
+use crate::harness::{CHATTY, Desk, Feed, Process, VIDEO_HEADER, json_lines, video_frame, wait_until};
 use crate::mqtt::{assert_whole, clean_stops, configure, record_frames};
 use crate::serial::Cable;
 

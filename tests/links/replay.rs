@@ -5,7 +5,7 @@ use std::fs;
 
 use lookcam_record::{Body, Origin, State};
 
-use crate::harness::{CHATTY, Desk, VIDEO_HEADER, records_in, video_frame, wait_until};
+use crate::harness::{CHATTY, Desk, Feed, VIDEO_HEADER, records_in, video_frame, wait_until};
 
 fn copy_demo(desk: &Desk) {
     desk.write("clip.mjpeg", include_bytes!("../../demo/clip.mjpeg"));

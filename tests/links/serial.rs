@@ -12,7 +12,7 @@ use rand_pcg::Pcg32;
 use serial2::SerialPort;
 
 use crate::broker::{Mosquitto, OPEN};
-use crate::harness::{AWKWARD_CREATIVE, CHATTY, Desk, records_in, wait_until};
+use crate::harness::{AWKWARD_CREATIVE, CHATTY, Desk, Feed, records_in, wait_until};
 
 /// Our end of a pty. The other end is a link on the desk, which vanishes with it like an adapter.
 pub struct Cable {

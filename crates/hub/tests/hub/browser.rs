@@ -5,11 +5,11 @@ use std::path::Path;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use lookcam_reader::report::calendar::date_time;
 use lookcam_reader::report::units::DAY_MS;
+use rustix::process::geteuid;
 use serde_json::{Value, json};
 
-use crate::harness::process::Process;
 use crate::harness::web::{Site, agent};
-use crate::harness::{Desk, unused_port, wait_until};
+use crate::harness::{Desk, Process, unused_port, wait_until};
 use crate::pages::{CREATIVE, serve_awkward_names};
 
 const FLAGS: &str = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking \
@@ -27,8 +27,7 @@ impl Browser {
         let port = unused_port();
         let driver = Process::spawn(desk.command("chromedriver", &format!("--port={port}")));
         wait_until("the driver listens", || driver.text().contains("started successfully"));
-        // SAFETY: it has no arguments and cannot fail. Chromium's sandbox refuses to run as root.
-        let as_root = (unsafe { libc::geteuid() } == 0).then_some("--no-sandbox");
+        let as_root = geteuid().is_root().then_some("--no-sandbox");
         let options = json!({ "args": Vec::from_iter(FLAGS.split_whitespace().chain(as_root)) });
         let mut browser = Self { session: format!("http://127.0.0.1:{port}/session"), _driver: driver };
         let session =

@@ -3,18 +3,16 @@
 use std::fs;
 
 use lookcam_hub::database::Dialect;
+use rustix::process::{Resource, Rlimit, Signal, prlimit};
 
 use crate::harness::broker::Mosquitto;
 use crate::harness::database::{Database, PostgreSql};
-use crate::harness::process::Process;
 use crate::harness::web::Site;
-use crate::harness::{Desk, fleet, frames};
+use crate::harness::{Desk, Process, fleet, frames};
 
 /// As on a full disk, none of its files can then grow past this.
-fn limit_file_size(process: &Process, bytes: u64) {
-    let limit = libc::rlimit { rlim_cur: bytes, rlim_max: libc::RLIM_INFINITY };
-    // SAFETY: the pointers are a valid `rlimit` and null, and the process is our own child.
-    assert_eq!(unsafe { libc::prlimit(process.id(), libc::RLIMIT_FSIZE, &limit, std::ptr::null_mut()) }, 0);
+fn limit_file_size(process: &Process, bytes: Option<u64>) {
+    prlimit(Some(process.id()), Resource::Fsize, Rlimit { current: bytes, maximum: None }).unwrap();
 }
 
 #[test]
@@ -25,7 +23,7 @@ fn a_full_sqlite_stops_the_collector_until_there_is_room_and_nothing_is_lost() {
     let records: Vec<_> = fleet(2).take(6000).collect();
     for (half, is_killed) in records.chunks(3000).zip([false, true]) {
         let mut collector = broker.collect(&desk, &options);
-        limit_file_size(&collector, 100_000);
+        limit_file_size(&collector, Some(100_000));
         broker.publish(half);
         collector.await_log("taking no records");
         assert!(collector.log().contains("cannot write to the database") && collector.log().contains("disk"));
@@ -33,7 +31,7 @@ fn a_full_sqlite_stops_the_collector_until_there_is_room_and_nothing_is_lost() {
             drop(collector);
             collector = broker.collect(&desk, &options);
         } else {
-            limit_file_size(&collector, libc::RLIM_INFINITY);
+            limit_file_size(&collector, None);
             collector.await_log("the database is back");
         }
         database.await_records(if is_killed { 6000 } else { 3000 });
@@ -49,7 +47,7 @@ fn postgresql_that_is_down_or_takes_no_writes_is_waited_for() {
     let (options, records) = (format!("--db {}", database.address), Vec::from_iter(fleet(2).take(2000)));
     broker.collect(&desk, &options).stop();
     let site = Site::serve(&desk, &options);
-    database.server.as_mut().unwrap().stop(libc::SIGINT);
+    database.server.as_mut().unwrap().stop(Signal::INT);
     broker.publish(&records[..1000]);
 
     desk.write("sent.bin", frames(&records));

@@ -8,9 +8,8 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use lookcam_hub::simulation::SimulatedCamera;
 use lookcam_record::{Audit, Body, DeviceId, Origin, Record, filled};
 
-use crate::harness::process::Process;
 use crate::harness::web::{Site, between};
-use crate::harness::{Desk, MARCH_MS, csv_columns, frames, unused_port, wait_until};
+use crate::harness::{Desk, MARCH_MS, Process, csv_columns, frames, unused_port, wait_until};
 
 const OPERATOR: &str = "ann:a long secret";
 const PAGES: [&str; 8] = ["", "fleet", "metrics", "audience", "behaviour", "plays", "funnel", "compare"];

@@ -189,7 +189,7 @@ fn the_first_releases_records_load_and_a_second_load_adds_nothing() {
     let load = |ending: &str| {
         let mut collect = desk.hub("collect");
         collect.arg(format!("{fixture}.{ending}"));
-        crate::harness::process::Process::spawn(collect).succeeds().log()
+        crate::harness::Process::spawn(collect).succeeds().log()
     };
     let lines = std::fs::read_to_string(format!("{fixture}.jsonl")).unwrap().lines().count();
     assert!(load("bin").contains(&format!("stored {lines} new records; 0 repeated")));

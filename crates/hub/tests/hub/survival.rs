@@ -6,6 +6,7 @@ use jiff::tz::TimeZone;
 use lookcam_hub::database::Dialect;
 use lookcam_reader::report::{self, Filter, Sites};
 use lookcam_record::{DeviceId, Record};
+use rustix::process::Signal;
 
 use crate::harness::broker::Mosquitto;
 use crate::harness::database::Database;
@@ -36,7 +37,7 @@ fn survive(dialect: Dialect, collectors: usize) {
         let (early, late) = some.split_at(some.len() / 2);
         broker.publish(early);
         if let Some(server) = database.server.as_mut().filter(|_| round % 4 == 1) {
-            server.stop(if round % 8 == 1 { libc::SIGQUIT } else { libc::SIGINT });
+            server.stop(if round % 8 == 1 { Signal::QUIT } else { Signal::INT });
             server.start();
             restarts += 1;
         }

@@ -17,9 +17,8 @@ use lookcam_record::{Record, State};
 use serde_json::Value;
 
 use crate::harness::database::Database;
-use crate::harness::process::Process;
 use crate::harness::web::Site;
-use crate::harness::{Desk, MARCH_MS, frames, wait_until};
+use crate::harness::{Desk, MARCH_MS, Process, frames, wait_until};
 use crate::on_both_databases;
 
 on_both_databases!(sql_and_metrics_say_what_the_fleet_page_says);

@@ -2,12 +2,10 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::path::Path;
 
 use lookcam_record::Record;
 
-use super::process::Process;
-use super::{Desk, unused_port};
+use super::{Desk, Process, unused_port};
 
 pub struct Mosquitto {
     port: u16,
@@ -17,14 +15,7 @@ pub struct Mosquitto {
 impl Mosquitto {
     pub fn start(desk: &Desk) -> Self {
         let port = unused_port();
-        // `user` only matters to root, which would otherwise become a user who cannot read the desk.
-        let settings = "user root\nallow_anonymous true\nmax_queued_messages 1000000\nset_tcp_nodelay true";
-        desk.write("mosquitto.conf", format!("{settings}\nlistener {port} 127.0.0.1"));
-        let program =
-            Some("/usr/sbin/mosquitto").filter(|path| Path::new(path).exists()).unwrap_or("mosquitto");
-        let mut process = Process::spawn(desk.command(program, "-c mosquitto.conf"));
-        process.await_log(" running");
-        Self { port, _process: process }
+        Self { port, _process: desk.mosquitto(port, "allow_anonymous true") }
     }
 
     pub fn url(&self) -> String {

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use lookcam_hub::database::{Connection, Dialect};
+use rustix::process::{Signal, geteuid};
 use tempfile::TempDir;
 
-use super::process::Process;
-use super::{Desk, unused_port, wait_until};
+use super::{Desk, Process, unused_port, wait_until};
 
 /// The server refuses to run as root.
 const NOBODY: u32 = 65_534;
@@ -129,7 +129,7 @@ impl PostgreSql {
     }
 
     /// SIGINT is its orderly stop. SIGQUIT is a crash, from which it recovers at the next start.
-    pub fn stop(&mut self, signal: i32) {
+    pub fn stop(&mut self, signal: Signal) {
         if let Some(mut process) = self.process.take() {
             process.signal(signal);
             process.wait();
@@ -149,13 +149,12 @@ impl PostgreSql {
 impl Drop for PostgreSql {
     fn drop(&mut self) {
         // SIGKILL would leave its children and its shared memory behind.
-        self.stop(libc::SIGQUIT);
+        self.stop(Signal::QUIT);
     }
 }
 
 fn user() -> Option<u32> {
-    // SAFETY: it has no arguments and cannot fail.
-    (unsafe { libc::geteuid() } == 0).then_some(NOBODY)
+    geteuid().is_root().then_some(NOBODY)
 }
 
 /// Debian keeps the server's programs off the path.

@@ -2,43 +2,20 @@
 
 pub mod broker;
 pub mod database;
-pub mod process;
 pub mod web;
 
 use std::collections::BTreeMap;
-use std::fs;
-use std::net::TcpListener;
+use std::ops::Deref;
 use std::path::PathBuf;
 use std::process::Command;
-use std::sync::atomic::{AtomicU32, Ordering};
-use std::time::{Duration, Instant};
 
 use lookcam_hub::simulation::SimulatedCamera;
 use lookcam_record::Record;
-use process::Process;
-use tempfile::TempDir;
+use lookcam_testing::Folder;
+pub use lookcam_testing::{Process, unused_port, wait_until};
 
-/// Only a test that has failed waits this long.
-const PATIENCE: Duration = Duration::from_secs(300);
 /// 2026-03-02, a Monday.
 pub const MARCH_MS: i64 = 1_772_409_600_000;
-
-#[track_caller]
-pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
-    while !holds() {
-        assert!(Instant::now() < deadline, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(25));
-    }
-}
-
-/// Below the kernel's range for outgoing connections, so that it stays free while its server is down.
-pub fn unused_port() -> u16 {
-    static TRIED: AtomicU32 = AtomicU32::new(0);
-    let next =
-        || 2000 + ((std::process::id() % 100 * 100 + TRIED.fetch_add(1, Ordering::Relaxed)) % 10_000) as u16;
-    std::iter::repeat_with(next).find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok()).unwrap()
-}
 
 /// What so many cameras send from [`MARCH_MS`] on, minute by minute, without end.
 pub fn fleet(cameras: u64) -> impl Iterator<Item = Record> {
@@ -63,19 +40,19 @@ pub fn csv_columns(text: &str, keys: &str) -> Vec<String> {
     csv_rows(text).iter().map(|row| Vec::from_iter(keys.split(' ').map(|key| &*row[key])).join(" ")).collect()
 }
 
-pub struct Desk(TempDir);
+pub struct Desk(Folder);
+
+impl Deref for Desk {
+    type Target = Folder;
+
+    fn deref(&self) -> &Folder {
+        &self.0
+    }
+}
 
 impl Desk {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
-        fs::write(self.path(name), contents).unwrap();
+        Self(Folder::default())
     }
 
     /// Any program, with arguments that hold no spaces.
@@ -83,8 +60,8 @@ impl Desk {
         let mut command = Command::new(program);
         command
             .args(line.split_whitespace())
-            .current_dir(&self.0)
-            .env("TMPDIR", self.0.path())
+            .current_dir(self.root())
+            .env("TMPDIR", self.root())
             .env("TZ", "UTC");
         for name in ["LOOKCAM_LOG", "LOOKCAM_HUB_DB", "LOOKCAM_HUB_WEBHOOK", "PGPASSWORD", "PGSSLMODE"] {
             command.env_remove(name);
@@ -115,17 +92,5 @@ impl Desk {
         let mut process = self.start(line);
         assert!(matches!(process.wait().code(), Some(1 | 2)), "{line}: {}", process.log());
         process.log()
-    }
-
-    /// Makes `NAME.crt` and `NAME.key` for two authorities, `ca` and `other`, and from `ca` for `server` at 127.0.0.1.
-    pub fn make_certificates(&self) {
-        let signed =
-            "-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
-        for (name, signing) in [("ca", ""), ("other", ""), ("server", signed)] {
-            let key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2";
-            let line =
-                format!("req -x509 {key} -subj /CN={name} -keyout {name}.key -out {name}.crt {signing}");
-            Process::spawn(self.command("openssl", &line)).succeeds();
-        }
     }
 }

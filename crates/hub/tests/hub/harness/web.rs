@@ -5,8 +5,7 @@ use std::process::Command;
 use ureq::Agent;
 use ureq::http::Response;
 
-use super::process::Process;
-use super::{Desk, wait_until};
+use super::{Desk, Process, wait_until};
 
 pub fn agent() -> Agent {
     Agent::config_builder().http_status_as_error(false).proxy(None).build().into()
