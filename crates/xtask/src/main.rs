@@ -7,10 +7,12 @@ mod board;
 mod budget;
 mod build;
 mod calibration;
+mod checks;
 mod clip;
 mod cross_cpu;
 mod damage;
 mod debian;
+mod digest;
 mod distance;
 mod emulator;
 mod guide;
@@ -47,6 +49,9 @@ use crate::workspace::Workspace;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    /// Run the checks that CI runs, or all of them, and list those that were not run
+    #[command(after_help = "Example:\n  cargo xtask checks --all")]
+    Checks(checks::Options),
     /// Fetch the aarch64 toolchain and the emulator now, instead of on first use
     #[command(after_help = "Example:\n  cargo xtask setup")]
     Setup,
@@ -180,9 +185,18 @@ enum Task {
 }
 
 fn main() -> Result<()> {
-    let task = Task::parse();
-    let workspace = &Workspace::new()?;
+    let words = Vec::from_iter(std::env::args().skip(1));
+    perform(&Vec::from_iter(words.iter().map(String::as_str)))
+}
+
+fn perform(words: &[&str]) -> Result<()> {
+    let task = Task::parse_from([&["xtask"], words].concat());
+    checks::noting_pass(words, || dispatch(&Workspace::new()?, task))
+}
+
+fn dispatch(workspace: &Workspace, task: Task) -> Result<()> {
     match task {
+        Task::Checks(options) => checks::run(workspace, &options, perform),
         Task::Setup => {
             build::cross_rustc(workspace).and_then(|_| emulator::Tools::fetch(workspace)).map(drop)
         }
@@ -238,6 +252,22 @@ mod tests {
             let example: Vec<_> = help.split_whitespace().collect();
             assert!(example.starts_with(&["Example:", "cargo", "xtask", name]), "{name} has no example");
             assert!(Task::try_parse_from(&example[2..]).is_ok(), "the example of {name} is wrong");
+        }
+    }
+
+    #[test]
+    fn every_check_is_in_the_list() {
+        let workspace = &Workspace::new().unwrap();
+        let list = checks::List::read(workspace).unwrap();
+        let slow =
+            list.slow.iter().inspect(|slow| drop(slow.digest(workspace).unwrap())).map(|slow| &slow.name);
+        let mut names = vec!["checks", "setup", "notices", "build", "instructions"];
+        for line in list.always.iter().chain(&list.on_request).chain(slow) {
+            assert!(Task::try_parse_from(["xtask"].into_iter().chain(line.split(' '))).is_ok(), "{line}");
+            names.extend(line.split(' ').next());
+        }
+        for task in Task::command().get_subcommands() {
+            assert!(names.contains(&task.get_name()), "add {} to .ci/checks.toml", task.get_name());
         }
     }
 }

@@ -1,9 +1,13 @@
-//! A program that runs beside a check.
+//! A program that runs beside a check, and waiting for it.
 
-use std::fs;
 use std::process::{Child, Command};
+use std::time::{Duration, Instant};
+use std::{fs, thread};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+
+/// Only a check that has failed waits this long for one thing.
+const PATIENCE: Duration = Duration::from_secs(300);
 
 /// Ends the program however the check ends.
 pub struct Running(pub Child);
@@ -27,4 +31,13 @@ impl Drop for Running {
         // It fails only if the program has gone already.
         let _ = self.0.kill().and_then(|()| self.0.wait());
     }
+}
+
+pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) -> Result<()> {
+    let deadline = Instant::now() + PATIENCE;
+    while !holds() {
+        ensure!(Instant::now() < deadline, "gave up waiting until {what}");
+        thread::sleep(Duration::from_millis(100));
+    }
+    Ok(())
 }

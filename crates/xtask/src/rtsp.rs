@@ -11,7 +11,7 @@ use xshell::cmd;
 
 use crate::clip::Clip;
 use crate::debian;
-use crate::process::Running;
+use crate::process::{Running, wait_until};
 use crate::records::Records;
 use crate::subject::Binary;
 use crate::workspace::Workspace;
@@ -20,7 +20,6 @@ const PACKAGES: [&str; 3] = ["python3-gi", "gir1.2-gst-rtsp-server-1.0", "gstrea
 const PASSWORD: &str = "hunter2";
 const RESUME_WITHIN: Duration = Duration::from_secs(5);
 const OUTAGE: Duration = Duration::from_secs(4);
-const PATIENCE: Duration = Duration::from_secs(300);
 
 pub fn check(workspace: &Workspace, clip: &Clip, binary: &Binary) -> Result<()> {
     debian::install(workspace, &PACKAGES)?;
@@ -74,14 +73,5 @@ pub fn check(workspace: &Workspace, clip: &Clip, binary: &Binary) -> Result<()> 
     ensure!([before, after] == [people; 2], "{people} people truly pass each time");
     ensure!(resumed <= RESUME_WITHIN, "that is more than {} s", RESUME_WITHIN.as_secs());
     ensure!(logged(PASSWORD) == 0, "the password is in {}", log.display());
-    Ok(())
-}
-
-fn wait_until(what: &str, mut holds: impl FnMut() -> bool) -> Result<()> {
-    let start = Instant::now();
-    while !holds() {
-        ensure!(start.elapsed() < PATIENCE, "it never happened that {what}");
-        sleep(Duration::from_millis(20));
-    }
     Ok(())
 }

@@ -33,9 +33,13 @@ impl Workspace {
 
     /// An empty folder under `target/`. It is left afterwards, to be looked at when a check fails.
     pub fn scratch(&self, name: &str) -> Result<PathBuf> {
-        let folder = self.target.join("xtask").join(name);
+        let folder = self.scratch_path(name);
         self.sh.remove_path(&folder)?;
         Ok(self.sh.create_dir(folder)?)
+    }
+
+    pub fn scratch_path(&self, name: &str) -> PathBuf {
+        self.target.join("xtask").join(name)
     }
 
     /// A folder of the cache, which `fill` makes unless an earlier run finished it.

@@ -8,18 +8,14 @@ use std::fs::{self, File};
 use std::net::{TcpListener, TcpStream};
 use std::path::PathBuf;
 use std::process::Command;
-use std::thread;
-use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use xshell::{Cmd, cmd};
 
-use crate::process::Running;
+use crate::process::{Running, wait_until};
 use crate::records::{Records, number};
 use crate::subject::Binary;
 use crate::workspace::Workspace;
-
-const PATIENCE: Duration = Duration::from_secs(300);
 
 struct Bench<'a> {
     workspace: &'a Workspace,
@@ -65,15 +61,6 @@ fn free_ports<const N: usize>() -> Result<[u16; N]> {
         *port = held.push_mut(TcpListener::bind("127.0.0.1:0")?).local_addr()?.port();
     }
     Ok(ports)
-}
-
-fn wait_until(what: &str, mut holds: impl FnMut() -> bool) -> Result<()> {
-    let deadline = Instant::now() + PATIENCE;
-    while !holds() {
-        ensure!(Instant::now() < deadline, "gave up waiting until {what}");
-        thread::sleep(Duration::from_millis(200));
-    }
-    Ok(())
 }
 
 fn wait_for_port(port: u16) -> Result<()> {

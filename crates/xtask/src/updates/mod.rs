@@ -20,9 +20,11 @@ use crate::workspace::Workspace;
 use crate::{build, debian, image};
 
 /// Only a check that has failed waits this long for one thing.
-const PATIENCE: Duration = Duration::from_secs(1800);
+const PATIENCE: Duration = Duration::from_secs(600);
 const PIECE_BYTES: u64 = 32 * 1024;
 const DEVICE: &str = "c0ffee";
+/// A small release that runs the real program, for the steps in which its size does not matter.
+const GOOD: &str = "exec /usr/bin/lookcam \"$@\"";
 const NO_NETWORK: &str =
     "export NO_NETWORK=1 LD_PRELOAD=/boot/firmware/faults.so; exec /usr/bin/lookcam \"$@\"";
 
@@ -49,6 +51,7 @@ struct Bench<'a> {
     /// How long the journal was when the sender began.
     journal_before: usize,
     cuts: u32,
+    started: Instant,
 }
 
 pub fn check(workspace: &Workspace, options: Options) -> Result<()> {
@@ -63,19 +66,32 @@ pub fn check(workspace: &Workspace, options: Options) -> Result<()> {
     let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port();
     let (card, url) =
         (Card::new(workspace, &tools, scratch.join("card.img"), port), format!("mqtt://127.0.0.1:{port}"));
-    let mut bench =
-        Bench { workspace, scratch, lookcam, url, card, sender: None, journal_before: 0, cuts: 0 };
+    let mut bench = Bench {
+        workspace,
+        scratch,
+        lookcam,
+        url,
+        card,
+        sender: None,
+        journal_before: 0,
+        cuts: 0,
+        started: Instant::now(),
+    };
     let _listeners = bench.listen(port)?;
     bench.furnish(&tools)?;
     bench.card.switch_on("")?;
     bench.wait_until("the card has sealed itself", |bench| has_ended(&mut bench.card.qemu))?;
     let sealed = bench.card.sealed_bytes()?;
+    bench.tell("the card has sealed itself");
     bench.boot_and_count("")?;
+    bench.tell("it counts");
 
     bench.cut_while_it_comes(&program)?;
-    bench.cut_while_it_is_tried(&program)?;
+    bench.cut_while_it_is_tried(&bench.stand_in(GOOD)?)?;
     bench.send_bad_releases()?;
-    bench.sign(&program, 3)?;
+    let large = bench.stand_in(GOOD)?;
+    File::options().write(true).open(&large)?.set_len(program.metadata()?.len())?;
+    bench.sign(&large, 3)?;
     bench.expect("refuses it: the card has no room")?;
     bench.await_visit()?;
     let records = bench.records();
@@ -139,6 +155,7 @@ impl Bench<'_> {
             self.sign(&self.stand_in(script)?, 3)?;
             self.expect(&format!("has taken it back: {cause}"))?;
             self.await_visit()?;
+            self.tell("it counts again, and is heard through the broker");
         }
         self.sign(&self.stand_in("exit 3")?, 3)?;
         self.send()?;
@@ -217,7 +234,7 @@ impl Bench<'_> {
         self.wait_until("the sender ends", |bench| has_ended(&mut bench.sender))?;
         let said = text_of(&self.scratch.join("sender"));
         ensure!(said.contains(outcome), "the sender should say {outcome:?}, but says:\n{said}");
-        said.lines().filter(|line| line.contains(outcome)).for_each(|line| println!("{line}"));
+        said.lines().filter(|line| line.contains(outcome)).for_each(|line| self.tell(line));
         Ok(())
     }
 
@@ -230,7 +247,7 @@ impl Bench<'_> {
         self.card.pull_plug();
         (self.sender, self.journal_before, self.cuts) = (None, 0, self.cuts + 1);
         self.boot_and_count(next_options)?;
-        println!("power cut at {point}: it counts again");
+        self.tell(&format!("power cut at {point}: it counts again"));
         Ok(())
     }
 
@@ -243,6 +260,7 @@ impl Bench<'_> {
     fn await_visit(&mut self) -> Result<()> {
         let before = self.records().0.len();
         self.wait_until("someone is counted", |bench| {
+            ensure!(!has_ended(&mut bench.card.qemu)?, "the board has stopped: {}", bench.card.journal());
             std::thread::sleep(Duration::from_millis(500));
             let journal = bench.card.journal();
             let boot = journal
@@ -252,6 +270,10 @@ impl Bench<'_> {
                 .iter()
                 .any(|it| it["kind"] == "visit" && it["boot"].as_u64() == boot))
         })
+    }
+
+    fn tell(&self, news: &str) {
+        println!("{:4} s: {news}", self.started.elapsed().as_secs());
     }
 
     fn records(&self) -> Records {
