@@ -71,6 +71,8 @@ install_packages() {
     # Or the initramfs would get the drivers and the fsck that this machine needs, and not those of a Pi.
     local settings=$root/etc/initramfs-tools/conf.d/zz-make-image
     printf 'MODULES=most\nFSTYPE=ext4\n' >"$settings"
+    # fsck can write even to a clean root, to correct its count of free blocks. A sealed root needs no check.
+    echo 'if grep -q overlayroot=tmpfs /proc/cmdline; then fastboot=y; fi' >"${settings%/*}/lookcam"
     cp "$package" "$root/tmp/lookcam.deb"
     DEBIAN_FRONTEND=noninteractive LC_ALL=C chroot "$root" sh -ec '
         apt-get update -o Acquire::Languages=none

@@ -73,7 +73,8 @@ journalctl --unit lookcam --output cat | sed -n 's/.*this is device .*, boot //p
 END
 )
 pull_plug
-[[ -n $boot && $(sealed_bytes) == "$sealed" ]]
+[[ -n $boot ]]
+[[ $(sealed_bytes) == "$sealed" ]]
 echo "Sealed, it ran and lost its power, and no byte before the data partition changed."
 
 switch_on
