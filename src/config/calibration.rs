@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use lookcam_files::read_text;
+use lookcam_files::saved::tidy;
 use lookcam_tracker::{FOCUS_REGIONS, FocusRegion, Settings};
 use serde::{Deserialize, Serialize};
 
@@ -69,7 +70,7 @@ impl Calibration {
             return Ok(Self { version: VERSION, targets: Vec::new() });
         }
         let text = read_text(path, MAX_FILE_BYTES, "calibration file")?;
-        Self::parse(text.as_bytes())
+        Self::parse(tidy(&text).as_bytes())
             .with_context(|| format!("cannot use {} (delete it and calibrate again)", path.display()))
     }
 
@@ -150,6 +151,17 @@ mod tests {
         let rightmost = target.calibration.unwrap()[4];
         assert_eq!(rightmost.offset_deg, [-3.0, 0.5]);
         assert_eq!(rightmost.spread_deg, [9.0, 5.0]);
+    }
+
+    #[test]
+    fn a_file_that_an_editor_has_saved_again_is_the_same() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, FROZEN.replace('\n', "\r").replace(" = ", "\u{a0}=\u{a0}")).unwrap();
+        let read = |calibration: Calibration| toml::to_string(&calibration).unwrap();
+        assert_eq!(
+            read(Calibration::load(file.path()).unwrap()),
+            read(Calibration::parse(FROZEN.as_bytes()).unwrap())
+        );
     }
 
     #[test]

@@ -34,11 +34,19 @@ pub fn read_text(path: &Path, limit: u64, what: &str) -> Result<String> {
     Ok(text)
 }
 
-/// The end of its line is no part of a password.
+/// The end of its line and the blank lines around it are no part of a password. Spaces on its line may be.
 pub fn read_password(path: &Path) -> Result<String> {
-    let password = read_text(path, 4096, "password file")?.trim_end_matches(['\r', '\n']).to_owned();
-    ensure!(!password.is_empty(), "the password file {} is empty", path.display());
-    Ok(password)
+    let (text, name) = (read_text(path, 4096, "password file")?, path.display());
+    let mut lines = text.split(['\r', '\n']).filter(|line| !line.trim().is_empty());
+    let password = lines.next().with_context(|| format!("the password file {name} is empty"))?;
+    ensure!(
+        lines.next().is_none(),
+        "the password file {name} has several lines: leave only the password in it"
+    );
+    if password != password.trim() {
+        log::warn!("the password in {name} begins or ends with a space, which is taken as part of it");
+    }
+    Ok(password.into())
 }
 
 /// Leaves `path` either as it was or with all of `bytes`, whenever the power is cut.
@@ -63,4 +71,23 @@ pub fn replace_as(path: &Path, bytes: &[u8], mode: u32, prepare: impl FnOnce(&Fi
     file.as_file_mut().write_all(bytes)?;
     file.as_file().sync_data()?;
     Ok(file.persist(&path).map(drop)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_password_is_the_one_line_that_is_not_blank() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let read = |text: &str| {
+            fs::write(&file, text).unwrap();
+            read_password(file.path()).unwrap_or_else(|error| error.to_string())
+        };
+        for text in ["a b", "a b\r\n", "\na b\n  \n", "\u{feff}a b\r"] {
+            assert_eq!(read(text), "a b");
+        }
+        assert_eq!(read("a b \n"), "a b ");
+        assert!(read(" \n").contains("is empty") && read("me\nsecret\n").contains("several lines"));
+    }
 }
