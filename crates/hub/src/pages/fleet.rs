@@ -38,9 +38,18 @@ pub fn render(
     let mut alerts = alerts::since(db, now_ms - ALERT_DAYS * DAY_MS)?;
     alerts.retain(|alert| is_chosen(alert.device));
     let notices = Latest::load(db)?;
+    let rollout = rollout::table(&statuses, &notices);
+    let now = timestamp(now_ms).to_zoned_datetime(fleet.sites.zone.clone());
     Ok(html! {
         header.beside {
-            div { h1 { "Fleet" } p { "At " (timestamp(now_ms).to_zoned_datetime(fleet.sites.zone.clone()).strftime("%H:%M %Z on %-d %B %Y")) } }
+            div {
+                h1 { "Fleet" }
+                p {
+                    "At " (now.strftime("%H:%M %Z on %-d %B %Y"))
+                    // In a large fleet, that section is many screens down.
+                    @if rollout.is_some() { " · " a href="#rollout" { "Updates" } }
+                }
+            }
             @if !fleet.sites.all().is_empty() { (form::form(query, form::sites(query, fleet))) }
         }
         (headline(&statuses))
@@ -51,7 +60,7 @@ pub fn render(
         }
         @if let Some(trouble) = trouble { p.notice { "Alerts cannot be posted, and are tried again at each check: " (trouble) "." } }
         section #cameras { h2 { "Cameras" } (tables.show(query, cameras(&statuses, fleet, &notices, now_ms))) }
-        @if let Some(table) = rollout::table(&statuses, &notices) {
+        @if let Some(table) = rollout {
             section #rollout { h2 { "Updates" } (tables.show(query, table)) }
         }
         section #alerts {
