@@ -8,7 +8,7 @@ use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
 use serde_json::Value;
 
-use crate::harness::{Desk, Feed, json_lines, records_in};
+use crate::harness::{Desk, json_lines, records_in};
 
 const DECODERS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/record/decoders");
 const GOLDEN: &str = include_str!("../../crates/record/tests/golden.txt");

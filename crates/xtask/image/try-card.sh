@@ -24,8 +24,8 @@ on_card() {
 switch_on() {
     mcopy -no -i "$card@@$(start_of 1)" ::kernel8.img ::initramfs8 ::cmdline.txt "$folder"
     : >"$folder/console.log"
-    # A busy host must not run systemd out of time, and the ciphers' self-tests would take most of the boot.
-    local options="console=ttyAMA0 quiet panic=-1 cryptomgr.notests systemd.default_timeout_start_sec=1800"
+    # A busy host must not run systemd out of time. KERNEL_OPTIONS in src/emulator/mod.rs explains the others.
+    local options="console=ttyAMA0 quiet panic=-1 cryptomgr.notests init_on_alloc=0 systemd.default_timeout_start_sec=1800"
     "$qemu/usr/bin/qemu-system-aarch64" -L "$qemu/usr/share/qemu" -machine virt -cpu cortex-a53 -m 512 \
         -display none -monitor none -no-reboot -serial "file:$folder/console.log" \
         -netdev "user,id=lan,restrict=on,hostfwd=tcp:127.0.0.1:$port-:22" -device virtio-net-pci,netdev=lan,romfile= \
