@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Value, json};
 
-use super::Tools;
+use super::{KERNEL_OPTIONS, Tools};
 
 /// Only a guest that hangs takes this long, however slow the host.
 const PATIENCE: Duration = Duration::from_secs(90 * 60);
@@ -72,8 +72,7 @@ impl Machine {
                 format!("console=ttyAMA0 systemd.mask=serial-getty@ttyAMA0.service task={task}")
             }
         };
-        // The kernel's self-tests of its ciphers would take most of the boot.
-        qemu.arg("-append").arg(format!("{kernel_options} quiet panic=-1 cryptomgr.notests"));
+        qemu.arg("-append").arg(format!("{kernel_options} {KERNEL_OPTIONS}"));
         let mut qemu =
             qemu.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().context("cannot start qemu")?;
 

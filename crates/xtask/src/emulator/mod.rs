@@ -12,3 +12,7 @@ pub use initramfs::Initramfs;
 pub use machine::{Machine, Model};
 pub use system::System;
 pub use tools::Tools;
+
+/// The ciphers' self-tests would take most of a boot. Zeroing each allocation can take minutes too, because qemu 7.2
+/// is very slow to zero a page from which it has once run code.
+pub const KERNEL_OPTIONS: &str = "quiet panic=-1 cryptomgr.notests init_on_alloc=0";

@@ -7,7 +7,7 @@ use std::process::Command;
 use anyhow::Result;
 use xshell::cmd;
 
-use crate::emulator::Tools;
+use crate::emulator::{KERNEL_OPTIONS, Tools};
 use crate::process::Running;
 use crate::workspace::Workspace;
 
@@ -57,7 +57,7 @@ impl<'a> Card<'a> {
         let (sh, boot, folder) = (&self.workspace.sh, self.boot_partition()?, self.image.with_file_name(""));
         cmd!(sh, "mcopy -no -i {boot} ::kernel8.img ::initramfs8 ::cmdline.txt {folder}").quiet().run()?;
         let options = format!(
-            "{} console=ttyAMA0 quiet panic=-1 cryptomgr.notests systemd.journald.forward_to_console=1 \
+            "{} console=ttyAMA0 {KERNEL_OPTIONS} systemd.journald.forward_to_console=1 \
              systemd.mask=serial-getty@ttyAMA0.service systemd.mask=ssh.service {more_options}",
             sh.read_file(folder.join("cmdline.txt"))?.trim()
         );
