@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 
 use lookcam_record::{Body, Origin, State};
+use rustix::process::Signal;
 
 use crate::harness::{CHATTY, Desk, Feed, VIDEO_HEADER, records_in, video_frame, wait_until};
 
@@ -131,4 +132,17 @@ fn an_outbox_that_cannot_be_written_degrades_to_memory_and_says_so() {
     fs::remove_file(desk.path("outbox")).unwrap();
     firmware.await_log("can be written again");
     wait_until("the records are on disk", || desk.outbox().len() == 19);
+}
+
+#[test]
+fn two_signals_at_once_are_one_request_and_lose_no_totals() {
+    let desk = Desk::new();
+    desk.write("site.toml", CHATTY);
+    let mut firmware = desk.firmware();
+    firmware.feed(3);
+    wait_until("it counts", || !firmware.records().is_empty());
+    firmware.signal(Signal::INT);
+    firmware.signal(Signal::TERM);
+    let last = firmware.succeeds().records().pop().unwrap();
+    assert!(matches!(last.body, Body::Health(health) if health.state == State::STOPPED));
 }
