@@ -13,6 +13,7 @@ use super::mounting::MountingMonitor;
 use super::reporter::{Origin, Reporter};
 use super::screens::ScreenMemory;
 use super::sight::Sight;
+use super::threads::Pool;
 use crate::camera::shared::SharedFrames;
 use crate::camera::{Capture, CapturedFrame, Source};
 use crate::config::Config;
@@ -127,6 +128,7 @@ impl<'a> Pipeline<'a> {
         if let Some(memory) = &self.screens {
             settings.screens = memory.saved().clone();
         }
+        let pool = Pool::on_every_core()?;
         let mut capture = source.capture();
         loop {
             let size = match &capture {
@@ -141,6 +143,7 @@ impl<'a> Pipeline<'a> {
             };
             let mut workspace = vec![0; Tracker::workspace_words(size.0, size.1)?];
             let mut tracker = Tracker::new(&settings, tables, size.0, size.1, &mut workspace)?;
+            tracker.lend_threads(&pool);
             loop {
                 match &capture {
                     Ok(Capture::Frame(captured)) if size_of(captured) == size => {

@@ -28,6 +28,7 @@ mod source_pixels;
 pub mod tally;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod tracks;
 
 pub use frame_loop::{Observer, Pipeline};
@@ -36,4 +37,5 @@ pub use reporter::{Origin, Reporter};
 pub use screens::ScreenMemory;
 pub use sight::Sight;
 pub use source_pixels::InSourcePixels;
+pub use threads::Pool;
 pub use tracks::Tracks;

@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use anyhow::Result;
 use lookcam_tracker::{Event, Person, Settings, Tables, Tracker};
 
+use super::Pool;
 use crate::camera::{Capture, CapturedFrame, Source};
 
 /// One turn of [`follow`].
@@ -27,13 +28,14 @@ pub fn follow(
     tables: Tables<'_>,
     mut see: impl FnMut(Update<'_>) -> ControlFlow<()>,
 ) -> Result<()> {
-    let mut size = None;
+    let (pool, mut size) = (Pool::on_every_core()?, None);
     loop {
         let words = size.map_or(Ok(0), |(width, height)| Tracker::workspace_words(width, height))?;
         let mut workspace = vec![0; words];
         let mut tracker = size
             .map(|(width, height)| Tracker::new(settings, tables, width, height, &mut workspace))
             .transpose()?;
+        tracker.iter_mut().for_each(|tracker| tracker.lend_threads(&pool));
         let mut settled = Vec::new();
         // The first frame of each size only tells what tracker to make.
         size = loop {

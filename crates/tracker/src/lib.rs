@@ -6,7 +6,7 @@
 //! | Folder | Job |
 //! |---|---|
 //! | `api` | Frames, settings, events and errors: what callers see |
-//! | `math` | Fixed-point functions, working memory, and the vector kernels with all that is unsafe |
+//! | `math` | Fixed-point functions, working memory, sharing work among threads, and the vector kernels with all that is unsafe |
 //! | `tuning` | The table of tuned numbers |
 //! | `state` | The shared vocabulary: places, figures, poses and Gaussians |
 //! | `picture` | A luma pyramid, coarse cells of colour, and which cells differ from the empty scene |
@@ -48,6 +48,7 @@ pub use api::error::Error;
 pub use api::event::*;
 pub use api::frame::*;
 pub use api::settings::*;
+pub use api::threads::*;
 pub use api::variants::*;
 pub use cues::tables::Tables;
 pub use tracker::Tracker;

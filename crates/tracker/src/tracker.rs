@@ -2,23 +2,23 @@
 
 use heapless::Vec;
 
-use crate::capacity::MAX_FOLLOWERS;
+use crate::capacity::{MAX_FOLLOWERS, MAX_THREADS};
 use crate::cues::tables::Tables;
-use crate::identity::by_chain;
+use crate::identity::by_chains;
 use crate::identity::terms::Terms;
 use crate::inference::likelihood::Evidence;
+use crate::math::crew::Crew;
 use crate::math::workspace::{Workspace, words};
 use crate::math::{Random, Stage, seconds};
 use crate::picture::Layout;
 use crate::picture::foreground::background::Background;
 use crate::picture::foreground::map::ForegroundMap;
+use crate::picture::patch::Side;
 use crate::picture::preprocessor::Preprocessor;
 use crate::picture::view_shift::{ViewChange, ViewWatch};
 use crate::report::Reporter;
 use crate::report::frame_time::FrameTime;
-use crate::search::Search;
 use crate::search::detections::Detections;
-use crate::search::detector::Detector;
 use crate::search::fixtures::Fixtures;
 use crate::search::idle::Idle;
 use crate::search::letdowns::Letdowns;
@@ -26,6 +26,7 @@ use crate::search::rotation::Rotation;
 use crate::search::scanner::Scanner;
 use crate::search::shortlist::Shortlist;
 use crate::search::sweep::Sweep;
+use crate::search::{Search, Tools};
 use crate::site::Site;
 use crate::site::lens::Lens;
 use crate::site::perspective::Perspective;
@@ -35,7 +36,9 @@ use crate::tracklets::follower::Follower;
 use crate::tracklets::sample::Sample;
 use crate::tracklets::{Conditions, Followers};
 use crate::tuning::Tuning;
-use crate::{Counters, Error, Event, Frame, Fx, Hint, Person, Present, Screen, Settings, check_frame_size};
+use crate::{
+    Counters, Error, Event, Frame, Fx, Hint, Person, Present, Screen, Settings, Threads, check_frame_size,
+};
 
 /// After a longer gap nobody can be followed across it.
 const LONGEST_GAP_MS: u64 = 2000;
@@ -44,6 +47,8 @@ const LEAST_SAMPLES: usize = 20;
 const USUAL_FRAME_MS: u64 = 40;
 /// Those who are left out are found only now and then, so the crowd is taken to last this long after each.
 const CROWDED_MS: u64 = 1000;
+/// With no more followed than this, the other threads sleep.
+const FIGURES_FOR_ONE_THREAD: usize = 3;
 /// How often each person's place teaches the perspective.
 const PERSPECTIVE_UPDATE_MS: u64 = 250;
 
@@ -59,8 +64,10 @@ pub struct Tracker<'a> {
     view: ViewWatch,
     screens: Screens,
     sweep: Sweep<'a>,
-    scanner: Scanner<'a>,
-    detector: Detector<'a>,
+    tools: [Tools<'a>; MAX_THREADS],
+    crew: Crew<'a>,
+    /// From which side this frame shows newcomers and eyes to the networks.
+    side: Side,
     detections: Detections,
     perspective: Perspective<'a>,
     followers: Followers,
@@ -109,7 +116,7 @@ impl<'a> Tracker<'a> {
             + Background::words(layout)
             + ForegroundMap::words(layout)
             + Sweep::words(layout)
-            + Scanner::words()
+            + MAX_THREADS * Scanner::words()
             + words::<Sample>(MAX_FOLLOWERS)
             + Reporter::words()
             + Tables::WORDS)
@@ -174,8 +181,9 @@ impl<'a> Tracker<'a> {
             view: ViewWatch::new(layout),
             screens: Screens::new(&settings.screens, layout.whole()),
             sweep: Sweep::new(settings.search, layout, &perspective, workspace)?,
-            scanner: Scanner::new(tables, settings, tuning, workspace)?,
-            detector: Detector::new(tables, settings, tuning),
+            tools: Tools::for_each_thread(tables, settings, tuning, workspace)?,
+            crew: Crew::ALONE,
+            side: Side::Plain,
             detections: Detections::default(),
             perspective,
             followers: Followers::new(settings.seed),
@@ -185,7 +193,7 @@ impl<'a> Tracker<'a> {
             reporter: Reporter::new(settings, layout, (terms, tuning), workspace)?,
             letdowns: Letdowns::default(),
             shortlist: Shortlist::default(),
-            idle: Idle::default(),
+            idle: Idle::NEW,
             lock_random: Random::for_stage(settings.seed, Stage::HeadLock),
             blob_random: Random::for_stage(settings.seed, Stage::Blobs),
             effort: Fx::ONE,
@@ -196,6 +204,11 @@ impl<'a> Tracker<'a> {
             given: None,
             crowded_until_ms: 0,
         })
+    }
+
+    /// Lets the tracker share the work of busy frames among these threads. Its events stay the same.
+    pub fn lend_threads(&mut self, threads: &'a dyn Threads) {
+        self.crew = Crew(Some(threads));
     }
 
     /// Takes the next frame. After a gap of over two seconds, open visits end at the frame before it.
@@ -223,10 +236,11 @@ impl<'a> Tracker<'a> {
         if (frame.luma.width, frame.luma.height) != self.layout.source {
             return Err(Error::FrameSizeChanged);
         }
-        if self.latest_ms.is_some_and(|latest| self.idle.skips(time_ms.saturating_sub(latest), tuning)) {
+        if self.passes_over(frame, time_ms) {
             self.frames += 1;
             return Ok(None);
         }
+        let crew = if self.followers.all.len() > FIGURES_FOR_ONE_THREAD { self.crew } else { Crew::ALONE };
         let time = self.keep_time(time_ms, emit);
         let elapsed_s = seconds(time.elapsed_ms);
         for follower in &mut self.followers.all {
@@ -234,9 +248,9 @@ impl<'a> Tracker<'a> {
             follower.is_hinted = follower.patience.is_established
                 && self.reporter.hints.hide(self.site.lens.on_floor_plan([x, Fx::ZERO, z]), tuning);
         }
-        self.followers.advance(elapsed_s, &self.map, tuning);
+        self.followers.advance(time.time_ms, elapsed_s, &self.map, tuning);
 
-        let (pyramid, cells) = self.preprocessor.take(frame);
+        let (pyramid, cells) = self.preprocessor.take(frame, crew);
         if let Some(change) = self.view.update(&pyramid, elapsed_s, tuning) {
             // What moved with the whole view has shown no life, and is where it was in the room.
             self.followers.all.iter_mut().for_each(|follower| follower.liveness.reset_anchor());
@@ -253,17 +267,24 @@ impl<'a> Tracker<'a> {
         self.background.cover(
             self.followers.all.iter().filter(is_expected).map(|follower| surroundings(follower, tuning)),
         );
-        self.background.update(&cells, elapsed_s);
+        self.background.update(&cells, elapsed_s, crew);
         self.map.update(&self.background, &cells);
         lap("foreground");
         let young_background = self.background.is_young();
 
         let Settings { direction, head_lock, head_colour, samples_per_person, .. } = self.settings;
         self.detections.clear();
-        (self.detector.readings, self.detector.side) = (0, self.detector.side.other());
+        self.side = self.side.other();
+        let followed = self.followers.all.len();
+        let queries: Vec<_, MAX_FOLLOWERS> = self
+            .followers
+            .all
+            .iter_mut()
+            .filter_map(|follower| follower.query(&mut self.detections, tuning))
+            .collect();
         let mut search = Search {
             tuning,
-            detector: &mut self.detector,
+            crew,
             pyramid: &pyramid,
             cells: &cells,
             site: &self.site,
@@ -276,30 +297,27 @@ impl<'a> Tracker<'a> {
             screens: &mut self.screens,
             detections: &mut self.detections,
             effort: self.effort,
-            other_work: Fx::ZERO,
+            side: self.side,
+            followed,
+            regroups: self.reporter.is_round_due(time.time_ms),
+            work_left: Fx::ZERO,
             elapsed_s,
         };
-        let queries: Vec<_, MAX_FOLLOWERS> =
-            self.followers.all.iter().map(|follower| follower.query(tuning)).collect();
-        search.follow_all(&queries, (head_lock, head_colour), &mut self.lock_random);
+        let lock = (head_lock, head_colour, &mut self.lock_random);
+        search.follow_and_scan(&queries, lock, (&mut self.sweep, young_background), &mut self.tools);
         drop(queries);
-        lap("follow");
-        search.seek_newcomers(
-            &mut self.sweep,
-            &mut self.scanner,
-            (young_background, self.followers.all.len()),
-            &mut self.blob_random,
-        );
+        lap("follow and scan");
+        search.try_proposals(&mut self.tools, &mut self.blob_random);
         self.detections.drop_parts_of_heads(tuning);
         #[cfg(feature = "internals")]
         if let Some(bodies) = self.given.take() {
             self.detections.clear();
             self.detections.bodies.extend(bodies);
         }
-        lap("newcomers");
+        lap("proposals");
 
         let (map, detections, perspective, skin) =
-            (&self.map, &self.detections, &self.perspective, self.detector.tables.skin);
+            (&self.map, &self.detections, &self.perspective, self.tools[0].detector.tables.skin);
         let conditions = Conditions {
             time_ms: time.time_ms,
             elapsed_s,
@@ -321,25 +339,31 @@ impl<'a> Tracker<'a> {
             skin,
             site: &self.site,
         };
-        self.followers.infer(evidence, conditions);
+        self.followers.infer(evidence, conditions, crew);
         lap("chain");
         if self.settings.eyes {
             let quota = tuning.eyes_read_per_s * self.effort * elapsed_s.min(tuning.search_max_frame_s);
             self.followers.read_eyes(
-                &mut self.detector,
-                &pyramid,
+                (&mut self.tools, crew),
+                (&pyramid, self.side),
                 quota.round().to_num::<usize>().max(1),
                 tuning,
             );
         }
         lap("eyes");
 
-        let count =
-            self.followers.sample(&evidence, (&self.background, &self.screens), conditions, self.samples);
+        let count = self.followers.sample(
+            &evidence,
+            (&self.background, &self.screens),
+            conditions,
+            self.samples,
+            crew,
+        );
         self.followers.retire(&self.site, (&mut self.fixtures, &mut self.letdowns), &pyramid, tuning);
         lap("tracklets");
 
-        self.reporter.record(&self.samples[..count], time, &mut by_chain, emit);
+        self.reporter.crew = crew;
+        self.reporter.record(&self.samples[..count], time, &mut |round| by_chains(round, crew), emit);
         lap("identity");
 
         self.learn_from_verdicts(time);
@@ -348,8 +372,25 @@ impl<'a> Tracker<'a> {
         }
         self.overflow_frames += u64::from(time.time_ms < self.crowded_until_ms);
         let is_busy = young_background || !self.followers.all.is_empty() || self.reporter.has_open_visits();
-        self.idle.observe(is_busy, self.map.all_unexplained() / 2, elapsed_s, tuning);
+        self.idle.observe(frame.luma, is_busy, self.map.all_unexplained() / 2, elapsed_s, tuning);
         Ok(Some((time, &self.samples[..count])))
+    }
+
+    /// Whether the tracker is idle, and this frame needs no work.
+    fn passes_over(&mut self, frame: &Frame<'_>, time_ms: u64) -> bool {
+        let Some(since_ms) = self.latest_ms.map(|latest| time_ms.saturating_sub(latest)) else {
+            return false;
+        };
+        if self.idle.skips(since_ms, self.tuning) {
+            return true;
+        }
+        let is_unchanged = self.idle.passes_over(frame.luma, since_ms, self.tuning);
+        if is_unchanged {
+            self.latest_ms = Some(time_ms);
+            self.screens.age(since_ms);
+            self.reporter.hints.age(seconds(since_ms));
+        }
+        is_unchanged
     }
 
     fn keep_time(&mut self, time_ms: u64, emit: &mut dyn FnMut(Event)) -> FrameTime {

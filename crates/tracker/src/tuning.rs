@@ -146,8 +146,14 @@ tuning! {
     idle_max_cells = 8,
     /// After this many quiet seconds, the tracker is idle.
     idle_after_s = 0.5,
-    /// It then skips the frames that come within this many seconds of the last that it worked on.
+    /// It then skips the frames that come within this many seconds of the last that it glanced at.
     idle_frame_s = 0.11,
+    /// A glance finds a block changed if it differs by this many grey levels.
+    idle_min_step = 10,
+    /// With fewer changed blocks than this, the frame needs no work.
+    idle_max_blocks = 4,
+    /// The background still gets a frame after this many seconds.
+    idle_work_s = 0.55,
     /// The most that is scanned in a second, in whole tiles of the proposal network.
     sweep_tiles_per_s = 25,
     /// The same when the background has just started again, and nobody in view is known.
@@ -157,13 +163,15 @@ tuning! {
     /// The share by which the search for newcomers grows with each further figure that is followed.
     zeal_per_figure = 0.07,
     /// How often in a second a tile is scanned in which nothing has changed.
-    sweep_still_rate = 0.2,
+    sweep_still_rate = 0.1,
     /// The same while the background may have people in it.
     sweep_young_rate = 4,
     /// How much more often in a second, if all of it has changed.
-    sweep_changed_rate = 6,
+    sweep_changed_rate = 3,
     /// How much more often again, if nobody explains that change.
-    sweep_unexplained_rate = 120,
+    sweep_unexplained_rate = 60,
+    /// The share of a tile's strip that must have changed for it to be scanned between whole scans.
+    sweep_min_change = 0.04,
     /// Those rates are for heads of this many working pixels, and go with the size.
     sweep_usual_head_px = 22,
     /// They grow by at most this factor.
@@ -217,6 +225,12 @@ tuning! {
     min_visible_to_read = 0.25,
     /// While a sure head holds someone, their body is read only once in this many seconds.
     body_rest_s = 0.1,
+    /// A person is steady, and is read less often, while their detections have this strength.
+    rest_min_strength = 4,
+    /// They must also be within this many head heights, or this much log-size, of their prediction.
+    rest_max_surprise = 0.15,
+    /// A proposal whose centre is within this share of a sure head's height of its centre is of that head, whatever its size.
+    known_head_reach = 0.4,
     /// The head lock's guess is read only if it is this many head heights from the prediction.
     reread_distance = 0.2,
 
@@ -329,6 +343,8 @@ tuning! {
 
     /// The reach of a random-walk move, in deviations of the candidate's guide.
     walk_step = 2.2,
+    /// The chain starts with an absent candidate at their detection, if that has these log-odds.
+    admit_log_odds = 3,
     /// The chain is as long as for this many people at most. A larger crowd shares those samples.
     chain_max_shares = 7,
 

@@ -9,7 +9,7 @@ use super::{Finding, fail, ok, warn};
 use crate::camera::{Capture, Picture, PictureBuffer, Request, demo};
 use crate::config::Config;
 use crate::device::board::Board;
-use crate::pipeline::SHED_ABOVE;
+use crate::pipeline::{Pool, SHED_ABOVE};
 
 /// The clip's own size, and how many times it is enlarged.
 const CLIP_PX: [usize; 2] = [640, 360];
@@ -63,8 +63,9 @@ fn time_every_size(config: &Config) -> Result<Vec<Timing>> {
 
 fn time_clip(settings: &Settings, tables: Tables<'_>, times: usize) -> Result<Timing> {
     let (size_px @ [width, height], mut source) = (CLIP_PX.map(|side| side * times), demo::clip()?.1);
-    let mut workspace = vec![0; Tracker::workspace_words(width, height)?];
+    let (pool, mut workspace) = (Pool::on_every_core()?, vec![0; Tracker::workspace_words(width, height)?]);
     let mut tracker = Tracker::new(settings, tables, width, height, &mut workspace)?;
+    tracker.lend_threads(&pool);
     let (mut enlarged, mut spent) = (PictureBuffer::default(), Vec::new());
     while let Capture::Frame(captured) = source.capture()? {
         enlarge(&captured.picture, times, &mut enlarged);

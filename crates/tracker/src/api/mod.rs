@@ -4,6 +4,7 @@ pub mod error;
 pub mod event;
 pub mod frame;
 pub mod settings;
+pub mod threads;
 pub mod variants;
 
 /// The least width and height of a frame, in pixels.

@@ -21,6 +21,10 @@ impl Edge {
     pub fn ends(&self) -> [Slot; 2] {
         self.ends.map(Slot::from)
     }
+
+    fn key(&self) -> u32 {
+        u32::from(self.ends[0]) << 16 | u32::from(self.ends[1])
+    }
 }
 
 /// In order of their ends.
@@ -29,11 +33,11 @@ pub struct Edges(pub Vec<Edge, MAX_LINKS>);
 
 impl Edges {
     pub fn sort(&mut self) {
-        self.0.sort_unstable_by_key(|edge| edge.ends);
+        self.0.sort_unstable_by_key(Edge::key);
     }
 
     pub fn weight(&self, from: Slot, to: Slot) -> Option<Fx> {
-        let found = self.0.binary_search_by_key(&[from, to], Edge::ends);
+        let found = self.0.binary_search_by_key(&Edge::new(from, to, Fx::ZERO).key(), Edge::key);
         found.ok().map(|index| self.0[index].weight)
     }
 }

@@ -17,9 +17,11 @@ struct Ties {
     is_person: bool,
 }
 
+#[derive(Clone)]
 pub struct Grouping([Ties; MAX_TRACKLETS]);
 
 impl Default for Grouping {
+    #[inline(never)]
     fn default() -> Self {
         Self([Ties::default(); _])
     }
@@ -49,6 +51,11 @@ impl Grouping {
 
     pub fn set_person(&mut self, head: Slot, is_person: bool) {
         self.0[head].is_person = is_person;
+    }
+
+    /// Takes a node's ties from another grouping, as all of its group must.
+    pub fn copy_ties(&mut self, slot: Slot, other: &Self) {
+        self.0[slot] = other.0[slot];
     }
 
     /// Parts a node from the next, if it has one.

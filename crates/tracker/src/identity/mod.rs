@@ -10,6 +10,7 @@ mod exact;
 pub mod grouping;
 pub mod link;
 mod moves;
+mod parts;
 pub mod posterior;
 pub mod realness;
 pub mod summary;
@@ -25,7 +26,8 @@ use self::posterior::{Posterior, Remembered};
 use self::summary::Summary;
 use self::terms::Terms;
 use self::window::{Standing, Verdict, Window};
-use crate::capacity::{MAX_FOLLOWERS, MAX_TRACKLETS};
+use crate::capacity::{MAX_FOLLOWERS, MAX_LINKS, MAX_TRACKLETS};
+use crate::math::crew::Crew;
 use crate::math::workspace::Workspace;
 use crate::math::{Random, Stage, fx};
 use crate::site::occluders::Occluders;
@@ -39,14 +41,22 @@ const LEAST_WEIGHT: Fx = fx!(-7);
 /// A gap of this many seconds, with nobody in the way at either end, was behind something fixed.
 const OCCLUDED_S: Fx = fx!(0.4);
 const MOST_OCCLUDED_COVER: Fx = fx!(0.2);
+/// The most nodes that one tracklet may choose to follow.
+const MAX_PASTS: usize = 16;
 const SWEEPS: usize = 8;
 
 /// One round of regrouping. The firmware runs its chain, and the lab may group in another way.
 pub type Round<'a> = Chain<'a, Remembered<'a>>;
 
 /// How the firmware regroups.
+pub fn by_chains(round: &mut Round<'_>, crew: Crew<'_>) {
+    round.run_in_parts(SWEEPS, crew);
+}
+
+/// The same on one thread.
+#[cfg(feature = "internals")]
 pub fn by_chain(round: &mut Round<'_>) {
-    round.run(SWEEPS);
+    by_chains(round, Crew::ALONE);
 }
 
 pub struct Identity<'a> {
@@ -111,7 +121,7 @@ impl<'a> Identity<'a> {
         self.window.slots().filter(|&slot| self.grouping.previous(slot).is_none())
     }
 
-    pub fn regroup(&mut self, by: &mut dyn FnMut(&mut Round<'_>)) {
+    pub fn regroup(&mut self, by: &mut dyn FnMut(&mut Round<'_>), crew: Crew<'_>) {
         let (window, Self { terms, tuning, frame, .. }) = (&self.window, &*self);
         let nodes: Vec<Slot, MAX_TRACKLETS> = window.slots().collect();
         if nodes.iter().all(|&slot| window.node(slot).standing != Standing::Tracklet) {
@@ -123,7 +133,7 @@ impl<'a> Identity<'a> {
             (tuning.newcomer_log_odds + tuning.crowd_log_odds * people).min(tuning.newcomer_max_log_odds);
         let posterior =
             Posterior { window, terms, frame: *frame, occluders: &self.occluders, tuning, newcomer_log_odds };
-        let edges = &list_edges(&nodes, &posterior, &self.grouping);
+        let edges = &list_edges(&nodes, &posterior, &self.grouping, crew);
         let (grouping, random) = (&mut self.grouping, &mut self.random);
         by(&mut Chain { nodes: &nodes, edges, target: Remembered::new(posterior), grouping, random });
 
@@ -131,9 +141,11 @@ impl<'a> Identity<'a> {
             let whole = self.window.fold(&self.grouping.from(head));
             let [person_log_odds, likeness_log_odds] = posterior.realness(&whole, head);
             let contests = |edge: &Edge| edge.ends()[1] == head && edge.weight > LEAST_WEIGHT / 2;
-            (head, Verdict { person_log_odds, likeness_log_odds, is_contested: edges.0.iter().any(contests) })
+            Verdict { person_log_odds, likeness_log_odds, is_contested: edges.0.iter().any(contests) }
         };
-        let verdicts: Vec<_, MAX_TRACKLETS> = self.heads().map(judge).collect();
+        let mut verdicts: Vec<_, MAX_TRACKLETS> =
+            self.heads().map(|head| (head, Verdict::default())).collect();
+        crew.share(verdicts.iter_mut().map(|item| (1, item)), |(head, verdict)| *verdict = judge(*head));
         verdicts.iter().for_each(|&(head, verdict)| self.window.node_mut(head).verdict = verdict);
     }
 
@@ -177,26 +189,37 @@ impl<'a> Identity<'a> {
 }
 
 /// The links in use come first, so that a full list leaves out only other choices.
-fn list_edges(nodes: &[Slot], posterior: &Posterior<'_>, grouping: &Grouping) -> Edges {
-    let (window, mut edges) = (posterior.window, Edges::default());
-    let weigh = |from: Slot, to: Slot| {
-        let earlier = grouping.from(grouping.head(from));
-        let end = earlier.iter().position(|&slot| slot == from).unwrap_or(0);
-        Edge::new(from, to, posterior.link(&window.fold(&earlier[..=end]), &window.fold(&grouping.from(to))))
-    };
-    let tracklets = || nodes.iter().copied().filter(|&slot| window.node(slot).standing == Standing::Tracklet);
-    edges.0.extend(tracklets().filter_map(|to| Some(weigh(grouping.previous(to)?, to))));
-    for to in tracklets() {
-        let is_other = |from: &&Slot| {
-            grouping.previous(to) != Some(**from)
-                && link::is_conceivable(window.summary(**from), window.summary(to))
+fn list_edges(nodes: &[Slot], posterior: &Posterior<'_>, grouping: &Grouping, crew: Crew<'_>) -> Edges {
+    let window = posterior.window;
+    let is_tracklet = |slot: &Slot| window.node(*slot).standing == Standing::Tracklet;
+    let mut pasts: Vec<(Slot, Vec<Edge, MAX_PASTS>), MAX_TRACKLETS> =
+        nodes.iter().copied().filter(is_tracklet).map(|to| (to, Vec::new())).collect();
+    crew.share(pasts.iter_mut().map(|item| (1, item)), |(to, edges)| {
+        let (future, previous) = (window.fold(&grouping.from(*to)), grouping.previous(*to));
+        let weigh = |from: Slot| {
+            let earlier = grouping.from(grouping.head(from));
+            let end = earlier.iter().position(|&slot| slot == from).unwrap_or(0);
+            Edge::new(from, *to, posterior.link(&window.fold(&earlier[..=end]), &future))
         };
-        for edge in nodes.iter().filter(is_other).map(|&from| weigh(from, to)) {
-            if edge.weight > LEAST_WEIGHT {
-                let _ = edges.0.push(edge);
+        let is_other = |from: &Slot| {
+            previous != Some(*from) && link::is_conceivable(window.summary(*from), window.summary(*to))
+        };
+        edges.extend(previous.map(weigh));
+        for edge in
+            nodes.iter().copied().filter(is_other).map(weigh).filter(|edge| edge.weight > LEAST_WEIGHT)
+        {
+            if let Err(edge) = edges.push(edge)
+                && let Some(lightest) = edges[1..].iter_mut().min_by_key(|other| other.weight)
+                && lightest.weight < edge.weight
+            {
+                *lightest = edge;
             }
         }
-    }
+    });
+    let all = || pasts.iter().flat_map(|(_, edges)| edges).copied();
+    let is_in_use = |edge: &Edge| grouping.next(edge.ends()[0]) == Some(edge.ends()[1]);
+    let mut edges =
+        Edges(all().filter(is_in_use).chain(all().filter(|edge| !is_in_use(edge))).take(MAX_LINKS).collect());
     edges.sort();
     edges
 }

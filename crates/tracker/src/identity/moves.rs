@@ -51,17 +51,18 @@ impl Move {
 
     /// What the edges' weights foresee that it gains.
     pub fn foreseen(&self, edges: &Edges) -> Fx {
-        let sum = |links: &[Option<Link>]| -> Fx {
-            links.iter().flatten().filter_map(|&[from, to]| edges.weight(from, to)).sum()
-        };
-        sum(&self.added) - sum(&self.removed)
+        let weight =
+            |link: Option<Link>| link.and_then(|[from, to]| edges.weight(from, to)).unwrap_or(Fx::ZERO);
+        weight(self.added[0]) + weight(self.added[1]) - weight(self.removed[0]) - weight(self.removed[1])
     }
 
     /// The heads of the one or two groups that it touches.
     pub fn heads(&self, grouping: &Grouping) -> impl Iterator<Item = Slot> + use<> {
-        let ends = self.removed.iter().chain(&self.added).flatten().flatten();
-        let mut heads = ends.map(|&slot| grouping.head(slot));
-        let first = heads.next();
-        [first, heads.find(|&head| Some(head) != first)].into_iter().flatten()
+        // Whether or not it has been made, these ends are in both groups.
+        let [added, removed] = [self.added[0].or(self.removed[0]), self.removed[0].or(self.added[0])];
+        let heads =
+            [added, removed].map(Option::unwrap_or_default).map(|link| link.map(|slot| grouping.head(slot)));
+        let first = heads[0][0];
+        core::iter::once(first).chain(heads.as_flattened().iter().copied().find(|&head| head != first))
     }
 }

@@ -94,6 +94,7 @@ impl Posterior<'_> {
 }
 
 /// The chain meets the same few groups again and again.
+#[derive(Clone)]
 pub struct Remembered<'a> {
     pub posterior: Posterior<'a>,
     known: [(u64, [Fx; 2]); REMEMBERED],

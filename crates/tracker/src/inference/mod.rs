@@ -2,3 +2,4 @@
 
 pub mod likelihood;
 pub mod sampler;
+pub mod strips;

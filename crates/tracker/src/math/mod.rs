@@ -1,6 +1,7 @@
 //! Fixed-point functions that give the same bits on every CPU, the vector kernels, and working memory.
 
 mod angle;
+pub mod crew;
 mod elementary;
 pub mod kernels;
 mod random;

@@ -27,6 +27,11 @@ impl Random {
         Self { bits: Pcg32::new(seed, 0x6c6f_6f6b + stage as u64), spare_normal: None }
     }
 
+    /// Another generator, for a part of the work that may run on another thread.
+    pub fn fork(&mut self) -> Self {
+        Self { bits: Pcg32::new(self.bits.next_u64(), self.bits.next_u64()), spare_normal: None }
+    }
+
     #[cfg(test)]
     pub fn new(seed: u64) -> Self {
         Self::for_stage(seed, Stage::Blobs)

@@ -4,6 +4,7 @@ use super::Layout;
 use super::cells::Cells;
 use super::noise::Denoiser;
 use super::pyramid::{Pyramid, halve};
+use crate::math::crew::Crew;
 use crate::math::kernels::halve::halve_row;
 use crate::math::workspace::{Workspace, words};
 use crate::{Error, Frame, Plane};
@@ -45,7 +46,7 @@ impl<'a> Preprocessor<'a> {
         })
     }
 
-    pub fn take<'f>(&'f mut self, frame: &Frame<'f>) -> (Pyramid<'f>, Cells<'f>) {
+    pub fn take<'f>(&'f mut self, frame: &Frame<'f>, crew: Crew<'_>) -> (Pyramid<'f>, Cells<'f>) {
         let layout = self.layout;
         let (luma, chroma) = self.cells.split_at_mut(layout.cells());
         let mut coloured = false;
@@ -55,7 +56,7 @@ impl<'a> Preprocessor<'a> {
                 let outputs = chroma.chunks_exact_mut(layout.cells()).zip(&mut self.chroma_denoisers);
                 for (plane, (out, denoiser)) in planes.into_iter().zip(outputs) {
                     let plane = Plane { width: layout.source.0 / 2, height: layout.source.1 / 2, ..plane };
-                    let plane = if layout.halvings > 0 { halve(plane, self.working) } else { plane };
+                    let plane = if layout.halvings > 0 { halve(plane, self.working, crew) } else { plane };
                     fill_cells(plane, layout.cell_bits > 1, layout, out);
                     denoiser.observe(layout.plane_of(out));
                     denoiser.smooth(out, layout.columns, layout.stride);
@@ -67,8 +68,11 @@ impl<'a> Preprocessor<'a> {
         }
         let Layout { width, height, .. } = layout;
         let is_halved = layout.halvings > 0;
-        let is_noisy =
-            self.luma_denoiser.observe(if is_halved { halve(frame.luma, self.working) } else { frame.luma });
+        let is_noisy = self.luma_denoiser.observe(if is_halved {
+            halve(frame.luma, self.working, crew)
+        } else {
+            frame.luma
+        });
         if is_noisy && !is_halved {
             self.working
                 .chunks_exact_mut(width)

@@ -1,5 +1,6 @@
 //! Luma at its working size, and halved again and again.
 
+use crate::math::crew::Crew;
 use crate::math::fx;
 use crate::math::kernels::halve::halve_row;
 use crate::{Fx, Plane};
@@ -26,7 +27,7 @@ impl<'a> Pyramid<'a> {
         for level in 1..LEVELS {
             let (width, height) = (base.width >> level, base.height >> level);
             let (data, later) = rest.split_at_mut(width * height);
-            levels[level] = halve(levels[level - 1], data);
+            levels[level] = halve(levels[level - 1], data, Crew::ALONE);
             rest = later;
         }
         Self { levels, source: None }
@@ -58,10 +59,14 @@ impl<'a> Pyramid<'a> {
 }
 
 /// Writes `plane` at half its size into the start of `out`.
-pub fn halve<'a>(plane: Plane<'_>, out: &'a mut [u8]) -> Plane<'a> {
+pub fn halve<'a>(plane: Plane<'_>, out: &'a mut [u8], crew: Crew<'_>) -> Plane<'a> {
     let (width, height) = (plane.width / 2, plane.height / 2);
-    for (y, row) in out.chunks_exact_mut(width).take(height).enumerate() {
-        halve_row(plane.row(2 * y), plane.row(2 * y + 1), row);
-    }
+    let band = crew.band(height);
+    let bands = out[..width * height].chunks_mut(band * width).zip((0..).step_by(band));
+    crew.share(bands.map(|item| (1, item)), |(rows, top)| {
+        for (row, y) in rows.chunks_exact_mut(width).zip(top..) {
+            halve_row(plane.row(2 * y), plane.row(2 * y + 1), row);
+        }
+    });
     Plane { data: out, width, height, stride: width }
 }

@@ -83,11 +83,19 @@ impl<'a> Delay<'a> {
             })
     }
 
-    pub fn trail(&self, group: &[Slot]) -> Trail<'_> {
+    pub fn trail<'s>(&'s self, group: &[Slot]) -> Trail<'s> {
         let mut is_member = [false; MAX_TRACKLETS];
         group.iter().for_each(|&slot| is_member[slot] = true);
-        let is_theirs = |sighting: &&Sighting| is_member.get(sighting.node as Slot) == Some(&true);
-        self.frames().map(|(time, sightings)| (time, sightings.iter().find(is_theirs))).collect()
+        let is_theirs = |sighting: &Sighting| is_member.get(sighting.node as Slot) == Some(&true);
+        // Figures keep their order from frame to frame, so the last place is tried first.
+        let mut place = 0;
+        let mut find = |sightings: &'s [Sighting]| {
+            if !sightings.get(place).is_some_and(is_theirs) {
+                place = sightings.iter().position(is_theirs)?;
+            }
+            Some(&sightings[place])
+        };
+        self.frames().map(|(time, sightings)| (time, find(sightings))).collect()
     }
 
     /// Hands one node's sightings to another, or to nobody.

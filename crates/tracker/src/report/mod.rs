@@ -20,6 +20,7 @@ use self::settled::{Settled, Stages};
 use crate::identity::terms::Terms;
 use crate::identity::window::{Verdict, Window};
 use crate::identity::{Identity, Round};
+use crate::math::crew::Crew;
 use crate::math::workspace::Workspace;
 use crate::math::{hypot, seconds};
 use crate::picture::Layout;
@@ -38,6 +39,7 @@ pub struct Reporter<'a> {
     pub hints: Hints,
     /// A sample of the latest frame had to be left out, because the window was full.
     pub overflowed: bool,
+    pub(crate) crew: Crew<'a>,
     identity: Identity<'a>,
     judge: Judge<'a>,
     delay: Delay<'a>,
@@ -51,6 +53,8 @@ impl<'a> Reporter<'a> {
         Window::words() + Delay::words()
     }
 
+    // Inlined, a constructor as large as this takes LLVM minutes.
+    #[inline(never)]
     pub fn new(
         settings: &Settings,
         layout: Layout,
@@ -61,6 +65,7 @@ impl<'a> Reporter<'a> {
         Ok(Self {
             hints: Hints::new(settings.camera.floor_xz_m, settings.peers_xz_m.clone()),
             overflowed: false,
+            crew: Crew::ALONE,
             identity: Identity::new((terms, tuning), layout.whole(), settings.seed, workspace)?,
             judge: Judge::new(settings, site, layout, tuning),
             delay: Delay::new(workspace)?,
@@ -68,6 +73,10 @@ impl<'a> Reporter<'a> {
             settled: Settled::default(),
             next_round_ms: 0,
         })
+    }
+
+    pub fn is_round_due(&self, time_ms: u64) -> bool {
+        time_ms >= self.next_round_ms
     }
 
     /// Takes a frame's samples, regroups if that is due, and reports the frames that have been held long enough.
@@ -90,7 +99,7 @@ impl<'a> Reporter<'a> {
         self.overflowed = filed < samples.len();
         if time.time_ms >= self.next_round_ms {
             self.next_round_ms = time.time_ms + ROUND_MS;
-            identity.regroup(regroup);
+            identity.regroup(regroup, self.crew);
         }
         self.live.update(identity, (delay, &self.settled), judge, emit);
 

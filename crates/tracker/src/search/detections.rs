@@ -21,11 +21,21 @@ impl Detections {
     }
 
     pub fn has_head(&self, place: &HeadPlace, tuning: &Tuning) -> bool {
-        self.heads.iter().any(|head| head.place.distance(place) < tuning.same_head_distance)
+        self.heads.iter().any(|head| head.place.is_within(place, tuning.same_head_distance))
+    }
+
+    /// Whether a reading here would only find a head that is known, since it is of about the same centre.
+    pub fn has_sure_head_round(&self, place: &HeadPlace, tuning: &Tuning) -> bool {
+        self.heads.iter().any(|head| {
+            let reach = head.place.size.max(place.size) * tuning.known_head_reach;
+            head.place.x.dist(place.x).max(head.place.y.dist(place.y)) < reach
+                && head.log_odds > tuning.sure_log_odds
+                && place.size < head.place.size * 2
+        })
     }
 
     pub fn has_body(&self, place: &BodyPlace, tuning: &Tuning) -> bool {
-        self.bodies.iter().any(|body| body.place.distance(place) < tuning.same_body_distance)
+        self.bodies.iter().any(|body| body.place.is_within(place, tuning.same_body_distance))
     }
 
     /// Keeps the stronger of two readings of one head. Followed people come first, so a full list drops newcomers.
@@ -33,7 +43,7 @@ impl Detections {
         match self
             .heads
             .iter_mut()
-            .find(|head| head.place.distance(&reading.place) < tuning.same_head_distance)
+            .find(|head| head.place.is_within(&reading.place, tuning.same_head_distance))
         {
             Some(head) if head.log_odds < reading.log_odds => *head = reading,
             Some(_) => {}
@@ -56,7 +66,7 @@ impl Detections {
         match self
             .bodies
             .iter_mut()
-            .find(|body| body.place.distance(&reading.place) < tuning.same_body_distance)
+            .find(|body| body.place.is_within(&reading.place, tuning.same_body_distance))
         {
             Some(body) if body.log_odds < reading.log_odds => *body = reading,
             Some(_) => {}

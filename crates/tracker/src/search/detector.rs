@@ -20,8 +20,7 @@ pub struct Detector<'a> {
     texture: TextureModel,
     body_classifier: BodyClassifier,
     face_cue: bool,
-    /// The networks' readings since this was last set.
-    pub readings: usize,
+    readings: usize,
     pub side: Side,
     /// A head that is turned further, in degrees, is not shown to the face network.
     pub face_max_pan_deg: Fx,
@@ -48,6 +47,7 @@ pub fn is_head_readable(place: HeadPlace, pyramid: &Pyramid<'_>, tuning: &Tuning
 }
 
 impl<'a> Detector<'a> {
+    #[inline(never)]
     pub fn new(tables: Tables<'a>, settings: &Settings, tuning: &'a Tuning) -> Self {
         let Settings { texture, body_classifier, face_cue, .. } = *settings;
         Self {
@@ -62,6 +62,11 @@ impl<'a> Detector<'a> {
             scratch: Scratch::default(),
             tile: Tile::default(),
         }
+    }
+
+    /// The networks' readings since this was last asked.
+    pub fn take_work(&mut self) -> Fx {
+        Fx::from_num(core::mem::take(&mut self.readings))
     }
 
     pub fn head(&mut self, pyramid: &Pyramid<'_>, mut guess: HeadPlace) -> Option<HeadReading> {
@@ -110,8 +115,8 @@ impl<'a> Detector<'a> {
     }
 
     /// `None` if the eyes are shut or covered.
-    pub fn eyes(&mut self, pyramid: &Pyramid<'_>, head: HeadPlace) -> Option<EyeReading> {
-        let reading = self.tables.eye_net.read(pyramid, head, self.side, &mut self.scratch);
+    pub fn eyes(&mut self, pyramid: &Pyramid<'_>, head: HeadPlace, side: Side) -> Option<EyeReading> {
+        let reading = self.tables.eye_net.read(pyramid, head, side, &mut self.scratch);
         let coarseness = (self.tuning.eyes_sharp_head_px / pyramid.detail(head.size)).max(Fx::ONE);
         let error_deg = reading.error_deg.map(|error| error * coarseness);
         (reading.log_odds > self.tuning.eyes_min_log_odds).then_some(EyeReading { error_deg, ..reading })
@@ -162,7 +167,7 @@ impl<'a> Detector<'a> {
         let [(pose, eyes), (other_pose, other_eyes)] = [Side::Mirrored, Side::Plain].map(|side| {
             self.side = side;
             let reading = self.tables.head_net.read(pyramid, head, side, &mut self.scratch);
-            (self.pose(pyramid, &HeadReading { place: head, ..reading }), self.eyes(pyramid, head))
+            (self.pose(pyramid, &HeadReading { place: head, ..reading }), self.eyes(pyramid, head, side))
         });
         let both = eyes.zip(other_eyes).map(|(eyes, other)| eyes.mean_with(&other));
         (pose.blended_with(&other_pose), both.or(eyes).or(other_eyes))

@@ -55,20 +55,30 @@ impl Fixtures {
         }
     }
 
-    fn claim(&mut self, is_it: impl Fn(&Shape) -> bool) -> bool {
-        self.0
-            .iter_mut()
-            .find(|fixture| is_it(&fixture.shape))
-            .map(|fixture| fixture.unmet_s = Fx::ZERO)
-            .is_some()
+    fn with_head(&self, place: &HeadPlace, tuning: &Tuning) -> Option<usize> {
+        self.0.iter().position(|fixture| fixture.shape.head.is_within(place, tuning.fixture_head_gate))
     }
 
-    /// Whether a head is a fixture's.
+    fn with_body(&self, place: &BodyPlace, tuning: &Tuning) -> Option<usize> {
+        self.0
+            .iter()
+            .position(|fixture| fixture.shape.body_place().is_within(place, tuning.fixture_body_gate))
+    }
+
+    pub fn has_head(&self, place: &HeadPlace, tuning: &Tuning) -> bool {
+        self.with_head(place, tuning).is_some()
+    }
+
+    pub fn has_body(&self, place: &BodyPlace, tuning: &Tuning) -> bool {
+        self.with_body(place, tuning).is_some()
+    }
+
+    /// Whether a head is a fixture's, which is then still there.
     pub fn claim_head(&mut self, place: &HeadPlace, tuning: &Tuning) -> bool {
-        self.claim(|shape| shape.head.distance(place) < tuning.fixture_head_gate)
+        self.with_head(place, tuning).map(|index| self.0[index].unmet_s = Fx::ZERO).is_some()
     }
 
     pub fn claim_body(&mut self, place: &BodyPlace, tuning: &Tuning) -> bool {
-        self.claim(|shape| shape.body_place().distance(place) < tuning.fixture_body_gate)
+        self.with_body(place, tuning).map(|index| self.0[index].unmet_s = Fx::ZERO).is_some()
     }
 }

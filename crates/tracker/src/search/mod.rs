@@ -7,6 +7,8 @@ pub mod fixtures;
 pub mod idle;
 pub mod letdowns;
 pub mod lock;
+mod newcomers;
+pub mod reader;
 pub mod rotation;
 pub mod scanner;
 pub mod shortlist;
@@ -15,49 +17,87 @@ pub mod still;
 pub mod sweep;
 mod tiling;
 
+use heapless::Vec;
+
 use self::detections::Detections;
-use self::detector::{Detector, is_head_readable};
+use self::detector::Detector;
 use self::fixtures::Fixtures;
 use self::letdowns::Letdowns;
-use self::lock::{HeadCues, ellipse::Ellipse, spatiogram::HeadReferences};
+use self::reader::{Finds, Query, Reader};
 use self::rotation::Rotation;
 use self::scanner::Scanner;
 use self::shortlist::Shortlist;
 use self::sweep::Sweep;
-use crate::cues::proposal_net::Proposal;
-use crate::math::{Random, exp};
+use self::tiling::SweepTile;
+use crate::capacity::{MAX_FOLLOWERS, MAX_THREADS};
+use crate::cues::tables::Tables;
+use crate::math::crew::Crew;
+use crate::math::workspace::Workspace;
+use crate::math::{Random, fx};
 use crate::picture::cells::Cells;
 use crate::picture::foreground::map::ForegroundMap;
+use crate::picture::patch::Side;
 use crate::picture::pyramid::Pyramid;
 use crate::site::Site;
 use crate::site::perspective::Perspective;
 use crate::site::screens::Screens;
-use crate::state::area::Area;
-use crate::state::figure::Shape;
-use crate::state::figure::axis::{LOG_SIZE, ROLL, X, Y};
-use crate::state::gaussian::Gaussian;
-use crate::state::place::{BodyPlace, HeadPlace};
 use crate::tuning::Tuning;
-use crate::{Fx, HeadColour, HeadLock, NewcomerSearch, RegionKind};
+use crate::{Error, Fx, HeadColour, HeadLock, RegionKind, Settings};
 
 /// With no more followed than this, the search works at its usual rate.
 const FEW_FIGURES: usize = 3;
+const THRONG: usize = 16;
+/// With frames this short, at most one in three regroups.
+const SHORT_FRAME_S: Fx = fx!(0.05);
+/// The most tiles that one frame scans, and the most proposals that are kept of each.
+const MAX_TILES: usize = 32;
+const MAX_TILE_PROPOSALS: usize = 48;
 
-/// All that the search needs to know of a followed figure.
-pub struct Query<'a> {
-    pub prediction: Gaussian,
-    /// Whether enough of each part is expected to show for a network to read it.
-    pub head_visible: bool,
-    pub body_visible: bool,
-    /// Whether the body is to be read even if the head is found.
-    pub body_due: bool,
-    pub undetected_s: Fx,
-    pub head_colours: &'a HeadReferences,
+/// What one thread reads the picture with.
+pub struct Tools<'a> {
+    pub detector: Detector<'a>,
+    pub scanner: Scanner<'a>,
+}
+
+impl<'a> Tools<'a> {
+    // Inlined, a constructor as large as this takes LLVM minutes.
+    #[inline(never)]
+    pub fn for_each_thread(
+        tables: Tables<'a>,
+        settings: &Settings,
+        tuning: &'a Tuning,
+        workspace: &mut Workspace<'a>,
+    ) -> Result<[Self; MAX_THREADS], Error> {
+        let scratches = workspace.take(MAX_THREADS)?.first_chunk_mut().ok_or(Error::ShortWorkspace)?;
+        Ok(scratches.each_mut().map(|scratch| Self {
+            detector: Detector::new(tables, settings, tuning),
+            scanner: Scanner::new(tables, settings, tuning, scratch),
+        }))
+    }
+}
+
+struct Scan {
+    tile: SweepTile,
+    proposals: Shortlist<MAX_TILE_PROPOSALS>,
+}
+
+struct Pursuit<'q> {
+    query: &'q Query<'q>,
+    lock: HeadLock,
+    random: Random,
+    /// The readings that it is expected to take.
+    work: Fx,
+    finds: Finds,
+}
+
+enum Errand<'e, 'q> {
+    Scan(&'e mut Scan),
+    Pursue(&'e mut Pursuit<'q>),
 }
 
 pub struct Search<'s, 'a> {
     pub tuning: &'s Tuning,
-    pub detector: &'s mut Detector<'a>,
+    pub crew: Crew<'s>,
     pub pyramid: &'s Pyramid<'s>,
     pub cells: &'s Cells<'s>,
     pub site: &'s Site,
@@ -72,11 +112,17 @@ pub struct Search<'s, 'a> {
     /// The share of the usual work to do in looking for newcomers.
     pub effort: Fx,
     pub elapsed_s: Fx,
-    /// The frame's work beside the detector's readings, in units of one. It starts at zero.
-    pub other_work: Fx,
+    /// From which side proposals are read.
+    pub side: Side,
+    /// How many figures are followed, whether or not this frame reads them.
+    pub followed: usize,
+    /// Whether this frame also regroups the tracklets.
+    pub regroups: bool,
+    /// What the frame may still do, in readings of a network. It starts at zero.
+    pub work_left: Fx,
 }
 
-impl Search<'_, '_> {
+impl<'a> Search<'_, 'a> {
     /// How many of something to do in this frame.
     fn quota(&self, per_s: Fx) -> usize {
         (per_s * self.effort * self.elapsed_s.min(self.tuning.search_max_frame_s))
@@ -85,216 +131,136 @@ impl Search<'_, '_> {
             .max(1)
     }
 
-    /// What this frame may still do, in readings of a network.
-    fn work_left(&self) -> Fx {
-        Fx::from_num(self.quota(self.tuning.max_work_per_s))
-            - Fx::from_num(self.detector.readings)
-            - self.other_work
+    /// People hide each other and come in groups, so the more there are, the more are still to be found.
+    fn zeal(&self) -> Fx {
+        (Fx::ONE + self.tuning.zeal_per_figure * self.followed.saturating_sub(FEW_FIGURES) as i32)
+            * self.pace()
     }
 
-    fn read_head(&mut self, guess: HeadPlace) -> Option<HeadPlace> {
-        let reading = self.detector.head(self.pyramid, guess)?;
-        if reading.log_odds > self.tuning.sure_log_odds {
-            self.fixtures.release_if_stirred(reading.place, self.pyramid, self.tuning);
+    /// Regrouping a throng is costly, so that frame leaves most of its search to the frames between.
+    fn pace(&self) -> Fx {
+        match (self.followed >= THRONG && self.elapsed_s < SHORT_FRAME_S, self.regroups) {
+            (false, _) => Fx::ONE,
+            (true, true) => fx!(0.4),
+            (true, false) => fx!(1.3),
         }
-        if self.fixtures.claim_head(&reading.place, self.tuning)
-            || self.site.is_in(RegionKind::Ignore, reading.place)
-        {
-            return None;
-        }
-        self.detections.add_head(reading, self.tuning);
-        (reading.log_odds > self.tuning.pairing_log_odds).then_some(reading.place)
     }
 
-    fn read_body(&mut self, guess: BodyPlace) -> Option<BodyPlace> {
-        let reading = self
-            .detector
-            .body(self.pyramid, guess)
-            .filter(|body| !self.fixtures.claim_body(&body.place, self.tuning))?;
-        if self.site.is_in(RegionKind::Ignore, reading.place.head()) {
-            return None;
-        }
-        self.detections.add_body(reading, self.tuning);
-        (reading.log_odds > self.tuning.pairing_log_odds).then_some(reading.place)
+    /// However many figures are followed, some work is left for those that are not, and more in a larger crowd.
+    fn reserve(&mut self) {
+        let spare = self.tuning.spare_work_per_figure * self.pace() * self.followed as i32;
+        self.work_left = self.work_left.max(Fx::ONE + spare);
     }
 
-    /// Looks for everyone who is tracked. When work runs short, those who have been missing take turns.
-    pub fn follow_all(&mut self, queries: &[Query<'_>], lock: (HeadLock, HeadColour), random: &mut Random) {
-        let tuning = self.tuning;
-        self.other_work += tuning.person_work * queries.len() as i32;
-        self.detector.face_max_pan_deg = if queries.len() < tuning.crowd_size {
-            tuning.close_pose_max_pan_deg
-        } else {
-            tuning.crowd_pose_max_pan_deg
+    fn reader(&self) -> Reader<'_> {
+        let Self { tuning, pyramid, cells, site, fixtures, .. } = self;
+        Reader { tuning, pyramid, cells, site, fixtures }
+    }
+
+    /// Takes what was read as detections, but for fixtures and what is ignored.
+    fn keep(&mut self, finds: &Finds) {
+        let (tuning, site) = (self.tuning, self.site);
+        self.work_left -= finds.work;
+        for head in &finds.heads {
+            if head.log_odds > tuning.sure_log_odds {
+                self.fixtures.release_if_stirred(head.place, self.pyramid, tuning);
+            }
+            if !self.fixtures.claim_head(&head.place, tuning) && !site.is_in(RegionKind::Ignore, head.place) {
+                self.detections.add_head(*head, tuning);
+            }
+        }
+        for body in &finds.bodies {
+            if !self.fixtures.claim_body(&body.place, tuning)
+                && !site.is_in(RegionKind::Ignore, body.place.head())
+            {
+                self.detections.add_body(*body, tuning);
+            }
+        }
+    }
+
+    /// Chooses whom to look for. When work runs short, those who have been missing take turns.
+    fn plan<'q>(
+        &mut self,
+        queries: &'q [Query<'q>],
+        (lock, random): (HeadLock, &mut Random),
+        pursuits: &mut Vec<Pursuit<'q>, MAX_FOLLOWERS>,
+    ) {
+        let (tuning, pyramid) = (self.tuning, self.pyramid);
+        let mut pursue = |query: &'q Query<'q>, work_left: &mut Fx| {
+            let lock = if *work_left > 0 { lock } else { HeadLock::Off };
+            let locks =
+                lock != HeadLock::Off && query.undetected_s > 0 && query.is_in_reach_of_lock(pyramid, tuning);
+            // A head is often read twice, or its face is.
+            let work = Fx::from_num(3 * u8::from(query.head_visible) + 2 * u8::from(query.body_due)) / 2
+                + tuning.lock_work * i32::from(locks);
+            *work_left -= work;
+            let _ =
+                pursuits.push(Pursuit { query, lock, random: random.fork(), work, finds: Finds::default() });
         };
         let is_missing = |query: &&Query<'_>| query.undetected_s > tuning.follow_always_s;
-        for query in queries.iter().filter(|query| !is_missing(query)) {
-            self.follow(query, lock, random);
-        }
+        queries
+            .iter()
+            .filter(|query| !is_missing(query))
+            .for_each(|query| pursue(query, &mut self.work_left));
         let (missing, count) = (queries.iter().filter(is_missing), queries.iter().filter(is_missing).count());
-        self.reserve(queries.len());
+        self.reserve();
         for query in missing.cycle().skip(self.rotation.turn(count)).take(count) {
-            self.follow(query, lock, random);
-            if self.work_left() <= 0 {
+            pursue(query, &mut self.work_left);
+            if self.work_left <= 0 {
                 break;
             }
         }
     }
 
-    /// However many figures are followed, some work is left for those that are not, and more in a larger crowd.
-    fn reserve(&mut self, followed: usize) {
-        let least = Fx::ONE + self.tuning.spare_work_per_figure * followed as i32;
-        self.other_work += (self.work_left() - least).min(Fx::ZERO);
-    }
-
-    /// Looks at a tracked person's predicted place. A head that is found leads to its body.
-    fn follow(&mut self, query: &Query<'_>, lock: (HeadLock, HeadColour), random: &mut Random) {
-        let tuning = self.tuning;
-        let expected = Shape::of(&query.prediction.mean);
-        let mut body = expected.body_place();
-        let head = if query.head_visible { self.read_head(expected.head) } else { None };
-        if !query.body_due && (head.is_some() || !query.body_visible) {
-            return;
-        }
-        if let Some(head) = head {
-            (body.x, body.top) = (body.x + head.x - expected.head.x, body.top + head.y - expected.head.y);
-        }
-        let body = self.read_body(body);
-        let is_elsewhere = |guess: &HeadPlace| guess.distance(&expected.head) > tuning.reread_distance;
-        if head.is_none()
-            && body.is_none()
-            && query.head_visible
-            && let Some(head) =
-                self.regain(query, lock, random).filter(is_elsewhere).and_then(|guess| self.read_head(guess))
-        {
-            self.read_body(BodyPlace::under(head));
-        }
-    }
-
-    /// Where the head lock finds a head that was lately lost.
-    fn regain(
+    /// Looks for the figures that are followed, and scans the tiles that are due. A `young` background may have people in it.
+    pub fn follow_and_scan(
         &mut self,
-        query: &Query<'_>,
-        (lock, colour): (HeadLock, HeadColour),
-        random: &mut Random,
-    ) -> Option<HeadPlace> {
-        let tuning = self.tuning;
-        let (head, pyramid) = (Shape::of(&query.prediction.mean).head, self.pyramid);
-        let in_reach =
-            query.undetected_s < tuning.lock_max_undetected_s && is_head_readable(head, pyramid, tuning);
-        if lock == HeadLock::Off || !in_reach || query.head_colours.is_empty() || self.work_left() <= 0 {
-            return None;
-        }
-        self.other_work += tuning.lock_work;
-        let faces = self.detector.faces_round(pyramid, head);
-        let cues =
-            HeadCues { pyramid, cells: self.cells, references: query.head_colours, colour, faces, tuning };
-        let expected = Ellipse::new(head, query.prediction.mean[ROLL]);
-        let deviation = [X, Y, LOG_SIZE].map(|axis| query.prediction.deviation[axis]);
-        let filter = if lock == HeadLock::Sir { lock::resample_once } else { lock::iterate_weighting };
-        Some(filter(&cues, expected, deviation, random, tuning))
-    }
-
-    /// Scans the tiles that are due, and reads the best of what they propose.
-    pub fn seek_newcomers(
-        &mut self,
-        sweep: &mut Sweep<'_>,
-        scanner: &mut Scanner<'_>,
-        (young, followed): (bool, usize),
-        random: &mut Random,
+        queries: &[Query<'_>],
+        (lock, colour, random): (HeadLock, HeadColour, &mut Random),
+        (sweep, young): (&mut Sweep<'_>, bool),
+        tools: &mut [Tools<'a>; MAX_THREADS],
     ) {
-        // No look hangs on a newcomer's first frame.
-        self.detector.face_max_pan_deg = Fx::ZERO;
-        // People hide each other and come in groups, so the more there are, the more are still to be found.
-        let zeal = Fx::ONE + self.tuning.zeal_per_figure * followed.saturating_sub(FEW_FIGURES) as i32;
-        sweep.advance(self.map, (young, zeal), self.elapsed_s * self.effort, self.tuning);
-        self.letdowns.age(self.elapsed_s, self.tuning);
-        self.shortlist.age(self.elapsed_s, self.tuning);
-        while let Some(tile) = sweep.next_tile(self.work_left() / self.tuning.tile_work) {
-            self.other_work += tile.cost * self.tuning.tile_work;
-            scanner.scan(self.pyramid, tile, &mut |proposal| self.rank(proposal));
-        }
-        self.reserve(followed);
-        if scanner.search == NewcomerSearch::Cascades {
-            for _ in 0..self.quota(self.tuning.blob_guesses_per_s) {
-                if let Some(body) = blobs::guess_body(self.map, self.perspective, random) {
-                    self.try_proposal(&Proposal { log_odds: Fx::ZERO, head: body.head(), body });
-                }
-            }
-        }
-        let mut quota = self.quota(self.tuning.proposals_read_per_s * zeal);
-        while quota > 0
-            && self.work_left() > 0
-            && let Some(proposal) = self.shortlist.take_best()
+        let tuning = self.tuning;
+        self.work_left +=
+            Fx::from_num(self.quota(tuning.max_work_per_s)) - tuning.person_work * self.followed as i32;
+        let (mut pursuits, mut scans) = (Vec::new(), Vec::<Scan, MAX_TILES>::new());
+        self.plan(queries, (lock, random), &mut pursuits);
+        sweep.advance(self.map, (young, self.zeal()), self.elapsed_s * self.effort, tuning);
+        while !scans.is_full()
+            && let Some(tile) = sweep.next_tile(self.work_left / tuning.tile_work, self.map, tuning)
         {
-            // The weaker a proposal, the less its size is to be trusted, so each try is at another.
-            let reach =
-                self.tuning.proposal_size_error * (Fx::ONE - proposal.log_odds / 2).clamp(Fx::ZERO, Fx::ONE);
-            let head = HeadPlace {
-                size: proposal.head.size * exp(reach / 2 + self.rotation.size.next() * reach),
-                ..proposal.head
-            };
-            let Some(is_found) = self.try_proposal(&Proposal { head, ..proposal }) else { continue };
-            quota -= 1;
-            if !is_found && self.change_at(proposal.head)[0] < self.tuning.letdown_max_change {
-                self.letdowns.add(proposal.head, self.tuning);
+            self.work_left -= tile.cost * tuning.tile_work;
+            let _ = scans.push(Scan { tile, proposals: Shortlist::default() });
+        }
+
+        let is_crowd = self.followed >= tuning.crowd_size;
+        let face_max_pan_deg =
+            if is_crowd { tuning.crowd_pose_max_pan_deg } else { tuning.close_pose_max_pan_deg };
+        tools.iter_mut().for_each(|tools| tools.detector.face_max_pan_deg = face_max_pan_deg);
+        let (reader, cost) = (self.reader(), |work: Fx| (work * 4).to_num::<usize>());
+        let errands =
+            (scans.iter_mut().map(|scan| (cost(scan.tile.cost * tuning.tile_work), Errand::Scan(scan))))
+                .chain(pursuits.iter_mut().map(|pursuit| (cost(pursuit.work), Errand::Pursue(pursuit))));
+        self.crew.share_with(tools, errands, |Tools { detector, scanner }, errand| match errand {
+            Errand::Scan(Scan { tile, proposals }) => {
+                scanner.scan(reader.pyramid, *tile, &mut |proposal| proposals.add(proposal, tuning));
+            }
+            Errand::Pursue(Pursuit { query, lock, random, finds, .. }) => {
+                reader.follow(query, (*lock, colour, random), detector, finds);
+                finds.work += detector.take_work();
+            }
+        });
+
+        for pursuit in &pursuits {
+            self.work_left += pursuit.work;
+            self.keep(&pursuit.finds);
+        }
+        self.letdowns.age(self.elapsed_s, tuning);
+        self.shortlist.age(self.elapsed_s, tuning);
+        for Scan { proposals, .. } in &mut scans {
+            while let Some(proposal) = proposals.take_best(|_| true) {
+                self.rank(proposal);
             }
         }
-    }
-
-    /// Puts a proposal on the shortlist, unless it is of someone already known.
-    fn rank(&mut self, mut proposal: Proposal) {
-        let (tuning, head) = (self.tuning, proposal.head);
-        if !self.perspective.allows(head, Fx::ZERO) || self.is_known(&proposal) || self.is_on_screen(head) {
-            return;
-        }
-        let [changed, unexplained] = self.change_at(head);
-        let is_still = changed < tuning.letdown_max_change;
-        if is_still {
-            proposal.log_odds -= self.letdowns.cost(&head, tuning);
-        }
-        proposal.log_odds +=
-            (changed + unexplained) * tuning.proposal_foreground_weight + self.perspective.log_prior(head);
-        // Unless ranks rotate, the same few mistakes would take every reading each time that their tile is scanned.
-        proposal.log_odds += self.rotation.rank.next() * tuning.proposal_rotation;
-        if !is_still || proposal.log_odds >= tuning.still_min_rank {
-            self.shortlist.add(proposal, tuning);
-        }
-    }
-
-    /// The shares of a head and chest that have changed: in all, and where no tracked person is.
-    fn change_at(&self, head: HeadPlace) -> [Fx; 2] {
-        let around = Area::centred(head.x, head.y + head.size, head.size, head.size * 3);
-        self.map.promise(around)
-    }
-
-    fn is_known(&self, Proposal { head, body, .. }: &Proposal) -> bool {
-        let is_readable = is_head_readable(*head, self.pyramid, self.tuning);
-        self.detections.has_head(head, self.tuning)
-            || (!is_readable && self.detections.has_body(body, self.tuning))
-    }
-
-    /// Whether a head is on a known screen, with nothing under it that could be someone in front of that.
-    fn is_on_screen(&mut self, head: HeadPlace) -> bool {
-        let is_empty = |base: Area| {
-            self.map.changed_shares(self.map.layout.cells_in(base))[1] < self.tuning.screen_max_legs
-        };
-        Shape::usual(head).base(self.site.frame).is_some_and(is_empty) && self.screens.claim(head)
-    }
-
-    /// Whether a head or a body is there, unless the proposal was not read.
-    fn try_proposal(&mut self, proposal: &Proposal) -> Option<bool> {
-        if self.work_left() <= 0 || self.is_known(proposal) {
-            return None;
-        }
-        let head = self.read_head(proposal.head);
-        let (shift, body) = (head.unwrap_or(proposal.head), proposal.body);
-        let body = BodyPlace {
-            x: body.x + shift.x - proposal.head.x,
-            top: body.top + shift.y - proposal.head.y,
-            ..body
-        };
-        let has_body = self.detections.has_body(&body, self.tuning) || self.read_body(body).is_some();
-        Some(head.is_some() || has_body)
     }
 }

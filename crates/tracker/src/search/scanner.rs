@@ -4,11 +4,11 @@ use super::tiling::{FIRST_LEVEL_HEAD, SweepTile};
 use crate::cues::proposal_net::{PROPOSAL_STRIDE, Proposal, ProposalScratch, TILE_SIDE};
 use crate::cues::tables::Tables;
 use crate::cues::tile::{TILE_CELLS, Tile, WINDOW_CELLS, window_place};
-use crate::math::workspace::{Workspace, words};
+use crate::math::workspace::words;
 use crate::picture::pyramid::Pyramid;
 use crate::state::place::{BodyPlace, HeadPlace};
 use crate::tuning::Tuning;
-use crate::{Error, Fx, NewcomerSearch, Plane, Settings};
+use crate::{Fx, NewcomerSearch, Plane, Settings};
 
 pub struct Scanner<'a> {
     pub search: NewcomerSearch,
@@ -24,29 +24,31 @@ impl<'a> Scanner<'a> {
         words::<ProposalScratch>(1)
     }
 
+    #[inline(never)]
     pub fn new(
         tables: Tables<'a>,
-        settings: &Settings,
+        &Settings { search, face_cue, .. }: &Settings,
         tuning: &'a Tuning,
-        workspace: &mut Workspace<'a>,
-    ) -> Result<Self, Error> {
-        let (Settings { search, face_cue, .. }, scratch) = (settings, &mut workspace.take(1)?[0]);
-        Ok(Self { search: *search, tables, tuning, face_cue: *face_cue, scratch, tile: Tile::default() })
+        scratch: &'a mut ProposalScratch,
+    ) -> Self {
+        Self { search, tables, tuning, face_cue, scratch, tile: Tile::default() }
     }
 
     pub fn scan(&mut self, pyramid: &Pyramid<'_>, tile: SweepTile, found: &mut dyn FnMut(Proposal)) {
         match self.search {
-            NewcomerSearch::Network => self.by_network(pyramid, tile.centre, found),
+            NewcomerSearch::Network => self.by_network(pyramid, tile, found),
             NewcomerSearch::Cascades => self.by_cascades(pyramid, tile.centre, found),
         }
     }
 
-    fn by_network(&mut self, pyramid: &Pyramid<'_>, centre: HeadPlace, found: &mut dyn FnMut(Proposal)) {
+    fn by_network(&mut self, pyramid: &Pyramid<'_>, tile: SweepTile, found: &mut dyn FnMut(Proposal)) {
+        let centre = tile.centre;
         let level = (centre.size / FIRST_LEVEL_HEAD).to_num::<u32>().ilog2();
         let plane = pyramid.levels[level as usize];
-        let [width, height] = [plane.width, plane.height].map(|side| side.min(TILE_SIDE));
+        let [width, height] =
+            [plane.width.min(tile.width.to_num::<usize>() >> level), plane.height.min(TILE_SIDE)];
         let start = |centre: Fx, side: usize| (centre.to_num::<usize>() >> level) - side / 2;
-        let (left, top) = (start(centre.x, width), start(centre.y, height));
+        let (left, top) = (start(centre.x, width).min(plane.width - width), start(centre.y, height));
         let tile = Plane { data: &plane.data[top * plane.stride + left..], width, height, ..plane };
         // What is cut by an edge within the picture is whole in the next tile.
         let is_whole = |at: Fx, start: usize, side: usize, whole: usize| {

@@ -8,16 +8,14 @@ use crate::Fx;
 use crate::cues::proposal_net::Proposal;
 use crate::tuning::Tuning;
 
-const MAX_PROPOSALS: usize = 16;
-
 /// Worst first. Each one's log-odds are its rank.
 #[derive(Default)]
-pub struct Shortlist(Vec<Proposal, MAX_PROPOSALS>);
+pub struct Shortlist<const MOST: usize = 16>(Vec<Proposal, MOST>);
 
-impl Shortlist {
+impl<const MOST: usize> Shortlist<MOST> {
     /// Of two proposals of one head, the better is kept.
     pub fn add(&mut self, proposal: Proposal, tuning: &Tuning) {
-        let is_twin = |other: &Proposal| other.head.distance(&proposal.head) < tuning.same_head_distance;
+        let is_twin = |other: &Proposal| other.head.is_within(&proposal.head, tuning.same_head_distance);
         let rival = self.0.iter().position(is_twin).or(self.0.is_full().then_some(0));
         if proposal.log_odds < rival.map_or(tuning.proposal_min_rank, |index| self.0[index].log_odds) {
             return;
@@ -28,8 +26,8 @@ impl Shortlist {
         let _ = self.0.insert(self.0.partition_point(|other| other.log_odds < proposal.log_odds), proposal);
     }
 
-    pub fn take_best(&mut self) -> Option<Proposal> {
-        self.0.pop()
+    pub fn take_best(&mut self, is_wanted: impl Fn(&Proposal) -> bool) -> Option<Proposal> {
+        self.0.iter().rposition(is_wanted).map(|index| self.0.remove(index))
     }
 
     /// People move on, so a proposal loses rank while it waits.
@@ -49,7 +47,7 @@ mod tests {
 
     #[test]
     fn the_best_come_first_once_each_and_the_stale_never() {
-        let (mut shortlist, tuning) = (Shortlist::default(), &Tuning::DEFAULT);
+        let (mut shortlist, tuning) = (<Shortlist>::default(), &Tuning::DEFAULT);
         let weak = (0..20).map(|index| (300 + 40 * index, 0));
         for (x, above_least) in [(100, 3), (200, 4), (101, 5), (201, 2)].into_iter().chain(weak) {
             let head = HeadPlace { x: Fx::from_num(x), y: fx!(50), size: fx!(20) };
@@ -57,7 +55,7 @@ mod tests {
             shortlist.add(Proposal { log_odds, head, body: BodyPlace::under(head) }, tuning);
         }
         shortlist.age(Fx::ONE / tuning.proposal_staling_per_s, tuning);
-        let taken = core::iter::from_fn(|| shortlist.take_best()).map(|proposal| proposal.head.x);
+        let taken = core::iter::from_fn(|| shortlist.take_best(|_| true)).map(|proposal| proposal.head.x);
         assert_eq!(std::vec::Vec::from_iter(taken), [101, 200]);
     }
 }

@@ -33,7 +33,7 @@ pub fn find_in_still(
     workspace: &mut [u64],
     found: &mut dyn FnMut(StillFind),
 ) -> Result<(), Error> {
-    let mut scanner = Scanner::new(tables, settings, &Tuning::DEFAULT, &mut Workspace(workspace))?;
+    let mut scanner = Scanner::new(tables, settings, &Tuning::DEFAULT, &mut Workspace(workspace).take(1)?[0]);
     let mut detector = Detector::new(tables, settings, &Tuning::DEFAULT);
     for tile in tiles(settings.search, pyramid.width(), pyramid.height()) {
         scanner.scan(pyramid, tile, &mut |proposal| {

@@ -1,7 +1,8 @@
 //! Spreads the scan for newcomers over many frames, and spends it where something may be.
 //!
 //! The image is covered by tiles at every head size. A tile grows more urgent with time, faster where
-//! the picture has changed and fastest where nobody explains the change.
+//! the picture has changed and fastest where nobody explains the change. Only the columns that have changed
+//! are scanned, until time alone has made the whole tile due.
 
 use super::tiling::{SweepTile, tiles};
 use crate::math::fx;
@@ -15,8 +16,10 @@ use crate::tuning::Tuning;
 use crate::{Error, Fx, NewcomerSearch};
 
 pub struct Sweep<'a> {
-    /// For each tile, the bits of its centre's x, y and size, and of its side, cost and urgency.
-    tiles: &'a mut [[i32; 6]],
+    /// For each tile, the bits of its centre's x, y and size, and of its side and cost, its urgency, and the part of
+    /// that which time alone has added since it was last scanned whole.
+    tiles: &'a mut [[i32; 7]],
+    can_narrow: bool,
     /// The cost that may still be spent.
     allowance: Fx,
     /// For how long the background has been young.
@@ -24,16 +27,17 @@ pub struct Sweep<'a> {
 }
 
 const URGENCY: usize = 5;
+const STALENESS: usize = 6;
 
-fn unpack(bits: &[i32; 6]) -> SweepTile {
-    let [x, y, size, side, cost, _] = bits.map(Fx::from_bits);
-    SweepTile { centre: HeadPlace { x, y, size }, side, cost }
+fn unpack(bits: &[i32; 7]) -> SweepTile {
+    let [x, y, size, side, cost, ..] = bits.map(Fx::from_bits);
+    SweepTile { centre: HeadPlace { x, y, size }, side, width: side, cost }
 }
 
 impl<'a> Sweep<'a> {
     pub fn words(layout: Layout) -> usize {
         let count = |search| tiles(search, layout.width, layout.height).count();
-        words::<[i32; 6]>(count(NewcomerSearch::Network).max(count(NewcomerSearch::Cascades)))
+        words::<[i32; 7]>(count(NewcomerSearch::Network).max(count(NewcomerSearch::Cascades)))
     }
 
     pub fn new(
@@ -44,13 +48,18 @@ impl<'a> Sweep<'a> {
     ) -> Result<Self, Error> {
         let all = || tiles(search, layout.width, layout.height);
         let useful = || all().filter(|tile| perspective.allows(tile.centre, tile.side / 2));
-        let tiles: &mut [[i32; 6]] = workspace.take(useful().count())?;
-        for (entry, SweepTile { centre, side, cost }) in tiles.iter_mut().zip(useful()) {
+        let tiles: &mut [[i32; 7]] = workspace.take(useful().count())?;
+        for (entry, SweepTile { centre, side, cost, .. }) in tiles.iter_mut().zip(useful()) {
             // Large heads go first: they are few, and they are the nearest people.
-            *entry =
-                [centre.x, centre.y, centre.size, side, cost, Fx::ONE + centre.size / 8].map(Fx::to_bits);
+            *entry = [centre.x, centre.y, centre.size, side, cost, Fx::ONE + centre.size / 8, Fx::ONE]
+                .map(Fx::to_bits);
         }
-        Ok(Self { tiles, allowance: Fx::ZERO, young_s: Fx::ZERO })
+        Ok(Self {
+            tiles,
+            can_narrow: search == NewcomerSearch::Network,
+            allowance: Fx::ZERO,
+            young_s: Fx::ZERO,
+        })
     }
 
     /// While the background is `young` it may have people in it, so the want of change says nothing.
@@ -73,23 +82,30 @@ impl<'a> Sweep<'a> {
         for bits in self.tiles.iter_mut() {
             let SweepTile { centre: HeadPlace { x, y, size }, side, .. } = unpack(bits);
             let [changed, unexplained] = map.promise(Area::centred(x, y, side, side));
-            let rate = still_rate
-                + changed * tuning.sweep_changed_rate
-                + unexplained * tuning.sweep_unexplained_rate;
+            let rate = changed * tuning.sweep_changed_rate + unexplained * tuning.sweep_unexplained_rate;
             // Tiles for large heads are few, and those heads are the kiosk's customers.
-            let rate = rate * (size / tuning.sweep_usual_head_px).min(tuning.sweep_max_nearness);
-            bits[URGENCY] = bits[URGENCY].saturating_add((rate * elapsed_s).to_bits());
+            let weighed_s = elapsed_s * (size / tuning.sweep_usual_head_px).min(tuning.sweep_max_nearness);
+            bits[STALENESS] = bits[STALENESS].saturating_add((still_rate * weighed_s).to_bits());
+            bits[URGENCY] = bits[URGENCY]
+                .saturating_add(((still_rate + rate) * weighed_s).to_bits())
+                .max(bits[STALENESS]);
         }
     }
 
     /// The most urgent tile, while any is due and the allowance lasts. What is overspent is owed.
     /// A frame without `room` for two whole tiles hardly overspends.
-    pub fn next_tile(&mut self, room: Fx) -> Option<SweepTile> {
+    pub fn next_tile(&mut self, room: Fx, map: &ForegroundMap<'_>, tuning: &Tuning) -> Option<SweepTile> {
         let due = self.tiles.iter_mut().filter(|bits| bits[URGENCY] >= Fx::ONE.to_bits());
         let bits = due.max_by_key(|bits| bits[URGENCY])?;
+        let (whole, has_changed) = (unpack(bits), |strip| map.promise(strip)[0] > tuning.sweep_min_change);
+        let narrows = self.can_narrow && bits[STALENESS] < Fx::ONE.to_bits();
+        let tile = if narrows { whole.narrowed(map.layout.whole(), has_changed) } else { whole };
         let least_share = if room > 2 { fx!(0.5) } else { fx!(0.9) };
-        let tile = Some(unpack(bits)).filter(|tile| self.allowance > tile.cost * least_share)?;
+        if self.allowance <= tile.cost * least_share {
+            return None;
+        }
         (self.allowance, bits[URGENCY]) = (self.allowance - tile.cost, 0);
+        bits[STALENESS] *= i32::from(tile.width < whole.width);
         Some(tile)
     }
 }
@@ -112,8 +128,9 @@ mod tests {
             let mut scanned = Fx::ZERO;
             for _ in 0..fps {
                 sweep.advance(&map, (false, Fx::ONE), Fx::ONE / fps, tuning);
-                scanned +=
-                    core::iter::from_fn(|| sweep.next_tile(Fx::ZERO)).map(|tile| tile.cost).sum::<Fx>();
+                scanned += core::iter::from_fn(|| sweep.next_tile(Fx::ZERO, &map, tuning))
+                    .map(|tile| tile.cost)
+                    .sum::<Fx>();
             }
             let usual = tuning.sweep_tiles_per_s;
             assert!(scanned > usual / 2 && scanned < usual + Fx::ONE, "{scanned} tiles at {fps} fps");

@@ -4,6 +4,7 @@ use crate::cues::proposal_net::TILE_SIDE;
 use crate::cues::tile::{CELL, HEAD_IN_WINDOW, TILE_CELLS, WINDOW_CELLS};
 use crate::math::{fx, ratio};
 use crate::picture::pyramid::LEVELS;
+use crate::state::area::Area;
 use crate::state::place::HeadPlace;
 use crate::{Fx, NewcomerSearch};
 
@@ -22,8 +23,37 @@ pub struct SweepTile {
     pub centre: HeadPlace,
     /// In working pixels.
     pub side: Fx,
+    /// As `side`, unless only some of its columns are scanned.
+    pub width: Fx,
     /// One for a whole tile of the network.
     pub cost: Fx,
+}
+
+/// A tile of the network can be narrowed by this share of its side at a time.
+const STRIPS: i32 = 8;
+
+impl SweepTile {
+    /// The columns of a network's tile in which something `has_changed`, with half a strip on either side.
+    pub fn narrowed(self, frame: Area, has_changed: impl Fn(Area) -> bool) -> Self {
+        let (whole, step) = (
+            Area::centred(self.centre.x, self.centre.y, self.side, self.side).within(frame),
+            self.side / STRIPS,
+        );
+        let lefts = (0..STRIPS).map(|strip| whole.left + step * strip).filter(|&left| left < whole.right);
+        let mut changed = lefts.filter(|&left| has_changed(Area { left, right: left + step, ..whole }));
+        let Some(first) = changed.next() else { return self };
+        let width = changed.next_back().unwrap_or(first) - first + step * 2;
+        if width >= whole.width() {
+            return self;
+        }
+        let x = (first - step / 2).clamp(whole.left, whole.right - width) + width / 2;
+        Self {
+            centre: HeadPlace { x, ..self.centre },
+            width,
+            cost: self.cost * width / whole.width(),
+            ..self
+        }
+    }
 }
 
 pub fn tiles(search: NewcomerSearch, width: usize, height: usize) -> impl Iterator<Item = SweepTile> {
@@ -47,6 +77,7 @@ fn network_tiles(width: usize, height: usize) -> impl Iterator<Item = SweepTile>
             centres(width, OVERLAP[0]).map(move |x| SweepTile {
                 centre: HeadPlace { x, y, size },
                 side,
+                width: side,
                 cost,
             })
         })
@@ -65,6 +96,7 @@ fn cascade_tiles(width: usize, height: usize) -> impl Iterator<Item = SweepTile>
             centres(width).map(move |x| SweepTile {
                 centre: HeadPlace { x, y, size },
                 side,
+                width: side,
                 cost: CASCADES_COST,
             })
         })
@@ -74,7 +106,19 @@ fn cascade_tiles(width: usize, height: usize) -> impl Iterator<Item = SweepTile>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::state::area::Area;
+
+    #[test]
+    fn a_tile_is_narrowed_to_what_has_changed_and_stays_within_the_picture() {
+        let frame = Area { left: fx!(0), top: fx!(0), right: fx!(640), bottom: fx!(360) };
+        let tile = network_tiles(640, 360).next().unwrap();
+        let round = |places: &[i32]| {
+            let own =
+                tile.narrowed(frame, |strip| places.iter().any(|&x| strip.left <= x && x < strip.right));
+            [own.centre.x - own.width / 2, own.width, own.cost * 128].map(Fx::to_num::<i32>)
+        };
+        let expected = [[40, 32, 32], [0, 48, 48], [96, 32, 32], [0, 128, 128], [0, 128, 128]];
+        assert_eq!([&[50][..], &[1, 20], &[127], &[1, 127], &[]].map(round), expected);
+    }
 
     #[test]
     fn every_place_is_in_a_tile_of_each_level_at_any_frame_size() {

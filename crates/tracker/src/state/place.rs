@@ -20,6 +20,11 @@ impl HeadPlace {
         let shift = self.x.dist(other.x).max(self.y.dist(other.y)) / self.size.max(other.size);
         shift.max(ln(self.size).dist(ln(other.size)))
     }
+
+    /// Whether the distance is under `reach`. Most places are turned down without it.
+    pub fn is_within(&self, other: &Self, reach: Fx) -> bool {
+        self.x.dist(other.x) <= self.size.max(other.size) * reach && self.distance(other) < reach
+    }
 }
 
 /// The middle of a body box's top edge, and its height, counting what is beyond the picture.
@@ -37,10 +42,19 @@ impl BodyPlace {
         (shift * 5).max(ln(self.height).dist(ln(other.height)))
     }
 
+    pub fn is_within(&self, other: &Self, reach: Fx) -> bool {
+        self.x.dist(other.x) <= self.height.max(other.height) * reach / 4 && self.distance(other) < reach
+    }
+
     /// Where a person of usual build in this box has their head.
     pub fn head(&self) -> HeadPlace {
         let size = self.height / USUAL_STATURE;
         HeadPlace { x: self.x, y: self.top + size / 2, size }
+    }
+
+    /// This body, if its head were at `to` in place of `from`.
+    pub fn moved(self, from: HeadPlace, to: HeadPlace) -> Self {
+        Self { x: self.x + to.x - from.x, top: self.top + to.y - from.y, ..self }
     }
 
     pub fn under(head: HeadPlace) -> Self {

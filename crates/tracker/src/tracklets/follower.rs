@@ -9,13 +9,16 @@ use super::liveness::Liveness;
 use super::motion::Motion;
 use super::observation::{Estimate, Observation, Support, Visibility};
 use super::patience::Patience;
+use super::rest::Rest;
 use super::sample::Bearing;
-use crate::cues::skin::SkinColour;
+use crate::cues::body_net::BodyReading;
+use crate::cues::head_net::HeadReading;
 use crate::inference::likelihood::Evidence;
 use crate::math::Random;
-use crate::search::Query;
+use crate::search::detections::Detections;
 use crate::search::lock::ellipse::Ellipse;
 use crate::search::lock::spatiogram::Spatiogram;
+use crate::search::reader::Query;
 use crate::state::figure::axis::ROLL;
 use crate::state::figure::{Coordinates, Shape};
 use crate::state::place::HeadPlace;
@@ -36,6 +39,7 @@ pub struct Follower {
     pub liveness: Liveness,
     pub patience: Patience,
     pub cutter: Cutter,
+    pub rest: Rest,
     /// Another camera has said that someone hides the figure.
     pub is_hinted: bool,
     /// Since the figure was last judged to be a person, or else was first found.
@@ -43,19 +47,22 @@ pub struct Follower {
     pub was_person: bool,
     /// For how long the head has been sure with no body read.
     body_unread_s: Option<Fx>,
+    /// Its latest reading was sure, and was where it was predicted.
+    is_steady: bool,
+    random: Random,
 }
 
 impl Follower {
     /// To be updated at once with the frame that found the figure.
-    pub fn new(key: u32, at: Coordinates, skin: SkinColour, tuning: &Tuning) -> Self {
+    pub fn new(key: u32, at: Coordinates, evidence: &Evidence<'_>, random: Random) -> Self {
         Self {
             key,
             first_head: Shape::of(&at).head,
-            motion: Motion::new(at, tuning),
+            motion: Motion::new(at, evidence.tuning),
             pose: PoseWeights::UNIFORM,
             orientation: Orientation::default(),
             eyes: Eyes::default(),
-            appearance: AppearanceModel::new(skin),
+            appearance: AppearanceModel::new(evidence.skin.prior),
             visibility: Visibility::FULL,
             observation: Observation::default(),
             liveness: Liveness::default(),
@@ -65,6 +72,9 @@ impl Follower {
             unreal_s: Fx::ZERO,
             was_person: false,
             body_unread_s: None,
+            is_steady: false,
+            rest: Rest::default(),
+            random,
         }
     }
 
@@ -72,7 +82,8 @@ impl Follower {
         Shape::of(&self.motion.at)
     }
 
-    pub fn advance(&mut self, elapsed_s: Fx, tuning: &Tuning) {
+    pub fn advance(&mut self, time_ms: u64, elapsed_s: Fx, tuning: &Tuning) {
+        self.rest.advance(self.is_steady && self.was_person, self.key, time_ms, elapsed_s);
         if self.is_hinted && self.patience.undetected_s > 0 {
             self.motion.hold(elapsed_s, tuning);
         } else {
@@ -90,16 +101,30 @@ impl Follower {
             && self.body_unread_s.is_none_or(|unread_s| unread_s > tuning.body_rest_s)
     }
 
-    /// What the search needs in order to follow the figure.
-    pub fn query(&self, tuning: &Tuning) -> Query<'_> {
-        Query {
+    /// What the search needs in order to follow the figure. One that rests stands in for its own detections instead.
+    pub fn query(&mut self, detections: &mut Detections, tuning: &Tuning) -> Option<Query<'_>> {
+        if self.rest.is_resting {
+            let (shape, roll, pose) = (self.shape(), self.motion.at[ROLL], PoseWeights::UNIFORM);
+            if let Some(log_odds) = self.observation.head_log_odds {
+                detections.add_head(HeadReading { log_odds, place: shape.head, roll, pose }, tuning);
+            }
+            if let Some(log_odds) = self.observation.body_log_odds {
+                let (place, width) = (shape.body_place(), shape.body.width());
+                detections
+                    .add_body(BodyReading { log_odds, place, width, directions: [Fx::ZERO; _] }, tuning);
+            }
+            return None;
+        }
+        let body_due = self.is_body_due(tuning);
+        Some(Query {
             prediction: self.motion.prediction(),
             head_visible: self.visibility.head > tuning.min_visible_to_read,
             body_visible: self.visibility.body > tuning.min_visible_to_read,
-            body_due: self.is_body_due(tuning),
+            body_due,
+            sides: self.rest.take_sides(body_due),
             undetected_s: self.patience.undetected_s,
             head_colours: &self.appearance.head_colours,
-        }
+        })
     }
 
     /// A face belongs to one figure, so eyes that were read earlier count only while its own head is found.
@@ -112,17 +137,12 @@ impl Follower {
     /// Takes a frame in which the chain did not have the figure.
     pub fn miss(&mut self, elapsed_s: Fx) {
         (self.observation.present, self.observation.located, self.orientation.head) = (false, false, None);
+        self.is_steady = false;
         self.patience.miss(self.is_hinted, elapsed_s);
     }
 
     /// Takes a frame in which it did.
-    pub fn update(
-        &mut self,
-        estimate: &Estimate,
-        evidence: &Evidence<'_>,
-        conditions: Conditions,
-        random: &mut Random,
-    ) {
+    pub fn update(&mut self, estimate: &Estimate, evidence: &Evidence<'_>, conditions: Conditions) {
         let (tuning, elapsed_s) = (evidence.tuning, conditions.elapsed_s);
         let support = Support::of(&estimate.evaluation, evidence);
         let rested_s = self.body_unread_s.filter(|&unread_s| unread_s <= tuning.body_rest_s);
@@ -131,6 +151,9 @@ impl Follower {
         self.observation.body_log_odds = self.observation.body_log_odds.or(earlier_body);
         self.body_unread_s =
             (self.patience.is_established && support.sure_head).then(|| rested_s.unwrap_or(Fx::ZERO));
+
+        self.is_steady = support.strength > tuning.rest_min_strength
+            && self.shape().head.is_within(&support.seen.shape.head, tuning.rest_max_surprise);
 
         let errors = support.errors(&estimate.at, evidence);
         self.motion.correct(&estimate.at, errors, support.body.is_some(), tuning);
@@ -144,7 +167,7 @@ impl Follower {
             head: posed.map(|head| (&head.pose, &estimate.pose)),
             body: support.body.map(|body| body.directions),
         };
-        self.orientation.update(&measurement, conditions.direction, elapsed_s, random, tuning);
+        self.orientation.update(&measurement, conditions.direction, elapsed_s, &mut self.random, tuning);
         self.patience.update(&support, self.visibility.shared, self.is_hinted, elapsed_s, tuning);
         if support.is_detected() {
             self.watch_for_movement(&support, evidence, elapsed_s);

@@ -13,6 +13,8 @@ mod liveness;
 mod motion;
 mod observation;
 mod patience;
+mod presence;
+mod rest;
 pub mod sample;
 pub mod signs;
 mod surroundings;
@@ -22,23 +24,22 @@ use heapless::Vec;
 use self::clothes::Clothes;
 use self::departure::is_leaving;
 use self::follower::Follower;
-use self::observation::Estimate;
 use self::sample::Sample;
 use self::surroundings::Surroundings;
-use crate::capacity::{MAX_FOLLOWERS, MAX_PEOPLE, MAX_SAMPLES};
-use crate::inference::likelihood::{Evidence, Scene};
-use crate::inference::sampler::{Chain, MAX_CANDIDATES};
+use crate::capacity::{MAX_FOLLOWERS, MAX_PEOPLE, MAX_THREADS};
+use crate::inference::likelihood::Evidence;
+use crate::math::crew::Crew;
 use crate::math::{Random, Stage};
 use crate::picture::foreground::background::Background;
 use crate::picture::foreground::map::ForegroundMap;
+use crate::picture::patch::Side;
 use crate::picture::pyramid::Pyramid;
-use crate::search::detector::Detector;
+use crate::search::Tools;
 use crate::search::fixtures::Fixtures;
 use crate::search::letdowns::Letdowns;
 use crate::site::Site;
 use crate::site::screens::Screens;
 use crate::state::figure::Shape;
-use crate::state::pose::PoseWeights;
 use crate::tuning::Tuning;
 use crate::{DirectionFilter, Fx, HeadColour, HeadLock, RegionKind};
 
@@ -72,54 +73,13 @@ impl Followers {
     }
 
     /// Predicts every figure, and how much of each will show behind the others.
-    pub fn advance(&mut self, elapsed_s: Fx, map: &ForegroundMap<'_>, tuning: &Tuning) {
-        self.all.iter_mut().for_each(|follower| follower.advance(elapsed_s, tuning));
+    pub fn advance(&mut self, time_ms: u64, elapsed_s: Fx, map: &ForegroundMap<'_>, tuning: &Tuning) {
+        self.all.iter_mut().for_each(|follower| follower.advance(time_ms, elapsed_s, tuning));
         cover::predict(&mut self.all, map, tuning);
     }
 
-    /// Runs the chain, and says for each candidate whose follower it is and what was found.
-    fn find(
-        &mut self,
-        evidence: Evidence<'_>,
-        conditions: Conditions,
-    ) -> Vec<(Option<usize>, Option<Estimate>), MAX_CANDIDATES> {
-        let (followers, young) = (&self.all, conditions.young_background);
-        let hypotheses = association::associate(followers, &evidence);
-        let candidates: Vec<_, MAX_CANDIDATES> =
-            hypotheses.iter().map(|hypothesis| hypothesis.candidate(followers, &evidence)).collect();
-        let appearances: Vec<_, MAX_CANDIDATES> =
-            hypotheses.iter().map(|hypothesis| hypothesis.appearance(followers, &evidence, young)).collect();
-        let mut scene = Scene::new(evidence, &appearances);
-        let shares = (candidates.len() + 1)
-            .min(evidence.tuning.chain_max_shares.to_num::<usize>() + candidates.len() / 8);
-        let steps = (conditions.samples_per_person * shares).min(MAX_SAMPLES);
-        let estimates =
-            Chain::new(&candidates, &mut scene, &mut self.chain_random, evidence.tuning).run(steps);
-
-        let estimate = |(index, hypothesis): (usize, &association::Hypothesis)| {
-            let settled = scene.settle(index, estimates[index]).zip(estimates[index]);
-            let prior = hypothesis.follower.map_or(&PoseWeights::UNIFORM, |index| &followers[index].pose);
-            let estimate = settled.map(|((evaluation, view), at)| Estimate {
-                at,
-                evaluation,
-                colours: view.colours,
-                pose: scene.pose_posterior(&evaluation, prior),
-            });
-            (hypothesis.follower, estimate)
-        };
-        let mut outcomes: Vec<_, MAX_CANDIDATES> = hypotheses.iter().enumerate().map(estimate).collect();
-        for later in 1..outcomes.len() {
-            let (earlier, [(_, Some(own)), ..]) = outcomes.split_at_mut(later) else { continue };
-            earlier
-                .iter_mut()
-                .filter_map(|(_, other)| other.as_mut())
-                .for_each(|other| own.evaluation.resolve_shared_detections(&mut other.evaluation));
-        }
-        outcomes
-    }
-
     /// Brings every follower up to this frame, and starts one for each new figure.
-    pub fn infer(&mut self, evidence: Evidence<'_>, conditions: Conditions) {
+    pub fn infer(&mut self, evidence: Evidence<'_>, conditions: Conditions, crew: Crew<'_>) {
         self.overflowed = false;
         if self.all.is_empty()
             && evidence.detections.heads.is_empty()
@@ -127,23 +87,30 @@ impl Followers {
         {
             return;
         }
-        let outcomes = self.find(evidence, conditions);
-        for (index, estimate) in outcomes.iter().filter_map(|(index, estimate)| Some(((*index)?, estimate))) {
-            match estimate {
-                Some(estimate) => {
-                    self.all[index].update(estimate, &evidence, conditions, &mut self.direction_random)
-                }
-                None => self.all[index].miss(conditions.elapsed_s),
-            }
+        let outcomes = presence::find(&self.all, evidence, conditions, &mut self.chain_random, crew);
+        let mut estimates = [None; MAX_FOLLOWERS];
+        for (index, estimate) in &outcomes {
+            index.inspect(|&index| estimates[index] = estimate.as_ref());
         }
+        let read = self.all.iter_mut().zip(estimates).filter(|(follower, _)| !follower.rest.is_resting);
+        crew.share(read.map(|item| (usize::from(item.1.is_some()), item)), |(follower, estimate)| {
+            match estimate {
+                Some(estimate) => follower.update(
+                    estimate,
+                    &evidence,
+                    Conditions { elapsed_s: follower.rest.unread_s, ..conditions },
+                ),
+                None => follower.miss(conditions.elapsed_s),
+            }
+        });
         for estimate in
             outcomes.iter().filter_map(|(index, estimate)| estimate.as_ref().filter(|_| index.is_none()))
         {
             if self.make_room(estimate.evaluation.shape.head.size) {
                 let mut follower =
-                    Follower::new(self.next_key, estimate.at, evidence.skin.prior, evidence.tuning);
+                    Follower::new(self.next_key, estimate.at, &evidence, self.direction_random.fork());
                 self.next_key = self.next_key.wrapping_add(1);
-                follower.update(estimate, &evidence, conditions, &mut self.direction_random);
+                follower.update(estimate, &evidence, conditions);
                 let _ = self.all.push(follower);
             }
         }
@@ -167,15 +134,17 @@ impl Followers {
     /// Reads the eyes of at most `quota` of those who show them, beginning with who has waited longest.
     pub fn read_eyes(
         &mut self,
-        detector: &mut Detector<'_>,
-        pyramid: &Pyramid<'_>,
+        (tools, crew): (&mut [Tools<'_>; MAX_THREADS], Crew<'_>),
+        (pyramid, side): (&Pyramid<'_>, Side),
         quota: usize,
         tuning: &Tuning,
     ) {
         let mut waiting: Vec<&mut Follower, MAX_FOLLOWERS> = Vec::new();
         for follower in self.all.iter_mut().filter(|follower| follower.observation.present) {
             match follower.orientation.head {
-                Some(direction) if !detector.may_show_eyes(pyramid, follower.shape().head, direction) => {
+                Some(direction)
+                    if !tools[0].detector.may_show_eyes(pyramid, follower.shape().head, direction) =>
+                {
                     follower.eyes.forget();
                 }
                 Some(_) if follower.observation.pose_is_clear => _ = waiting.push(follower),
@@ -183,9 +152,9 @@ impl Followers {
             }
         }
         waiting.sort_unstable_by_key(|follower| (-follower.eyes.untried_s, follower.key));
-        for follower in waiting.into_iter().take(quota) {
-            follower.eyes.observe(detector.eyes(pyramid, follower.shape().head), tuning);
-        }
+        crew.share_with(tools, waiting.into_iter().take(quota).map(|item| (1, item)), |tools, follower| {
+            follower.eyes.observe(tools.detector.eyes(pyramid, follower.shape().head, side), tuning);
+        });
     }
 
     /// Fills `samples` with one for each figure whose place this frame showed, and gives their number.
@@ -195,6 +164,7 @@ impl Followers {
         (background, screens): (&Background<'_>, &Screens),
         Conditions { time_ms, elapsed_s, young_background, .. }: Conditions,
         samples: &mut [Sample],
+        crew: Crew<'_>,
     ) -> usize {
         let (seen, tuning) = (|follower: &Follower| follower.observation.located, evidence.tuning);
         let shapes: Vec<(u32, Shape), MAX_FOLLOWERS> = self
@@ -207,7 +177,8 @@ impl Followers {
             .iter_mut()
             .filter(|follower| !seen(follower))
             .for_each(|follower| follower.cutter.skip(elapsed_s));
-        for (follower, sample) in self.all.iter_mut().filter(|follower| seen(follower)).zip(samples) {
+        let items = self.all.iter_mut().filter(|follower| seen(follower)).zip(samples);
+        crew.share(items.map(|item| (1, item)), |(follower, sample)| {
             let shape = follower.shape();
             let touching =
                 shapes.iter().filter(|(key, other)| *key != follower.key && other.body.touches(&shape.body));
@@ -228,7 +199,7 @@ impl Followers {
                     .signs(follower, &opacity),
                 clothes,
             };
-        }
+        });
         shapes.len()
     }
 

@@ -33,6 +33,13 @@ pub struct Estimate {
     pub pose: PoseWeights,
 }
 
+impl Estimate {
+    /// Of a figure that rests. It serves only to keep that figure's detections from others.
+    pub fn held(at: Coordinates, evaluation: Evaluation) -> Self {
+        Self { at, evaluation, colours: Histogram::EMPTY, pose: PoseWeights::UNIFORM }
+    }
+}
+
 /// The detections behind an [`Estimate`].
 pub struct Support<'a> {
     pub seen: &'a Evaluation,

@@ -20,7 +20,7 @@ use crate::capacity::MAX_SIGHTINGS;
 use crate::cues::head_net::HeadReading;
 use crate::cues::silhouette::silhouette_fit;
 use crate::cues::skin::{SkinColour, SkinModel};
-use crate::inference::sampler::{Change, Likelihood, MAX_CANDIDATES, Set};
+use crate::inference::sampler::{Change, Likelihood, MAX_CANDIDATES, Set, members};
 use crate::math::{exp, ln_ratio};
 use crate::picture::cells::Cells;
 use crate::picture::foreground::map::ForegroundMap;
@@ -104,6 +104,7 @@ pub struct Evidence<'a> {
     pub site: &'a Site,
 }
 
+#[derive(Clone)]
 pub struct Scene<'a> {
     evidence: Evidence<'a>,
     appearances: &'a [Appearance<'a>],
@@ -159,14 +160,21 @@ impl<'a> Scene<'a> {
         }
     }
 
+    /// The other candidates who may hide one of a set, or be hidden by one.
+    pub fn neighbours(&self, set: Set) -> Set {
+        let touching = self.fronts.iter().enumerate().map(|(index, &fronts)| match set >> index & 1 {
+            0 => Set::from(fronts & set != 0) << index,
+            _ => fronts,
+        });
+        touching.fold(0, |all, more| all | more) & !set
+    }
+
     /// Scores a figure behind the people now present before `index`.
     fn evaluate(&self, index: usize, figure: Figure) -> (Evaluation, BodyView) {
         let Evidence { pyramid, map, perspective, tuning, .. } = self.evidence;
         let (appearance, shape, layout) = (&self.appearances[index], Shape::of(&figure.at), map.layout);
         let mut nearer: Vec<Shape, MAX_CANDIDATES> = Vec::new();
-        for other in
-            (0..index).filter(|&other| self.fronts[index] >> other & 1 == 1 && self.people[other].is_some())
-        {
+        for other in members(self.fronts[index]).filter(|&other| self.people[other].is_some()) {
             let front = &self.appearances[other].expected;
             if front.body.touches(&shape.body) {
                 let _ = nearer.push(*front);
@@ -272,6 +280,11 @@ impl<'a> Scene<'a> {
     fn pose_term(&self, person: &Evaluation, exemplar: usize) -> Fx {
         self.texture(person, exemplar).map_or(Fx::ZERO, |(top, bottom)| ln_ratio(top, bottom))
             + self.skin_term(person, exemplar)
+    }
+
+    /// Where a candidate is whom the chain has not moved, and what is seen there.
+    pub fn held(&self, index: usize) -> Option<(Coordinates, Evaluation)> {
+        self.people[index].map(|person| (person.figure.at, person))
     }
 
     /// Fixes a candidate at the point estimate, and says what is seen there. Call it nearest first.

@@ -34,6 +34,15 @@ pub const MAX_CANDIDATES: usize = MAX_FOLLOWERS + MAX_NEWCOMERS;
 pub type Set = u128;
 const _: () = assert!(MAX_CANDIDATES <= Set::BITS as usize);
 
+/// The indices in a set, from the least.
+pub fn members(mut set: Set) -> impl Iterator<Item = usize> {
+    core::iter::from_fn(move || {
+        let least = (set != 0).then(|| set.trailing_zeros() as usize)?;
+        set &= set - 1;
+        Some(least)
+    })
+}
+
 /// Gives a candidate a figure, or takes it away.
 pub type Change = (usize, Option<Figure>);
 
@@ -51,21 +60,25 @@ pub struct Chain<'a, L> {
     random: &'a mut Random,
     tuning: &'a Tuning,
     figures: [Option<Figure>; MAX_CANDIDATES],
-    /// The candidates that have a figure.
+    /// The free candidates that have a figure.
     present: Set,
+    /// The candidates that moves may change.
+    free: Set,
     swap_pairs: Vec<[u8; 2], { swap::MAX_PAIRS }>,
     sums: SampleSums,
 }
 
 impl<'a, L: Likelihood> Chain<'a, L> {
-    /// Starts from the people of the last frame, each where the evidence suggests.
+    /// Starts from the people of the last frame, each where the evidence suggests. Those who are `held` stay so, and
+    /// those who are not `free` either are left out.
     pub fn new(
         candidates: &'a [Candidate],
+        [free, held]: [Set; 2],
         likelihood: &'a mut L,
         random: &'a mut Random,
         tuning: &'a Tuning,
     ) -> Self {
-        let (figures, swap_pairs) = ([None; MAX_CANDIDATES], swap::neighbours(candidates));
+        let (figures, swap_pairs) = ([None; MAX_CANDIDATES], swap::neighbours(candidates, free));
         let mut chain = Self {
             candidates,
             likelihood,
@@ -73,11 +86,12 @@ impl<'a, L: Likelihood> Chain<'a, L> {
             tuning,
             figures,
             present: 0,
+            free,
             swap_pairs,
             sums: SampleSums::default(),
         };
-        for (index, candidate) in candidates.iter().enumerate().filter(|(_, candidate)| candidate.was_present)
-        {
+        for index in members(free | held).filter(|&index| candidates[index].was_present) {
+            let candidate = &candidates[index];
             let figure = Figure { at: candidate.guide.mean, exemplar: candidate.poses.draw(chain.random) };
             chain.likelihood.apply(&[(index, Some(figure))]);
             chain.set(index, Some(figure));
@@ -87,6 +101,7 @@ impl<'a, L: Likelihood> Chain<'a, L> {
 
     /// Runs the chain, discards its first quarter as burn-in, and summarises the rest.
     pub fn run(mut self, steps: usize) -> Estimates {
+        self.admit_the_likely();
         for step in 0..steps {
             self.step();
             if step >= steps / 4 {
@@ -121,17 +136,16 @@ impl<'a, L: Likelihood> Chain<'a, L> {
     fn set(&mut self, index: usize, figure: Option<Figure>) {
         self.sums.settle(index, self.figures[index]);
         self.figures[index] = figure;
-        self.present = self.present & !(1 << index) | Set::from(figure.is_some()) << index;
+        self.present = (self.present & !(1 << index) | Set::from(figure.is_some()) << index) & self.free;
     }
 
     fn absent(&self) -> Set {
-        !self.present & Set::MAX.checked_shr(Set::BITS - self.candidates.len() as u32).unwrap_or(0)
+        self.free & !self.present
     }
 
     /// One member of a set, uniformly.
-    fn pick(&mut self, mut set: Set) -> Option<usize> {
-        (0..self.random.below(set.count_ones() as usize)).for_each(|_| set &= set - 1);
-        (set != 0).then(|| set.trailing_zeros() as usize)
+    fn pick(&mut self, set: Set) -> Option<usize> {
+        members(set).nth(self.random.below(set.count_ones() as usize))
     }
 
     fn pick_present(&mut self) -> Option<(usize, Figure)> {

@@ -7,7 +7,7 @@
 use heapless::Vec;
 
 use super::candidate::Candidate;
-use super::{Chain, Likelihood, MAX_CANDIDATES};
+use super::{Chain, Likelihood, MAX_CANDIDATES, Set, members};
 use crate::Fx;
 use crate::state::figure::Figure;
 use crate::state::figure::axis::{LOG_SIZE, X, Y};
@@ -15,14 +15,14 @@ use crate::state::figure::axis::{LOG_SIZE, X, Y};
 pub const MAX_PAIRS: usize = 2 * MAX_CANDIDATES;
 
 /// The pairs that are near enough to be confused.
-pub fn neighbours(candidates: &[Candidate]) -> Vec<[u8; 2], MAX_PAIRS> {
+pub fn neighbours(candidates: &[Candidate], free: Set) -> Vec<[u8; 2], MAX_PAIRS> {
     let near = |&[a, b]: &[usize; 2]| {
         let (a, b) = (&candidates[a].prior, &candidates[b].prior);
         let close =
             |&axis: &usize| a.mean[axis].dist(b.mean[axis]) < (a.deviation[axis] + b.deviation[axis]) * 4;
         [X, Y, LOG_SIZE].iter().all(close)
     };
-    let pairs = (0..candidates.len()).flat_map(|a| (0..a).map(move |b| [a, b]));
+    let pairs = members(free).flat_map(|a| members(free & ((1 << a) - 1)).map(move |b| [a, b]));
     pairs.filter(near).take(MAX_PAIRS).map(|pair| pair.map(|index| index as u8)).collect()
 }
 

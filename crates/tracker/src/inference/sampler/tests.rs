@@ -109,7 +109,7 @@ fn exact() -> ([f64; 8], f64) {
 fn the_chain_recovers_a_known_posterior() {
     const STEPS: u32 = 3_000_000;
     let (candidates, mut toy, mut random) = (candidates(), Toy::default(), Random::new(8));
-    let mut chain = Chain::new(&candidates, &mut toy, &mut random, &Tuning::DEFAULT);
+    let mut chain = Chain::new(&candidates, [0b111, 0], &mut toy, &mut random, &Tuning::DEFAULT);
     assert_eq!(chain.swap_pairs.len(), 3);
     let (mut sets, mut sums) = ([0.0; 8], [0.0; 4]);
     for _ in 0..STEPS {

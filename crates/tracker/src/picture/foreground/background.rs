@@ -1,10 +1,9 @@
 //! The model of the empty scene: its exposure, what it learns, and when it starts again.
 
-use core::ops::Range;
-
 use bytemuck::Zeroable;
 use heapless::Vec;
 
+use crate::math::crew::Crew;
 use crate::math::kernels::mixture::{MODES, Mode, Rates, Tolerance, class, is_unchanged, step};
 use crate::math::ratio;
 use crate::math::workspace::{Workspace, words};
@@ -96,7 +95,7 @@ impl<'a> Background<'a> {
     }
 
     /// Classifies every cell and learns from the uncovered ones.
-    pub fn update(&mut self, cells: &Cells<'_>, elapsed_s: Fx) {
+    pub fn update(&mut self, cells: &Cells<'_>, elapsed_s: Fx, crew: Crew<'_>) {
         if self.scene_change_s > self.tuning.scene_change_s {
             self.start_again();
             self.resets += 1;
@@ -115,25 +114,18 @@ impl<'a> Background<'a> {
             ..rates
         };
         self.turn = (self.turn + 1) % TURNS;
-        let per_row = self.layout.stride / 8;
-        for first in (0..self.blocks.len()).step_by(per_row) {
-            let gain = self.match_row(first..first + per_row, cells, rates.gain);
-            let (rates, seldom) = (Rates { gain, ..rates }, Rates { gain, ..seldom });
-            let span = 8 * first..8 * (first + per_row);
-            let [luma, blue, red] = cells.planes.map(|plane| plane[span.clone()].as_chunks::<8>().0);
-            let classes = self.classes[span.clone()].as_chunks_mut::<8>().0.iter_mut();
-            let outputs = classes.zip(self.covered[span].as_chunks::<8>().0);
-            let blocks = self.blocks[first..first + per_row].iter_mut().zip(outputs);
-            let all = blocks.zip(luma.iter().zip(blue).zip(red)).enumerate();
-            for (column, ((block, (classes, covered)), ((luma, blue), red))) in all {
-                let (index, cells) = (first + column, [luma, blue, red].map(<[u8; 8]>::as_slice));
-                *classes = match is_unchanged(block, cells, gain) {
-                    false => step(block, cells, covered, rates),
-                    true if index % TURNS == self.turn => step(block, cells, covered, seldom),
-                    true => [class::BACKGROUND; 8],
-                };
+        let (Layout { stride, rows, .. }, covered, turn) = (self.layout, &*self.covered, self.turn);
+        let band = crew.band(rows) * stride;
+        let bands =
+            self.blocks.chunks_mut(band / 8).zip(self.classes.chunks_mut(band)).zip((0..).step_by(band));
+        crew.share(bands.map(|item| (1, item)), |((blocks, classes), first)| {
+            let rows = blocks.chunks_exact_mut(stride / 8).zip(classes.chunks_exact_mut(stride));
+            for ((blocks, classes), first) in rows.zip((first..).step_by(stride)) {
+                let [luma, blue, red] = cells.planes;
+                let inputs = [luma, blue, red, covered].map(|plane| plane[first..][..stride].as_chunks().0);
+                update_row(blocks, inputs, [rates, seldom], (first / 8 + TURNS - turn) % TURNS, classes);
             }
-        }
+        });
 
         let (mut free, mut changed) = (0u32, 0u32);
         // Counting in bytes takes sixteen cells at once.
@@ -162,37 +154,14 @@ impl<'a> Background<'a> {
         }
     }
 
-    /// The gain that would make a block's first cell match the model, if that cell is free and can tell.
-    fn gain_at(&self, block: usize, cells: &Cells<'_>) -> Option<i32> {
-        let (mode, luma) = (&self.blocks[block][0], i32::from(cells.planes[0][8 * block]));
-        (self.covered[8 * block] == 0 && mode.weight[0] > 0 && (8..248).contains(&luma))
-            .then(|| (i32::from(mode.colour[0][0]) * (UNIT_GAIN >> 4) / luma).clamp(0, 4 * UNIT_GAIN - 1))
-    }
-
-    /// The gain of one row of blocks. Under a flickering lamp, a rolling shutter exposes each row differently.
-    /// It is the frame's own unless most of the row agrees on another, which no person would bring about.
-    fn match_row(&self, row: Range<usize>, cells: &Cells<'_>, frame_gain: i16) -> i16 {
-        const SAMPLES: usize = 9;
-        let sampled = row.clone().step_by(row.len().div_ceil(SAMPLES));
-        let mut gains: Vec<i32, SAMPLES> = sampled.filter_map(|block| self.gain_at(block, cells)).collect();
-        let is_near = |a: i32, b: i32| a.abs_diff(b) < b as u32 / 16;
-        let count = gains.len();
-        if count < 3 || 2 * gains.iter().filter(|&&gain| is_near(gain, frame_gain.into())).count() >= count {
-            return frame_gain;
-        }
-        gains.sort_unstable();
-        let median = gains[count / 2];
-        let agreeing = gains.iter().filter(|&&gain| is_near(gain, median)).count();
-        let is_band = 3 * agreeing >= 2 * count && (UNIT_GAIN / 2..2 * UNIT_GAIN).contains(&median);
-        if is_band { median as i16 } else { frame_gain }
-    }
-
     /// The gain that brings the frame to the model's exposure: the median over free cells.
     fn match_exposure(&mut self, cells: &Cells<'_>) -> i16 {
         const BINS: usize = 128;
         // Counts and sums of the gains, which run up to four.
         let mut histogram = [(0i32, 0i32); BINS];
-        for gain in (0..self.blocks.len()).step_by(3).filter_map(|block| self.gain_at(block, cells)) {
+        let gain =
+            |block: usize| gain_at(&self.blocks[block], cells.planes[0][8 * block], self.covered[8 * block]);
+        for gain in (0..self.blocks.len()).step_by(3).filter_map(gain) {
             let (count, sum) = &mut histogram[gain as usize * BINS / (4 * UNIT_GAIN) as usize];
             (*count, *sum) = (*count + 1, *sum + gain);
         }
@@ -220,6 +189,55 @@ impl<'a> Background<'a> {
     }
 }
 
+/// The gain that would make a block's first cell match the model, if that cell is free and can tell.
+fn gain_at([mode, ..]: &[Mode; MODES], luma: u8, covered: u8) -> Option<i32> {
+    (covered == 0 && mode.weight[0] > 0 && (8..248).contains(&luma)).then(|| {
+        (i32::from(mode.colour[0][0]) * (UNIT_GAIN >> 4) / i32::from(luma)).clamp(0, 4 * UNIT_GAIN - 1)
+    })
+}
+
+/// The gain of one row of blocks. Under a flickering lamp, a rolling shutter exposes each row differently.
+/// It is the frame's own unless most of the row agrees on another, which no person would bring about.
+fn match_row(blocks: &[[Mode; MODES]], luma: &[[u8; 8]], covered: &[[u8; 8]], frame_gain: i16) -> i16 {
+    const SAMPLES: usize = 9;
+    let sampled = (0..blocks.len()).step_by(blocks.len().div_ceil(SAMPLES));
+    let mut gains: Vec<i32, SAMPLES> =
+        sampled.filter_map(|at| gain_at(&blocks[at], luma[at][0], covered[at][0])).collect();
+    let is_near = |a: i32, b: i32| a.abs_diff(b) < b as u32 / 16;
+    let count = gains.len();
+    if count < 3 || 2 * gains.iter().filter(|&&gain| is_near(gain, frame_gain.into())).count() >= count {
+        return frame_gain;
+    }
+    gains.sort_unstable();
+    let median = gains[count / 2];
+    let agreeing = gains.iter().filter(|&&gain| is_near(gain, median)).count();
+    let is_band = 3 * agreeing >= 2 * count && (UNIT_GAIN / 2..2 * UNIT_GAIN).contains(&median);
+    if is_band { median as i16 } else { frame_gain }
+}
+
+/// Classifies one row. An unchanged block learns, at the second of the `rates`, when its turn comes round to zero.
+fn update_row(
+    blocks: &mut [[Mode; MODES]],
+    [luma, blue, red, covered]: [&[[u8; 8]]; 4],
+    rates: [Rates; 2],
+    first_turn: usize,
+    classes: &mut [u8],
+) {
+    let gain = match_row(blocks, luma, covered, rates[0].gain);
+    let [rates, seldom] = rates.map(|rates| Rates { gain, ..rates });
+    let blocks = blocks.iter_mut().zip(classes.as_chunks_mut::<8>().0.iter_mut().zip(covered));
+    for (column, ((block, (classes, covered)), ((luma, blue), red))) in
+        blocks.zip(luma.iter().zip(blue).zip(red)).enumerate()
+    {
+        let cells = [luma, blue, red].map(<[u8; 8]>::as_slice);
+        *classes = match is_unchanged(block, cells, gain) {
+            false => step(block, cells, covered, rates),
+            true if (first_turn + column).is_multiple_of(TURNS) => step(block, cells, covered, seldom),
+            true => [class::BACKGROUND; 8],
+        };
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use std::vec;
@@ -244,7 +262,7 @@ mod tests {
             let is_inside = |cell: usize| (inside.left..inside.right).contains(&(cell % layout.stride));
             let luma: Vec<u8> = (0..layout.cells()).map(|cell| luma(cell, is_inside(cell)) as u8).collect();
             let cells = Cells { layout, planes: [&luma, &neutral, &neutral], coloured: false };
-            (0..*frames).for_each(|_| background.update(&cells, fx!(0.04)));
+            (0..*frames).for_each(|_| background.update(&cells, fx!(0.04), Crew::ALONE));
         }
         ([15, 50].map(|column| background.classes[10 * layout.stride + column]), background.resets)
     }

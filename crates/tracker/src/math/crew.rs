@@ -1,0 +1,90 @@
+//! Deals independent items of work out to the caller's threads.
+//!
+//! An item's result may depend only on the item, never on who does it or on what they did before.
+
+use heapless::Vec;
+
+use crate::capacity::{MAX_THREADS, MAX_TRACKLETS};
+use crate::{Job, Threads};
+
+/// The threads that a frame may use.
+#[derive(Clone, Copy, Default)]
+pub struct Crew<'a>(pub Option<&'a dyn Threads>);
+
+impl Crew<'_> {
+    pub const ALONE: Self = Self(None);
+
+    /// Does `work` on each item. Each comes with its cost, in any unit, and the costliest should come first.
+    pub fn share<T: Send>(&self, items: impl IntoIterator<Item = (usize, T)>, work: impl Fn(T) + Sync) {
+        self.share_with(&mut [(); MAX_THREADS], items, |(), item| work(item));
+    }
+
+    /// The same, where each thread needs tools of its own.
+    pub fn share_with<S: Send, T: Send>(
+        &self,
+        tools: &mut [S; MAX_THREADS],
+        items: impl IntoIterator<Item = (usize, T)>,
+        work: impl Fn(&mut S, T) + Sync,
+    ) {
+        let Some(threads) = self.0.filter(|threads| threads.count() > 1) else {
+            return items.into_iter().for_each(|(_, item)| work(&mut tools[0], item));
+        };
+        let mut shares: [(usize, Vec<T, MAX_TRACKLETS>); MAX_THREADS] = [const { (0, Vec::new()) }; _];
+        let count = threads.count().min(MAX_THREADS);
+        for (cost, item) in items {
+            let lightest = (0..count).min_by_key(|&share| shares[share].0).unwrap_or(0);
+            shares[lightest].0 += cost;
+            if let Err(item) = shares[lightest].1.push(item) {
+                work(&mut tools[0], item);
+            }
+        }
+        let (work, dealt) = (&work, shares.iter_mut().filter(|(_, items)| !items.is_empty()));
+        let mut jobs: Vec<_, MAX_THREADS> = dealt
+            .zip(tools)
+            .map(|((_, items), tools)| move || items.drain(..).for_each(|item| work(tools, item)))
+            .collect();
+        match &mut jobs[..] {
+            [] => {}
+            [only] => only(),
+            jobs => {
+                threads.run(&mut jobs.iter_mut().map(|job| job as Job<'_>).collect::<Vec<_, MAX_THREADS>>())
+            }
+        }
+    }
+
+    /// How many of `rows` make one thread's band of a picture.
+    pub fn band(&self, rows: usize) -> usize {
+        rows.div_ceil(self.0.map_or(1, |threads| threads.count().clamp(1, MAX_THREADS))).max(1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct InTurn(usize);
+
+    impl Threads for InTurn {
+        fn count(&self) -> usize {
+            self.0
+        }
+
+        fn run(&self, jobs: &mut [Job<'_>]) {
+            jobs.iter_mut().rev().for_each(|job| job());
+        }
+    }
+
+    #[test]
+    fn every_item_is_done_once_and_the_loads_are_even() {
+        for (threads, loads) in [(0, [24, 0, 0, 0]), (2, [12, 12, 0, 0]), (9, [6; 4])] {
+            let (mut done, mut found) = ([0; 11], [0; MAX_THREADS]);
+            let items = [6, 4, 2, 2, 2, 2, 2, 1, 1, 1, 1].into_iter().zip(&mut done);
+            Crew(Some(&InTurn(threads))).share_with(
+                &mut found,
+                items.map(|(cost, done)| (cost, (cost, done))),
+                |load, (cost, done)| (*load, *done) = (*load + cost, *done + 1),
+            );
+            assert_eq!((done, found), ([1; 11], loads));
+        }
+    }
+}
