@@ -34,14 +34,19 @@ pub struct Jpeg {
 impl Jpeg {
     /// Reads and decodes a frame whose start marker has been read, and stops after its end marker.
     pub fn read(&mut self, input: impl BufRead) -> Result<()> {
+        self.pass_over(input)?;
+        self.decode()
+    }
+
+    /// Reads such a frame, and keeps the last picture.
+    pub fn pass_over(&mut self, input: impl BufRead) -> Result<()> {
         let mut input = input.take(MAX_FRAME_BYTES);
         let copied = self.copy_segments(&mut input);
         ensure!(input.limit() > 0, "it is larger than {} MiB", MAX_FRAME_BYTES >> 20);
         match copied {
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => bail!("it is cut short"),
-            copied => copied?,
+            copied => Ok(copied?),
         }
-        self.decode()
     }
 
     pub fn picture(&self) -> Picture<'_> {

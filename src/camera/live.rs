@@ -20,6 +20,13 @@ pub trait Camera {
 
     fn picture(&self) -> Picture<'_>;
 
+    /// The next frame may keep the last picture if it is stamped less than this after the latest one.
+    fn rest_for(&mut self, _rest: Duration) {}
+
+    fn is_resting(&self) -> bool {
+        false
+    }
+
     /// A pixel's width over its height.
     fn pixel_aspect(&self) -> f64 {
         1.0
@@ -154,6 +161,16 @@ impl<H: Host> Reader for Live<H> {
 
     fn picture(&self) -> Picture<'_> {
         self.session.as_ref().expect("a frame has just come from it").camera.picture()
+    }
+
+    fn rest_until(&mut self, time_ms: u64) {
+        if let Some((session, (latest, _))) = self.session.as_mut().zip(self.latest) {
+            session.camera.rest_for(Duration::from_millis(time_ms).saturating_sub(latest));
+        }
+    }
+
+    fn is_resting(&self) -> bool {
+        self.session.as_ref().is_some_and(|session| session.camera.is_resting())
     }
 
     fn fps(&self) -> f64 {

@@ -24,11 +24,21 @@ pub struct Mjpeg<R> {
     rate: Rate,
     frames_read: u64,
     size: Option<[usize; 2]>,
+    rest_until_ms: u64,
+    is_resting: bool,
 }
 
 impl<R: BufRead> Mjpeg<R> {
     pub fn new(input: R, fps: Option<f64>) -> Self {
-        Self { input, jpeg: Jpeg::default(), rate: Rate(fps), frames_read: 0, size: None }
+        Self {
+            input,
+            jpeg: Jpeg::default(),
+            rate: Rate(fps),
+            frames_read: 0,
+            size: None,
+            rest_until_ms: 0,
+            is_resting: false,
+        }
     }
 
     /// Reads past the next start marker, if there is one.
@@ -52,6 +62,11 @@ impl<R: BufRead> Mjpeg<R> {
         if !self.find_start()? {
             return Ok(false);
         }
+        self.is_resting =
+            self.rate.time_ms(self.frames_read).is_ok_and(|time_ms| time_ms < self.rest_until_ms);
+        if self.is_resting {
+            return self.jpeg.pass_over(&mut self.input).map(|()| true);
+        }
         self.jpeg.read(&mut self.input)?;
         let size @ [width, height] = [self.picture().width(), self.picture().height()];
         ensure!(*self.size.get_or_insert(size) == size, "its size changes to {width}x{height}");
@@ -74,6 +89,14 @@ impl<R: BufRead> Reader for Mjpeg<R> {
         self.jpeg.picture()
     }
 
+    fn rest_until(&mut self, time_ms: u64) {
+        self.rest_until_ms = time_ms;
+    }
+
+    fn is_resting(&self) -> bool {
+        self.is_resting
+    }
+
     fn fps(&self) -> f64 {
         self.rate.nominal_fps()
     }
@@ -88,6 +111,7 @@ mod tests {
     use jpeg_encoder::{ColorType, Encoder, SamplingFactor};
 
     use super::super::testing::{mangle, read_all, rows};
+    use super::{Mjpeg, Reader, Step};
 
     const WIDTH: usize = 70;
     const HEIGHT: usize = 66;
@@ -137,6 +161,18 @@ mod tests {
             assert_shows_ramps(encode(sampling).repeat(2), 2, 3);
         }
         assert_shows_ramps(encode_with(ColorType::Luma, |_| {}), 1, 1);
+    }
+
+    #[test]
+    fn frames_in_a_rest_keep_their_times_and_show_the_last_picture() {
+        let (grey, colour) = (encode_with(ColorType::Luma, |_| {}), encode(SamplingFactor::R_4_2_2));
+        let mut reader = Mjpeg::new(std::io::Cursor::new([grey, colour.repeat(3)].concat()), Some(25.0));
+        let mut seen = Vec::new();
+        while let Step::Frame { time_ms } = reader.advance().unwrap() {
+            seen.push((time_ms, reader.is_resting(), reader.picture().chroma.is_some()));
+            reader.rest_until(110);
+        }
+        assert_eq!(seen, [(0, false, false), (40, true, false), (80, true, false), (120, false, true)]);
     }
 
     #[test]

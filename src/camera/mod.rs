@@ -91,6 +91,14 @@ trait Reader {
     /// The picture of the latest [`Step::Frame`].
     fn picture(&self) -> Picture<'_>;
 
+    /// A frame before this time may keep the last picture, where its own is costly to decode.
+    fn rest_until(&mut self, _time_ms: u64) {}
+
+    /// Whether the latest frame has done so.
+    fn is_resting(&self) -> bool {
+        false
+    }
+
     /// What the input states or was asked for.
     fn fps(&self) -> f64;
 
@@ -119,6 +127,8 @@ pub struct Source {
     reshaper: reshape::Reshaper,
     orienter: orient::Orienter,
     judge: judge::Judge,
+    /// The brightness and the verdict of the latest picture.
+    assessment: (u8, Verdict),
 }
 
 impl Source {
@@ -170,6 +180,7 @@ impl Source {
             reshaper: reshape::Reshaper::default(),
             orienter: orient::Orienter::new(camera),
             judge,
+            assessment: (0, Verdict::Clear),
         }
     }
 
@@ -184,12 +195,21 @@ impl Source {
                 let aspect = self.pixel_aspect.unwrap_or_else(|| self.reader.pixel_aspect());
                 let square = self.reshaper.reshape(stored, aspect).with_context(|| self.name.clone())?;
                 let picture = self.orienter.upright(square);
-                let (brightness, verdict) = self.judge.assess(&picture.luma, time_ms);
+                if !self.reader.is_resting() {
+                    self.assessment = self.judge.assess(&picture.luma, time_ms);
+                }
+                let (brightness, verdict) = self.assessment;
                 Capture::Frame(CapturedFrame { picture, time_ms, brightness, verdict })
             }
             Step::NoCamera { time_ms } => Capture::NoCamera { time_ms },
             Step::End => Capture::End,
         })
+    }
+
+    /// Says that nobody will read the pixels of frames before this time, so they may show the last picture again.
+    pub fn rest_until(&mut self, time_ms: u64) {
+        // A fault that may have begun is timed by every frame.
+        self.reader.rest_until(if self.assessment.1 == Verdict::Clear { time_ms } else { 0 });
     }
 
     /// Whether this is a camera. Anything else is a replay, whose output must repeat.

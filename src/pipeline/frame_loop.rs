@@ -152,6 +152,7 @@ impl<'a> Pipeline<'a> {
                     Ok(Capture::NoCamera { time_ms }) => self.no_camera(*time_ms, Some(&mut tracker)),
                     _ => break,
                 }
+                source.rest_until(tracker.rests_until_ms());
                 self.health.count(source.counters());
                 self.health.explain(source.camera().err());
                 capture = if self.must_stop(shutdown) { Ok(Capture::End) } else { source.capture() };

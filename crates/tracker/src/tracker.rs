@@ -248,7 +248,7 @@ impl<'a> Tracker<'a> {
             follower.is_hinted = follower.patience.is_established
                 && self.reporter.hints.hide(self.site.lens.on_floor_plan([x, Fx::ZERO, z]), tuning);
         }
-        self.followers.advance(time.time_ms, elapsed_s, &self.map, tuning);
+        self.followers.advance(time.time_ms, elapsed_s, &self.map, tuning, crew);
 
         let (pyramid, cells) = self.preprocessor.take(frame, crew);
         if let Some(change) = self.view.update(&pyramid, elapsed_s, tuning) {
@@ -376,12 +376,17 @@ impl<'a> Tracker<'a> {
         Ok(Some((time, &self.samples[..count])))
     }
 
+    /// While the scene is empty, the pixels of frames before this time are not read, so they need not be decoded.
+    pub fn rests_until_ms(&self) -> u64 {
+        self.latest_ms.map_or(0, |latest| latest.saturating_add(self.idle.rest_ms(self.tuning)))
+    }
+
     /// Whether the tracker is idle, and this frame needs no work.
     fn passes_over(&mut self, frame: &Frame<'_>, time_ms: u64) -> bool {
         let Some(since_ms) = self.latest_ms.map(|latest| time_ms.saturating_sub(latest)) else {
             return false;
         };
-        if self.idle.skips(since_ms, self.tuning) {
+        if since_ms < self.idle.rest_ms(self.tuning) {
             return true;
         }
         let is_unchanged = self.idle.passes_over(frame.luma, since_ms, self.tuning);

@@ -208,13 +208,15 @@ tuning! {
     blob_guesses_per_s = 50,
     /// The work of a second, in readings of a network. It bounds the cost of a frame: the proposals get what
     /// following and scanning leave.
-    max_work_per_s = 900,
+    max_work_per_s = 800,
     /// The readings that a frame keeps for the missing, and again for newcomers, for each figure that is followed.
     spare_work_per_figure = 0.25,
     /// The readings that cost as much as a whole tile of the proposal network.
     tile_work = 6,
     /// The readings that cost as much as one person in the chain.
     person_work = 1.2,
+    /// The same for regrouping their tracklets, in the frames that do it.
+    regroup_work = 0.4,
     /// The readings that cost as much as one use of the head lock.
     lock_work = 3,
     /// Someone who was detected within this many seconds is looked for however little work is left.

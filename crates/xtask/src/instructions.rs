@@ -1,13 +1,15 @@
-//! What a frame costs: aarch64 instructions under qemu-user, and CPU time on this machine.
+//! What a frame costs: aarch64 instructions under qemu-user.
 //!
 //! The clip is fed as Y4M on standard input. A frame's cost is all that runs from the read that
 //! completes it to the read that completes the next. The first frame also starts the tracker, so
 //! it is left out.
+//!
+//! At the trace level, the firmware makes the jobs of four threads, does them in turn, and logs where each begins.
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use xshell::{Cmd, cmd};
@@ -16,28 +18,30 @@ use crate::build;
 use crate::clip::Clip;
 use crate::workspace::Workspace;
 
-/// The cost of one clip.
-pub struct Cost {
-    /// Of each frame but the first, in rising order.
-    instructions: Vec<u64>,
-    /// User and system time of the whole process, divided by the frames.
-    pub host_ms: f64,
-}
+/// Instructions of each frame but the first.
+#[derive(Debug, Default, PartialEq)]
+pub struct Counts(Vec<u64>);
 
-impl Cost {
+impl Counts {
     pub fn mean(&self) -> u64 {
-        self.instructions.iter().sum::<u64>() / self.instructions.len() as u64
+        self.0.iter().sum::<u64>() / self.0.len() as u64
     }
 
     /// By nearest rank.
     pub fn percentile(&self, percent: usize) -> u64 {
-        self.instructions[(percent * self.instructions.len()).div_ceil(100).max(1) - 1]
+        *self.0.clone().select_nth_unstable((percent * self.0.len()).div_ceil(100).max(1) - 1).1
     }
+}
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Cost {
+    pub all_threads: Counts,
+    /// The serial work, and the largest job of each parallel section.
+    pub longest_path: Counts,
 }
 
 pub struct Meter<'a> {
     workspace: &'a Workspace,
-    host: PathBuf,
     aarch64: PathBuf,
     plugin: PathBuf,
     video: PathBuf,
@@ -48,53 +52,44 @@ impl<'a> Meter<'a> {
         let scratch = workspace.scratch("instructions")?;
         let (source, plugin) = (workspace.own_file("c/count.c"), scratch.join("count.so"));
         cmd!(workspace.sh, "cc -O2 -Wall -Werror -shared -fPIC {source} -o {plugin}").quiet().run()?;
-        let (host, aarch64) = (build::host(workspace)?, build::aarch64(workspace)?);
-        Ok(Self { workspace, host, aarch64, plugin, video: scratch.join("clip.y4m") })
+        Ok(Self { workspace, aarch64: build::aarch64(workspace)?, plugin, video: scratch.join("clip.y4m") })
     }
 
     pub fn measure(&self, clip: &Clip) -> Result<Cost> {
-        let Self { workspace, host, aarch64, plugin, video } = self;
+        let Self { workspace, aarch64, plugin, video } = self;
         clip.write_y4m(workspace, video)?;
         let frame_ends = frame_ends(video)?;
-
-        let host_ms = cpu_ms(workspace, host, clip, video)? / frame_ends.len() as f64;
-
-        let log = replay(build::qemu_user(workspace)?.arg("-plugin").arg(plugin).arg(aarch64), clip, video)?;
+        let counted = build::qemu_user(workspace)?.arg("-plugin").arg(plugin).arg(aarch64);
+        let log = replay(counted.env("LOOKCAM_LOG", "warn,lookcam::pipeline::threads=trace"), clip, video)?;
         fs::remove_file(video)?;
-        let mut instructions = per_frame(&log, &frame_ends).context("the replay did not read every frame")?;
-        ensure!(!instructions.is_empty(), "{} has only one frame", clip.name);
-        instructions.sort_unstable();
-        Ok(Cost { instructions, host_ms })
+        ensure!(frame_ends.len() > 1, "{} has only one frame", clip.name);
+        per_frame(&log, &frame_ends).context("the replay did not read every frame")
     }
 }
 
-fn replay(lookcam: Cmd<'_>, clip: &Clip, video: &Path) -> Result<String> {
+/// Returns what it wrote on standard error.
+pub fn replay(lookcam: Cmd<'_>, clip: &Clip, video: &Path) -> Result<String> {
     let replay = lookcam.args(["run", "--source", "-", "--out", "/dev/null", "--config"]).arg(&clip.site);
-    let mut replay = Command::from(replay.env("LOOKCAM_LOG", "warn"));
-    let output = replay.stdin(File::open(video)?).stderr(Stdio::inherit()).output()?;
-    ensure!(output.status.success(), "the replay of {} failed", clip.name);
-    Ok(String::from_utf8(output.stdout)?)
-}
-
-/// The user and system time of a whole replay of `video`, at the clip's site.
-pub fn cpu_ms(workspace: &Workspace, lookcam: &Path, clip: &Clip, video: &Path) -> Result<f64> {
-    let before_ms = children_cpu_ms()?;
-    replay(cmd!(workspace.sh, "{lookcam}"), clip, video)?;
-    Ok((children_cpu_ms()? - before_ms) as f64)
+    let output = Command::from(replay).stdin(File::open(video)?).output()?;
+    let log = String::from_utf8(output.stderr)?;
+    let last_words = || log.lines().rfind(|line| line.contains(char::is_alphabetic)).unwrap_or_default();
+    ensure!(output.status.success(), "the replay of {} failed: {}", clip.name, last_words());
+    Ok(log)
 }
 
 pub fn report(workspace: &Workspace, clips: &[Clip]) -> Result<()> {
     let meter = Meter::new(workspace)?;
-    println!("Per frame: millions of aarch64 instructions, and milliseconds of this machine's CPU");
-    println!(
-        "{:<20}{:>8}{:>8}{:>8}{:>8}{:>8}{:>9}",
-        "clip", "frames", "mean", "median", "99th", "most", "host ms"
-    );
+    println!("Millions of aarch64 instructions a frame, on all threads and then on the longest path of four");
+    let heads = ["mean", "median", "99th", "most"].map(|head| format!("{head:>8}")).concat();
+    println!("{:<20}{heads}{heads}", "clip");
     for clip in clips {
-        let cost = meter.measure(clip)?;
-        let counts = [cost.mean(), cost.percentile(50), cost.percentile(99), cost.percentile(100)];
-        let millions = counts.map(|count| format!("{:>8.2}", count as f64 / 1e6)).concat();
-        println!("{:<20}{:>8}{millions}{:>9.2}", clip.name, cost.instructions.len() + 1, cost.host_ms);
+        let Cost { all_threads, longest_path } = meter.measure(clip)?;
+        let [all, longest] = [all_threads, longest_path].map(|counts| {
+            let figures =
+                [counts.mean(), counts.percentile(50), counts.percentile(99), counts.percentile(100)];
+            figures.map(|count| format!("{:>8.2}", count as f64 / 1e6)).concat()
+        });
+        println!("{:<20}{all}{longest}", clip.name);
     }
     Ok(())
 }
@@ -109,23 +104,42 @@ pub fn frame_ends(video: &Path) -> Result<Vec<u64>> {
     Ok((header.len() as u64 + frame..=fs::metadata(video)?.len()).step_by(frame as usize).collect())
 }
 
-/// From the plugin's lines of bytes and instructions so far. The last is the read that met the end.
-fn per_frame(log: &str, frame_ends: &[u64]) -> Option<Vec<u64>> {
-    let parse =
-        |line: &str| line.split_once(' ').and_then(|(bytes, ran)| bytes.parse().ok().zip(ran.parse().ok()));
-    let reads: Vec<(u64, u64)> = log.lines().map(parse).collect::<Option<_>>()?;
-    let completing =
-        frame_ends.iter().map(|&end| reads.get(reads.partition_point(|&(bytes, _)| bytes < end)));
-    let marks: Vec<u64> =
-        completing.chain([reads.last()]).map(|read| Some(read?.1)).collect::<Option<_>>()?;
-    Some(marks.windows(2).skip(1).map(|pair| pair[1] - pair[0]).collect())
+/// What had been read and run at one of the plugin's lines.
+struct Mark {
+    bytes: u64,
+    ran: u64,
+    /// How much of that other threads would have run meanwhile.
+    aside: u64,
 }
 
-/// `cutime` and `cstime` of proc(5), which count hundredths of a second.
-fn children_cpu_ms() -> Result<u64> {
-    let stat = fs::read_to_string("/proc/self/stat")?;
-    let after_name = stat.rsplit_once(") ").context("cannot read /proc/self/stat")?.1;
-    after_name.split(' ').skip(13).take(2).map(|ticks| Ok(10 * ticks.parse::<u64>()?)).sum()
+fn marks(log: &str) -> Vec<Mark> {
+    let (mut marks, mut job_starts, mut aside, mut said) = (Vec::new(), Vec::new(), 0, "");
+    for line in log.lines() {
+        let numbers = line.split_once(' ').and_then(|(bytes, ran)| bytes.parse().ok().zip(ran.parse().ok()));
+        let Some((bytes, ran)) = numbers else {
+            said = line;
+            continue;
+        };
+        job_starts.extend(said.contains("job").then_some(ran));
+        if said.ends_with("the jobs have ended") {
+            let jobs = job_starts.windows(2).map(|pair| pair[1] - pair[0]);
+            aside += jobs.clone().sum::<u64>() - jobs.max().unwrap_or(0);
+            job_starts.clear();
+        }
+        marks.push(Mark { bytes, ran, aside });
+        said = "";
+    }
+    marks
+}
+
+/// The last mark is at or after the read that met the end.
+fn per_frame(log: &str, frame_ends: &[u64]) -> Option<Cost> {
+    let marks = marks(log);
+    let completing = frame_ends.iter().map(|&end| marks.get(marks.partition_point(|mark| mark.bytes < end)));
+    let ends: Vec<&Mark> = completing.chain([marks.last()]).collect::<Option<_>>()?;
+    let counts =
+        |of: fn(&Mark) -> u64| Counts(ends.windows(2).skip(1).map(|it| of(it[1]) - of(it[0])).collect());
+    Some(Cost { all_threads: counts(|mark| mark.ran), longest_path: counts(|mark| mark.ran - mark.aside) })
 }
 
 #[cfg(test)]
@@ -133,9 +147,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_frame_costs_what_runs_until_the_next_is_complete() {
-        let log = "10 5\n100 1000\n150 9000\n200 9010\n300 9500\n300 9800\n";
-        assert_eq!(per_frame(log, &[100, 200, 300]), Some(vec![490, 300]));
+    fn a_frame_costs_what_runs_until_the_next_is_complete_and_its_path_has_only_the_largest_job() {
+        let log = "10 5\n100 1000\n150 9000\n200 9010\n\
+                   a job begins\n200 9100\na job begins\n200 9150\nthe jobs have ended\n200 9400\n\
+                   300 9500\n300 9800\n";
+        let cost = Cost { all_threads: Counts(vec![490, 300]), longest_path: Counts(vec![440, 300]) };
+        assert_eq!(per_frame(log, &[100, 200, 300]), Some(cost));
         assert_eq!(per_frame(log, &[100, 200, 300, 400]), None);
     }
 }

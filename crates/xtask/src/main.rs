@@ -169,13 +169,13 @@ enum Task {
     /// Hold instructions, memory and size to the budgets in memory/ (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask budget --growth")]
     Budget(budget::Options),
-    /// Count aarch64 instructions and host CPU time per frame
+    /// Count aarch64 instructions per frame, in all and on the longest path
     #[command(after_help = "Example:\n  cargo xtask instructions demo")]
     Instructions {
         /// Clip folders [default: demo]
         clips: Vec<PathBuf>,
     },
-    /// Time this machine's CPU beside the BlazeFace peer, and on MJPEG beside Y4M (needs ../shared)
+    /// Time lookcam beside BlazeFace, on MJPEG and on two cores, and fail if it misses a target (needs ../shared)
     #[command(after_help = "Example:\n  cargo xtask speed")]
     Speed {
         /// The folder that holds `data/` and `bench/`
@@ -229,7 +229,7 @@ fn dispatch(workspace: &Workspace, task: Task) -> Result<()> {
         Task::HubPages => hub::pages(workspace),
         Task::HubBenchmark { parts } => hub::benchmark(workspace, &parts),
         Task::Soak { binary, minutes } => soak::check(workspace, &binary, minutes),
-        Task::Speed { reference } => speed::report(workspace, &reference),
+        Task::Speed { reference } => speed::check(workspace, &reference),
         Task::Instructions { clips } => instructions::report(workspace, &Clip::open_all(workspace, &clips)?),
     }
 }

@@ -33,6 +33,9 @@ pub struct V4l2 {
     decoder: Decoder,
     /// Kept from the driver while its picture is in use.
     held: Option<Filled>,
+    /// The stamp of the latest frame, if it was sound, and for how long after it none need be decoded.
+    rest: Option<(Duration, Duration)>,
+    is_resting: bool,
     pixel_aspect: f64,
     description: String,
 }
@@ -72,7 +75,16 @@ impl V4l2 {
         let pixel_aspect = device.pixel_aspect(mode.format.size).unwrap_or(1.0);
         let kind = if is_multi_planar(node.identity.capabilities) { ", multi-planar" } else { "" };
         let description = format!("{name}, {width}x{height} {}{rate}{kind}", mode.format.code.escape_ascii());
-        Ok(Self { buffers, device, decoder, held: None, pixel_aspect, description })
+        Ok(Self {
+            buffers,
+            device,
+            decoder,
+            held: None,
+            rest: None,
+            is_resting: false,
+            pixel_aspect,
+            description,
+        })
     }
 
     /// Takes all that has queued up, and gives back all but the newest.
@@ -114,11 +126,17 @@ impl V4l2 {
             let skipped = sequence.saturating_sub(previous.sequence).saturating_sub(1);
             counters.dropped += u64::from(skipped).saturating_sub(counters.damaged - damaged_before);
         }
-        if let Err(error) = self.decode() {
+        let is_in_rest = |(latest, rest)| stamp > latest && stamp - latest < rest;
+        self.is_resting =
+            self.rest.take().is_some_and(is_in_rest) && matches!(self.decoder, Decoder::Jpeg(_));
+        if !self.is_resting
+            && let Err(error) = self.decode()
+        {
             log::debug!("a frame is damaged: {error:#}");
             counters.damaged += 1;
             return Ok(None);
         }
+        self.rest = Some((stamp, Duration::ZERO));
         Ok(Some(stamp))
     }
 }
@@ -147,6 +165,14 @@ impl Camera for V4l2 {
             }
             Decoder::Jpeg(jpeg) => jpeg.picture(),
         }
+    }
+
+    fn rest_for(&mut self, rest: Duration) {
+        self.rest = self.rest.map(|(stamp, _)| (stamp, rest));
+    }
+
+    fn is_resting(&self) -> bool {
+        self.is_resting
     }
 
     fn pixel_aspect(&self) -> f64 {

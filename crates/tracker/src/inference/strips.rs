@@ -34,6 +34,7 @@ mod tests {
         let of = |places: &[i32]| strips(places.iter().copied().map(Fx::from_num).enumerate());
         assert_eq!(of(&[]), [0]);
         assert_eq!(of(&[90, 10, 50]), [0b111]);
-        assert_eq!(of(&[10, 20, 30, 40, 50, 51, 70, 80, 90, 100]), [0b00_0011_1111, 0b11_1100_0000]);
+        let crowd = [10, 20, 30, 40, 50, 60, 70, 80, 81, 100, 110, 120, 130, 140, 150, 160];
+        assert_eq!(of(&crowd), [0x01ff, 0xfe00]);
     }
 }

@@ -11,6 +11,7 @@ use super::frame_time::FrameTime;
 use crate::capacity::{MAX_DELAY_FRAMES, MAX_FOLLOWERS, MAX_TRACKLETS};
 use crate::identity::grouping::Slot;
 use crate::math::workspace::{Workspace, words};
+use crate::site::lens::Point;
 use crate::state::figure::Coordinates;
 use crate::tracklets::sample::{Bearing, Walk};
 use crate::{DELAY_MS, Error};
@@ -23,6 +24,8 @@ pub struct Sighting {
     pub node: u32,
     pub follower: u32,
     pub at: Coordinates,
+    /// Where `at` is in the room.
+    pub place: Point,
     pub walk: Walk,
     pub bearing: Bearing,
     pub emissions: Emissions,

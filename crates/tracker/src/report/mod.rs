@@ -27,6 +27,7 @@ use crate::picture::Layout;
 use crate::site::Site;
 use crate::site::hints::Hints;
 use crate::site::lens::Lens;
+use crate::state::figure::Shape;
 use crate::tracklets::sample::Sample;
 use crate::tuning::Tuning;
 use crate::{Error, Event, Fx, Person, Present, Settings};
@@ -93,7 +94,8 @@ impl<'a> Reporter<'a> {
             let node = identity.add(sample, time.time_ms, seconds(time.elapsed_ms))? as u32;
             let (&Sample { follower, at, walk, bearing, .. }, emissions) = (sample, judge.emissions(sample));
             filed += 1;
-            Some(Sighting { node, follower, at, walk, bearing, emissions })
+            let place = judge.site.lens.locate_figure(&Shape::of(&at));
+            Some(Sighting { node, follower, at, place, walk, bearing, emissions })
         };
         delay.push(time, samples.iter().filter_map(sighting));
         self.overflowed = filed < samples.len();

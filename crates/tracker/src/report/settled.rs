@@ -223,16 +223,15 @@ impl OpenVisit {
 
 /// Where someone is in the first frame of their trail, and where they are in the rest.
 fn path(at: &Coordinates, trail: &Trail<'_>, judge: &Judge<'_>) -> HeadPath {
-    let locate = |at: &Coordinates| judge.site.lens.locate_figure(&Shape::of(at));
     let mean = |frames: &[(_, Option<&Sighting>)]| -> Option<Point> {
         let (mut sum, mut count) = ([Fx::ZERO; 3], 0);
-        for place in frames.iter().filter_map(|(_, sighting)| Some(locate(&(*sighting)?.at))) {
+        for place in frames.iter().filter_map(|(_, sighting)| Some((*sighting)?.place)) {
             (sum, count) = (core::array::from_fn(|axis| sum[axis].saturating_add(place[axis])), count + 1);
         }
         (count > 0).then(|| sum.map(|total| total / count))
     };
     let (soon, later) =
         trail.split_at(trail.partition_point(|(time, _)| time.time_ms - trail[0].0.time_ms <= STEADY_MS));
-    let now = mean(soon).unwrap_or_else(|| locate(at));
+    let now = mean(soon).unwrap_or_else(|| judge.site.lens.locate_figure(&Shape::of(at)));
     HeadPath { now, later: mean(later).unwrap_or(now) }
 }

@@ -57,12 +57,12 @@ impl Idle {
         self.passed_ms = 0;
     }
 
-    /// Whether a frame that comes this long after the last one that was looked at can be left out unseen.
-    pub fn skips(&self, since_ms: u64, tuning: &Tuning) -> bool {
-        self.reference.is_some() && seconds(since_ms) < tuning.idle_frame_s
+    /// For how long after the last frame that was looked at the next ones are left out unseen.
+    pub fn rest_ms(&self, tuning: &Tuning) -> u64 {
+        self.reference.as_ref().map_or(0, |_| (tuning.idle_frame_s * 1000).round().to_num())
     }
 
-    /// Whether a glance shows that such a frame needs no work.
+    /// Whether a glance shows that a later frame needs no work.
     pub fn passes_over(&mut self, luma: Plane<'_>, since_ms: u64, tuning: &Tuning) -> bool {
         self.passed_ms = self.passed_ms.saturating_add(since_ms);
         self.reference.as_ref().filter(|_| seconds(self.passed_ms) < tuning.idle_work_s).is_some_and(

@@ -137,9 +137,13 @@ impl<'a> Search<'_, 'a> {
             * self.pace()
     }
 
+    fn is_throng(&self) -> bool {
+        self.followed >= THRONG && self.elapsed_s < SHORT_FRAME_S
+    }
+
     /// Regrouping a throng is costly, so that frame leaves most of its search to the frames between.
     fn pace(&self) -> Fx {
-        match (self.followed >= THRONG && self.elapsed_s < SHORT_FRAME_S, self.regroups) {
+        match (self.is_throng(), self.regroups) {
             (false, _) => Fx::ONE,
             (true, true) => fx!(0.4),
             (true, false) => fx!(1.3),
@@ -223,6 +227,9 @@ impl<'a> Search<'_, 'a> {
         let tuning = self.tuning;
         self.work_left +=
             Fx::from_num(self.quota(tuning.max_work_per_s)) - tuning.person_work * self.followed as i32;
+        if self.regroups {
+            self.work_left -= tuning.regroup_work * self.followed as i32;
+        }
         let (mut pursuits, mut scans) = (Vec::new(), Vec::<Scan, MAX_TILES>::new());
         self.plan(queries, (lock, random), &mut pursuits);
         sweep.advance(self.map, (young, self.zeal()), self.elapsed_s * self.effort, tuning);

@@ -57,11 +57,16 @@ impl<'a> Search<'_, 'a> {
         let mut quota = self.quota(self.tuning.proposals_read_per_s * self.zeal());
         while quota > 0 && self.work_left > 0 {
             let affordable = self.work_left.ceil().to_num::<usize>().div_ceil(PROPOSAL_WORK);
-            let batch = self.best_unknown(quota.min(affordable));
+            // A short batch takes as long as a whole one, and a throng's frames have no time to spare.
+            let batch = self.best_unknown(match quota.min(affordable) {
+                count if !self.is_throng() => count,
+                count if count > MAX_THREADS / 2 => MAX_THREADS,
+                _ => 0,
+            });
             if batch.is_empty() {
                 break;
             }
-            quota -= batch.len();
+            quota = quota.saturating_sub(batch.len());
             for (Proposal { head, .. }, is_found) in batch.iter().zip(self.read_batch(&batch, tools)) {
                 if !is_found && self.change_at(*head)[0] < self.tuning.letdown_max_change {
                     self.letdowns.add(*head, self.tuning);

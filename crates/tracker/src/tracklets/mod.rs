@@ -73,8 +73,17 @@ impl Followers {
     }
 
     /// Predicts every figure, and how much of each will show behind the others.
-    pub fn advance(&mut self, time_ms: u64, elapsed_s: Fx, map: &ForegroundMap<'_>, tuning: &Tuning) {
-        self.all.iter_mut().for_each(|follower| follower.advance(time_ms, elapsed_s, tuning));
+    pub fn advance(
+        &mut self,
+        time_ms: u64,
+        elapsed_s: Fx,
+        map: &ForegroundMap<'_>,
+        tuning: &Tuning,
+        crew: Crew<'_>,
+    ) {
+        crew.share(self.all.iter_mut().map(|item| (1, item)), |follower| {
+            follower.advance(time_ms, elapsed_s, tuning)
+        });
         cover::predict(&mut self.all, map, tuning);
     }
 

@@ -51,6 +51,23 @@ fn a_long_gap_ends_visits_and_times_far_from_zero_are_kept() {
 }
 
 #[test]
+fn the_events_are_the_same_while_the_clock_passes_two_to_the_32() {
+    // The tracker has cycles on the clock, so both runs start at one phase of them.
+    const CYCLE_MS: u64 = 6000;
+    let from = |start_ms: u64| {
+        let times = (start_ms..).step_by(FRAME_MS as usize);
+        let outcome = replay_timed(&stated_site(), times.zip(DEMO.iter().cloned()));
+        let rows = outcome.rows.iter().map(|&(time_ms, person)| (time_ms - start_ms, person));
+        let looks = outcome.looks.iter().map(|look| (look.start_ms - start_ms, look.duration_ms));
+        let visits = outcome.visits.iter().map(|visit| (visit.start_ms - start_ms, visit.duration_ms));
+        (Vec::from_iter(rows), Vec::from_iter(looks), Vec::from_iter(visits))
+    };
+    let (early, late) = (from(CYCLE_MS), from((1 << 32) / CYCLE_MS * CYCLE_MS));
+    assert_eq!((&early.1, &early.2, early.1.len()), (&late.1, &late.2, 3));
+    assert!(early.0 == late.0, "the rows differ");
+}
+
+#[test]
 fn any_size_zoom_setting_and_clock_gives_rows_within_the_picture() {
     let (mut bits, mut rows) = (Pcg32::new(1, 1), 0);
     let mut between = |low: i32, high: i32| low + (bits.next_u32() % (high - low + 1) as u32) as i32;

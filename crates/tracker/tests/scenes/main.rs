@@ -6,6 +6,7 @@ mod identity;
 mod likenesses;
 mod limits;
 mod site;
+mod threads;
 #[cfg(feature = "internals")]
 mod tuning;
 

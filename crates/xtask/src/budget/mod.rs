@@ -43,9 +43,9 @@ fn check_growth(workspace: &Workspace, rendered: &Path) -> Result<()> {
         Clip::open(workspace, &rendered.join("linger-1"))?,
         Clip::open(workspace, &rendered.join("passers-1"))?,
     );
-    let people = [1, 2, 4, 8, 16].map(|count| {
+    let people = [1, 2, 4, 8, 16, 32, 64].map(|count| {
         let wall =
-            format!("crop=240:360,scale=80:120,fps={},tile=8x3:nb_frames={count}:color=gray", 25 * count);
+            format!("crop=240:360,scale=80:120,fps={},tile=12x6:nb_frames={count}:color=gray", 25 * count);
         (format!("{count} people"), count, format!("trim=4:9,setpts=PTS-STARTPTS,{wall}"))
     });
     let sizes = [1, 2, 3].map(|times| {
@@ -59,7 +59,7 @@ fn check_growth(workspace: &Workspace, rendered: &Path) -> Result<()> {
     for (clip, keep_site, steps) in [(&linger, false, &people[..]), (&passers, true, &sizes[..])] {
         let mut first = None;
         for (name, times, filter) in steps {
-            let mean = meter.measure(&filtered(workspace, clip, filter, keep_site)?)?.mean();
+            let mean = meter.measure(&filtered(workspace, clip, filter, keep_site)?)?.all_threads.mean();
             println!("{name:<12}{:>8.2} million instructions a frame", mean as f64 / 1e6);
             ensure!(
                 mean <= *first.get_or_insert(mean) * times,
@@ -81,16 +81,20 @@ pub fn check(workspace: &Workspace, options: &Options) -> Result<()> {
     );
     let large = filtered(workspace, &crowd, "trim=end_frame=250,scale=1920:1080", true)?;
     let large_peaks = memory::peaks(workspace, &large)?;
+    let meter = Meter::new(workspace)?;
+    let rush_path =
+        meter.measure(&Clip::open(workspace, &rendered.join("rush-1"))?)?.longest_path.percentile(99);
     // The clip's two empty seconds, repeated for a minute. The costly search after start-up is included.
     let empty = filtered(workspace, &passers, "trim=end_frame=50,loop=29:50,setpts=N/25/TB", true)?;
-    let (meter, peaks) = (Meter::new(workspace)?, memory::peaks(workspace, &crowd)?);
+    let peaks = memory::peaks(workspace, &crowd)?;
     let figures = [
-        ("passers_mean_instructions", meter.measure(&passers)?.mean()),
-        ("empty_mean_instructions", meter.measure(&empty)?.mean()),
-        ("crowd_99th_instructions", meter.measure(&crowd)?.percentile(99)),
+        ("passers_mean_instructions", meter.measure(&passers)?.all_threads.mean()),
+        ("empty_mean_instructions", meter.measure(&empty)?.all_threads.mean()),
+        ("crowd_99th_instructions", meter.measure(&crowd)?.all_threads.percentile(99)),
+        ("rush_99th_path_instructions", rush_path),
         (
             "kiosk_mean_instructions",
-            meter.measure(&Clip::open(workspace, &rendered.join("kiosk-1"))?)?.mean(),
+            meter.measure(&Clip::open(workspace, &rendered.join("kiosk-1"))?)?.all_threads.mean(),
         ),
         ("resident_kib", peaks.resident_kib),
         ("resident_1080p_kib", large_peaks.resident_kib),

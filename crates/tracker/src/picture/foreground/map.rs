@@ -1,7 +1,7 @@
 //! The classified cells, in the forms that the likelihoods and the search can sum quickly.
 
 use bytemuck::cast;
-use wide::{i16x8, u32x4};
+use wide::{i16x8, i32x8, u8x16, u32x4};
 
 use super::background::Background;
 use crate::math::kernels::colour_bins::{COLOUR_BINS, colour_bins};
@@ -17,6 +17,37 @@ use crate::{Error, Fx};
 const VOTES: [i16; 4] = [0, -7, 2, 8];
 /// The bin of cells that are plainly background, which no colour model counts.
 pub const NO_BIN: u8 = COLOUR_BINS as u8;
+
+/// The running sums along eight cells.
+struct BlockSums {
+    votes: i16x8,
+    /// For each cell in turn, of all the change and of the uncovered.
+    change: [i32x8; 2],
+    /// A byte for each cell, which is 1 for plain background.
+    is_plain: u64,
+}
+
+impl BlockSums {
+    /// Each cell has a byte of a word. A product with `ONES` adds up the bytes, and no sum passes 255.
+    #[inline(always)]
+    fn of(classes: [u8; 8], covered: [u8; 8]) -> Self {
+        const ONES: u64 = u64::MAX / 255;
+        const LEAST: i16 = VOTES[class::BACKGROUND as usize];
+        let (classes, is_open) = (u64::from_le_bytes(classes), !u64::from_le_bytes(covered) & ONES);
+        let (low, high) = (classes & ONES, classes >> 1 & ONES);
+        let is_class = [ONES ^ (low | high), low & !high, high & !low, high & low];
+        let votes: u64 = is_class.iter().zip(VOTES).map(|(is, vote)| is * (vote - LEAST) as u64).sum();
+        let change = is_class[2] + 2 * is_class[3];
+        let running = |bytes: u64| cast::<_, u8x16>([bytes.wrapping_mul(ONES).to_le_bytes(), [0; 8]]);
+        let pairs = u8x16::interleave_low(running(change), running(change & (is_open * 255)));
+        Self {
+            votes: i16x8::from_u8x16_low(running(votes))
+                + i16x8::from_array([1, 2, 3, 4, 5, 6, 7, 8]) * LEAST,
+            change: [i16x8::from_u8x16_low(pairs), i16x8::from_u8x16_high(pairs)].map(i32x8::from_i16x8),
+            is_plain: is_class[usize::from(class::BACKGROUND)],
+        }
+    }
+}
 
 pub struct ForegroundMap<'a> {
     pub layout: Layout,
@@ -74,14 +105,15 @@ impl<'a> ForegroundMap<'a> {
                     (*bins, vote) = ([NO_BIN; 8], vote + 8 * step);
                     continue;
                 }
-                let own = colour_bins(cells.from(row * stride + 8 * block));
-                for (lane, (class, covered)) in classes.into_iter().zip(covered[block]).enumerate() {
-                    let change = u32::from(class.saturating_sub(class::BACKGROUND));
-                    vote += VOTES[usize::from(class & 3)];
-                    sums = [sums[0] + change, sums[1] + if covered == 0 { change } else { 0 }];
-                    (votes[lane], below[lane]) = (vote, [above[lane][0] + sums[0], above[lane][1] + sums[1]]);
-                    bins[lane] = if class == class::BACKGROUND { NO_BIN } else { own[lane] };
-                }
+                let block_sums = BlockSums::of(classes, covered[block]);
+                *votes = (i16x8::splat(vote) + block_sums.votes).to_array();
+                let (before, mut own) = (cast::<_, i32x8>([sums; 4]), cast::<_, [i32x8; 2]>(*above));
+                own.iter_mut().zip(block_sums.change).for_each(|(own, change)| *own += before + change);
+                *below = cast(own);
+                (vote, sums) = (votes[7], [0, 1].map(|kind| below[7][kind] - above[7][kind]));
+                let own = u64::from_le_bytes(colour_bins(cells.from(row * stride + 8 * block)));
+                let plain = block_sums.is_plain;
+                *bins = ((own & !(plain * 255)) | (plain * u64::from(NO_BIN))).to_le_bytes();
             }
             votes[columns] = votes[columns - 1];
         }
@@ -140,5 +172,28 @@ impl<'a> ForegroundMap<'a> {
     /// The shares of a box that have changed: in all, and where no tracked person is.
     pub fn changed_shares(&self, cells: CellBox) -> [Fx; 2] {
         [0, 1].map(|kind| ratio(self.sum(cells, kind).into(), 2 * cells.count() as i64))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_blocks_sums_are_those_of_its_cells() {
+        for pattern in 0..1_u32 << 16 {
+            let classes = core::array::from_fn(|cell| (pattern >> (2 * cell) & 3) as u8);
+            let covered = core::array::from_fn(|cell| ((pattern % 251) >> cell & 1) as u8);
+            let (found, mut vote, mut sums) = (BlockSums::of(classes, covered), 0, [0, 0]);
+            for cell in 0..8 {
+                let change = i32::from(classes[cell].saturating_sub(class::BACKGROUND));
+                vote += VOTES[usize::from(classes[cell])];
+                sums = [sums[0] + change, sums[1] + change * i32::from(covered[cell] == 0)];
+                assert_eq!(
+                    (found.votes.to_array()[cell], cast::<_, [[i32; 2]; 8]>(found.change)[cell]),
+                    (vote, sums)
+                );
+            }
+        }
     }
 }
