@@ -25,6 +25,7 @@ use crate::search::letdowns::Letdowns;
 use crate::search::rotation::Rotation;
 use crate::search::scanner::Scanner;
 use crate::search::shortlist::Shortlist;
+use crate::search::strain::Strain;
 use crate::search::sweep::Sweep;
 use crate::search::{Search, Tools};
 use crate::site::Site;
@@ -75,6 +76,7 @@ pub struct Tracker<'a> {
     samples: &'a mut [Sample],
     fixtures: Fixtures,
     rotation: Rotation,
+    strain: Strain,
     reporter: Reporter<'a>,
     letdowns: Letdowns,
     shortlist: Shortlist,
@@ -190,6 +192,7 @@ impl<'a> Tracker<'a> {
             samples: workspace.take(MAX_FOLLOWERS)?,
             fixtures: Fixtures::default(),
             rotation: Rotation::default(),
+            strain: Strain::default(),
             reporter: Reporter::new(settings, layout, (terms, tuning), workspace)?,
             letdowns: Letdowns::default(),
             shortlist: Shortlist::default(),
@@ -294,6 +297,7 @@ impl<'a> Tracker<'a> {
             letdowns: &mut self.letdowns,
             shortlist: &mut self.shortlist,
             rotation: &mut self.rotation,
+            strain: &mut self.strain,
             screens: &mut self.screens,
             detections: &mut self.detections,
             effort: self.effort,

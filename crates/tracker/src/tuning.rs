@@ -208,13 +208,15 @@ tuning! {
     blob_guesses_per_s = 50,
     /// The work of a second, in readings of a network. It bounds the cost of a frame: the proposals get what
     /// following and scanning leave.
-    max_work_per_s = 800,
-    /// The readings that a frame keeps for the missing, and again for newcomers, for each figure that is followed.
+    max_work_per_s = 780,
+    /// The search waits this many seconds for a frame with room. After that, frames do more than their work.
+    peak_s = 0.7,
+    /// The readings that such a frame keeps for the missing, and again for newcomers, for each figure that is followed.
     spare_work_per_figure = 0.25,
     /// The readings that cost as much as a whole tile of the proposal network.
     tile_work = 6,
     /// The readings that cost as much as one person in the chain.
-    person_work = 1.2,
+    person_work = 1.1,
     /// The same for regrouping their tracklets, in the frames that do it.
     regroup_work = 0.4,
     /// The readings that cost as much as one use of the head lock.

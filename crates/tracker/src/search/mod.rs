@@ -14,6 +14,7 @@ pub mod scanner;
 pub mod shortlist;
 #[cfg(feature = "internals")]
 pub mod still;
+pub mod strain;
 pub mod sweep;
 mod tiling;
 
@@ -27,6 +28,7 @@ use self::reader::{Finds, Query, Reader};
 use self::rotation::Rotation;
 use self::scanner::Scanner;
 use self::shortlist::Shortlist;
+use self::strain::Strain;
 use self::sweep::Sweep;
 use self::tiling::SweepTile;
 use crate::capacity::{MAX_FOLLOWERS, MAX_THREADS};
@@ -107,6 +109,7 @@ pub struct Search<'s, 'a> {
     pub letdowns: &'s mut Letdowns,
     pub shortlist: &'s mut Shortlist,
     pub rotation: &'s mut Rotation,
+    pub strain: &'s mut Strain,
     pub screens: &'s mut Screens,
     pub detections: &'s mut Detections,
     /// The share of the usual work to do in looking for newcomers.
@@ -150,10 +153,17 @@ impl<'a> Search<'_, 'a> {
         }
     }
 
-    /// However many figures are followed, some work is left for those that are not, and more in a larger crowd.
+    /// Whether the frame may do more than its work.
+    fn may_overspend(&self) -> bool {
+        self.followed >= THRONG || self.strain.is_lasting(self.tuning)
+    }
+
+    /// However large a crowd is, some work is left for those who are not followed, and more in a larger one.
     fn reserve(&mut self) {
-        let spare = self.tuning.spare_work_per_figure * self.pace() * self.followed as i32;
-        self.work_left = self.work_left.max(Fx::ONE + spare);
+        if self.may_overspend() {
+            let spare = self.tuning.spare_work_per_figure * self.pace() * self.followed as i32;
+            self.work_left = self.work_left.max(Fx::ONE + spare);
+        }
     }
 
     fn reader(&self) -> Reader<'_> {
@@ -207,12 +217,13 @@ impl<'a> Search<'_, 'a> {
             .filter(|query| !is_missing(query))
             .for_each(|query| pursue(query, &mut self.work_left));
         let (missing, count) = (queries.iter().filter(is_missing), queries.iter().filter(is_missing).count());
+        self.strain.observe(self.work_left < tuning.tile_work, self.elapsed_s, tuning);
         self.reserve();
         for query in missing.cycle().skip(self.rotation.turn(count)).take(count) {
-            pursue(query, &mut self.work_left);
             if self.work_left <= 0 {
                 break;
             }
+            pursue(query, &mut self.work_left);
         }
     }
 
@@ -234,7 +245,8 @@ impl<'a> Search<'_, 'a> {
         self.plan(queries, (lock, random), &mut pursuits);
         sweep.advance(self.map, (young, self.zeal()), self.elapsed_s * self.effort, tuning);
         while !scans.is_full()
-            && let Some(tile) = sweep.next_tile(self.work_left / tuning.tile_work, self.map, tuning)
+            && let Some(tile) =
+                sweep.next_tile((self.work_left / tuning.tile_work, self.may_overspend()), self.map, tuning)
         {
             self.work_left -= tile.cost * tuning.tile_work;
             let _ = scans.push(Scan { tile, proposals: Shortlist::default() });

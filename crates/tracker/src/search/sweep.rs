@@ -93,15 +93,20 @@ impl<'a> Sweep<'a> {
     }
 
     /// The most urgent tile, while any is due and the allowance lasts. What is overspent is owed.
-    /// A frame without `room` for two whole tiles hardly overspends.
-    pub fn next_tile(&mut self, room: Fx, map: &ForegroundMap<'_>, tuning: &Tuning) -> Option<SweepTile> {
+    /// A frame without `room` for two whole tiles hardly overspends, and a tile that does not fit waits unless `must_scan`.
+    pub fn next_tile(
+        &mut self,
+        (room, must_scan): (Fx, bool),
+        map: &ForegroundMap<'_>,
+        tuning: &Tuning,
+    ) -> Option<SweepTile> {
         let due = self.tiles.iter_mut().filter(|bits| bits[URGENCY] >= Fx::ONE.to_bits());
         let bits = due.max_by_key(|bits| bits[URGENCY])?;
         let (whole, has_changed) = (unpack(bits), |strip| map.promise(strip)[0] > tuning.sweep_min_change);
         let narrows = self.can_narrow && bits[STALENESS] < Fx::ONE.to_bits();
         let tile = if narrows { whole.narrowed(map.layout.whole(), has_changed) } else { whole };
         let least_share = if room > 2 { fx!(0.5) } else { fx!(0.9) };
-        if self.allowance <= tile.cost * least_share {
+        if self.allowance <= tile.cost * least_share || (tile.cost > room && !must_scan) {
             return None;
         }
         (self.allowance, bits[URGENCY]) = (self.allowance - tile.cost, 0);
@@ -128,7 +133,7 @@ mod tests {
             let mut scanned = Fx::ZERO;
             for _ in 0..fps {
                 sweep.advance(&map, (false, Fx::ONE), Fx::ONE / fps, tuning);
-                scanned += core::iter::from_fn(|| sweep.next_tile(Fx::ZERO, &map, tuning))
+                scanned += core::iter::from_fn(|| sweep.next_tile((Fx::ZERO, true), &map, tuning))
                     .map(|tile| tile.cost)
                     .sum::<Fx>();
             }
