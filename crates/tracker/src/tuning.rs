@@ -80,6 +80,8 @@ tuning! {
     feet_max_correction = 0.3,
     /// How much people differ in height, in head heights.
     height_deviation = 0.8,
+    /// With a stated mounting, a head that is too low is this share as odd as one too high: it may be a child's.
+    low_head_share = 0.45,
     /// The most that an odd place in the image costs, in log-odds: children and seated people are still
     /// people.
     perspective_max_cost = 3,
@@ -167,15 +169,15 @@ tuning! {
     /// The same while the background may have people in it.
     sweep_young_rate = 4,
     /// How much more often in a second, if all of it has changed.
-    sweep_changed_rate = 3,
+    sweep_changed_rate = 5,
     /// How much more often again, if nobody explains that change.
-    sweep_unexplained_rate = 60,
+    sweep_unexplained_rate = 70,
     /// The share of a tile's strip that must have changed for it to be scanned between whole scans.
     sweep_min_change = 0.04,
     /// Those rates are for heads of this many working pixels, and go with the size.
     sweep_usual_head_px = 22,
     /// They grow by at most this factor.
-    sweep_max_nearness = 2,
+    sweep_max_nearness = 1,
     /// The least log-odds of a proposal.
     proposal_threshold = -2.0,
     /// The log-odds that a proposal gains for each level of the pyramid.

@@ -148,8 +148,8 @@ impl<'a> Search<'_, 'a> {
     fn pace(&self) -> Fx {
         match (self.is_throng(), self.regroups) {
             (false, _) => Fx::ONE,
-            (true, true) => fx!(0.4),
-            (true, false) => fx!(1.3),
+            (true, true) => fx!(0.2),
+            (true, false) => fx!(1.45),
         }
     }
 

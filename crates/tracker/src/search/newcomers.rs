@@ -60,7 +60,7 @@ impl<'a> Search<'_, 'a> {
             // A short batch takes as long as a whole one, and a throng's frames have no time to spare.
             let batch = self.best_unknown(match quota.min(affordable) {
                 count if !self.is_throng() => count,
-                count if count > MAX_THREADS / 2 => MAX_THREADS,
+                count if count >= MAX_THREADS / 2 => MAX_THREADS,
                 _ => 0,
             });
             if batch.is_empty() {

@@ -52,14 +52,19 @@ impl<'a> Perspective<'a> {
         ((head.y - self.horizon) / head.size - self.drop) / self.deviation
     }
 
+    fn oddness(&self, head: HeadPlace) -> Fx {
+        let lower = self.deviations_off(head);
+        if self.stated && lower > 0 { lower * self.tuning.low_head_share } else { lower.saturating_abs() }
+    }
+
     /// The log-prior of a head's place: zero at best.
     pub fn log_prior(&self, head: HeadPlace) -> Fx {
-        -half_square(self.deviations_off(head)).min(self.tuning.perspective_max_cost) * self.trust()
+        -half_square(self.oddness(head)).min(self.tuning.perspective_max_cost) * self.trust()
     }
 
     /// How many deviations a head is from where those of its size are expected, as far as that is known.
     pub fn misplacement(&self, head: HeadPlace) -> Fx {
-        self.deviations_off(head).saturating_abs() * self.trust()
+        self.oddness(head) * self.trust()
     }
 
     /// Whether heads of this size are worth looking for within `reach` pixels of this height.
