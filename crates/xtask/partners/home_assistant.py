@@ -42,8 +42,10 @@ async def run(port: int) -> None:
 
 def main() -> None:
     if sys.argv[1] == "requirements":
-        manifest = Path(homeassistant.__path__[0], "components/mqtt/manifest.json")
-        print(*json.loads(manifest.read_text())["requirements"], sep="\n")
+        # The integration imports the second of these.
+        for component in ("mqtt", "file_upload"):
+            manifest = Path(homeassistant.__path__[0], "components", component, "manifest.json")
+            print(*json.loads(manifest.read_text()).get("requirements", []), sep="\n")
     else:
         asyncio.run(run(int(sys.argv[1])))
 
