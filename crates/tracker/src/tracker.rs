@@ -34,6 +34,7 @@ use crate::site::perspective::Perspective;
 use crate::site::screens::Screens;
 use crate::state::area::Area;
 use crate::tracklets::follower::Follower;
+use crate::tracklets::mirror::Mirror;
 use crate::tracklets::sample::Sample;
 use crate::tracklets::{Conditions, Followers};
 use crate::tuning::Tuning;
@@ -74,6 +75,7 @@ pub struct Tracker<'a> {
     followers: Followers,
     /// The latest frame's samples come first.
     samples: &'a mut [Sample],
+    mirror: Mirror,
     fixtures: Fixtures,
     rotation: Rotation,
     strain: Strain,
@@ -190,6 +192,7 @@ impl<'a> Tracker<'a> {
             perspective,
             followers: Followers::new(settings.seed),
             samples: workspace.take(MAX_FOLLOWERS)?,
+            mirror: Mirror::default(),
             fixtures: Fixtures::default(),
             rotation: Rotation::default(),
             strain: Strain::default(),
@@ -363,6 +366,7 @@ impl<'a> Tracker<'a> {
             self.samples,
             crew,
         );
+        let count = self.mirror.sift(&mut self.samples[..count], elapsed_s);
         self.followers.retire(&self.site, (&mut self.fixtures, &mut self.letdowns), &pyramid, tuning);
         lap("tracklets");
 

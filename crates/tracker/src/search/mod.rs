@@ -217,7 +217,6 @@ impl<'a> Search<'_, 'a> {
             .filter(|query| !is_missing(query))
             .for_each(|query| pursue(query, &mut self.work_left));
         let (missing, count) = (queries.iter().filter(is_missing), queries.iter().filter(is_missing).count());
-        self.strain.observe(self.work_left < tuning.tile_work, self.elapsed_s, tuning);
         self.reserve();
         for query in missing.cycle().skip(self.rotation.turn(count)).take(count) {
             if self.work_left <= 0 {
@@ -243,6 +242,7 @@ impl<'a> Search<'_, 'a> {
         }
         let (mut pursuits, mut scans) = (Vec::new(), Vec::<Scan, MAX_TILES>::new());
         self.plan(queries, (lock, random), &mut pursuits);
+        let fits_no_tile = self.work_left < tuning.tile_work;
         sweep.advance(self.map, (young, self.zeal()), self.elapsed_s * self.effort, tuning);
         while !scans.is_full()
             && let Some(tile) =
@@ -274,6 +274,8 @@ impl<'a> Search<'_, 'a> {
             self.work_left += pursuit.work;
             self.keep(&pursuit.finds);
         }
+        let fits_no_proposal = self.work_left < Fx::ONE;
+        self.strain.observe(fits_no_tile || fits_no_proposal, self.elapsed_s, tuning);
         self.letdowns.age(self.elapsed_s, tuning);
         self.shortlist.age(self.elapsed_s, tuning);
         for Scan { proposals, .. } in &mut scans {

@@ -10,6 +10,7 @@ mod direction;
 mod eyes;
 pub mod follower;
 mod liveness;
+pub mod mirror;
 mod motion;
 mod observation;
 mod patience;

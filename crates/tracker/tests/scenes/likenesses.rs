@@ -83,3 +83,23 @@ fn someone_who_sways_by_two_pixels_is_found_at_once() {
     let outcome = replay(&stated_site(), (0..30).map(|index: usize| swayed(index.saturating_sub(4))));
     assert!(outcome.visits.len() == 1 && outcome.visits[0].start_ms < 500, "{:?}", outcome.visits);
 }
+
+#[test]
+fn a_mirror_is_learned_from_the_first_passers_and_forgotten_once_it_has_gone() {
+    // A mirror runs away from the camera, so everyone has a twin who walks the other way.
+    const EDGE: usize = 420;
+    let mirrored = |picture: &Picture| Picture::drawn(760, 360, |x, y| picture.at(x.min(2 * EDGE - x), y));
+    let plain = |picture: &Picture| Picture::drawn(760, 360, |x, y| picture.at(x, y));
+    let walled = |picture: &Picture| {
+        Picture::drawn(760, 360, |x, y| if x < EDGE { picture } else { &DEMO[0] }.at(x.min(2 * EDGE - x), y))
+    };
+    let counts = |films: &[fn(&Picture) -> Picture]| {
+        let outcome = replay(&stated_site(), films.iter().flat_map(|film| DEMO.iter().map(film)));
+        let film_of = |visit: &Visit| (visit.start_ms / FRAME_MS) as usize / DEMO.len();
+        Vec::from_iter(
+            (0..films.len()).map(|film| outcome.visits.iter().filter(|visit| film_of(visit) == film).count()),
+        )
+    };
+    let (found, truth) = (counts(&[mirrored, mirrored, plain, plain]), counts(&[walled, walled]));
+    assert!(found[0] > truth[0] && (found[1], found[3]) == (truth[1], 4), "{found:?} for {truth:?}");
+}

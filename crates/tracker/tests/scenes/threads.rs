@@ -25,7 +25,7 @@ impl Threads for Spawner {
 
 /// The events, and how many times the other threads were woken.
 fn with_threads(count: usize, frames: &[Picture]) -> (Vec<Event>, usize) {
-    let (threads, Picture { width, height, .. }) = (Spawner { count, sections: 0.into() }, frames[0]);
+    let (threads, &Picture { width, height, .. }) = (Spawner { count, sections: 0.into() }, &frames[0]);
     let mut workspace = vec![0; Tracker::workspace_words(width, height).unwrap()];
     let mut tracker =
         Tracker::new(&Settings::default(), Tables::built_in().unwrap(), width, height, &mut workspace)
@@ -42,6 +42,7 @@ fn a_crowd_gives_the_same_events_on_any_number_of_threads() {
         Picture::drawn(1280, 1080, |x, y| picture.at(220 + 4 * (x % 160) / 3, 4 * (y % 270) / 3))
     };
     let frames = Vec::from_iter(DEMO[..2].iter().chain(&DEMO[LOOKING - 14..LOOKING + 16]).map(wall));
+    let frames = [&frames[..], &frames[16..], &frames[16..]].concat();
     let (alone, _) = with_threads(1, &frames);
     let visits = alone.iter().filter(|event| matches!(event, Event::Visit(_))).count();
     assert!(visits >= 20, "only {visits} people were followed");
