@@ -124,7 +124,7 @@ tuning! {
     /// A head this large, in the camera's pixels, shows enough of its face for the face network.
     close_pose_min_head_px = 21,
     /// Within this pan, in degrees, such a head shows its face and is read again.
-    close_pose_max_pan_deg = 75,
+    close_pose_max_pan_deg = 60,
     /// The same in a crowd, where only faces that may be looking are worth it.
     crowd_pose_max_pan_deg = 45,
     /// This many people are such a crowd.
@@ -167,17 +167,15 @@ tuning! {
     /// How often in a second a tile is scanned in which nothing has changed.
     sweep_still_rate = 0.1,
     /// The same while the background may have people in it.
-    sweep_young_rate = 4,
+    sweep_young_rate = 2.5,
     /// How much more often in a second, if all of it has changed.
     sweep_changed_rate = 5,
     /// How much more often again, if nobody explains that change.
-    sweep_unexplained_rate = 70,
+    sweep_unexplained_rate = 55,
     /// The share of a tile's strip that must have changed for it to be scanned between whole scans.
     sweep_min_change = 0.04,
-    /// Those rates are for heads of this many working pixels, and go with the size.
+    /// Those rates are for heads of this many working pixels or more, and fall with the size of smaller ones.
     sweep_usual_head_px = 22,
-    /// They grow by at most this factor.
-    sweep_max_nearness = 1,
     /// The least log-odds of a proposal.
     proposal_threshold = -2.0,
     /// The log-odds that a proposal gains for each level of the pyramid.
@@ -230,7 +228,7 @@ tuning! {
     /// A network that is shown a smaller share of someone reads whoever is in front.
     min_visible_to_read = 0.25,
     /// While a sure head holds someone, their body is read only once in this many seconds.
-    body_rest_s = 0.1,
+    body_rest_s = 0.07,
     /// A person is steady, and is read less often, while their detections have this strength.
     rest_min_strength = 4,
     /// They must also be within this many head heights, or this much log-size, of their prediction.

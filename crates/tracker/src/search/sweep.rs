@@ -83,8 +83,8 @@ impl<'a> Sweep<'a> {
             let SweepTile { centre: HeadPlace { x, y, size }, side, .. } = unpack(bits);
             let [changed, unexplained] = map.promise(Area::centred(x, y, side, side));
             let rate = changed * tuning.sweep_changed_rate + unexplained * tuning.sweep_unexplained_rate;
-            // Tiles for large heads are few, and those heads are the kiosk's customers.
-            let weighed_s = elapsed_s * (size / tuning.sweep_usual_head_px).min(tuning.sweep_max_nearness);
+            // Tiles for small heads are many, and those people stay longest in view.
+            let weighed_s = elapsed_s * (size / tuning.sweep_usual_head_px).min(Fx::ONE);
             bits[STALENESS] = bits[STALENESS].saturating_add((still_rate * weighed_s).to_bits());
             bits[URGENCY] = bits[URGENCY]
                 .saturating_add(((still_rate + rate) * weighed_s).to_bits())
