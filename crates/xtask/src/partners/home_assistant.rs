@@ -31,11 +31,12 @@ pub fn check(workspace: &Workspace, binary: &Binary, python: &Path) -> Result<()
     let _broker = bench.start("mosquitto", cmd!(sh, "mosquitto -c mosquitto.conf"))?;
     wait_for_port(port)?;
     let port = port.to_string();
-    let _home = bench.start("home", cmd!(sh, "{tools}/bin/python -I {driver} {port}"))?;
+    let mut home = bench.start("home", cmd!(sh, "{tools}/bin/python -I {driver} {port}"))?;
     let shown = || -> Value {
         bench.text("home.out").lines().last().and_then(|line| line.parse().ok()).unwrap_or_default()
     };
-    wait_until("Home Assistant runs", || !shown().is_null() || bench.text("home.log").contains("Traceback"))?;
+    // Its log may complain of platforms that lookcam does not use, whose packages are not installed.
+    wait_until("Home Assistant runs", || !shown().is_null() || !matches!(home.0.try_wait(), Ok(None)))?;
     ensure!(!shown().is_null(), "Home Assistant failed:\n{}", bench.text("home.log"));
 
     let site = format!(
