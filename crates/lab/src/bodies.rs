@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use lookcam_tracker::internals::{BodyPlace, Detector, Tuning};
+use lookcam_tracker::internals::{BodyPlace, Detector, Tuning, Workspace};
 use lookcam_tracker::{BodyClassifier, Fx, Settings};
 use serde::Deserialize;
 
@@ -33,7 +33,8 @@ pub fn run(options: &Options) -> Result<()> {
     let mut settings = Settings::default();
     settings.body_classifier =
         if options.sparse { BodyClassifier::SparseHog } else { BodyClassifier::Network };
-    let mut detector = Detector::new(options.tables.load()?, &settings, &Tuning::DEFAULT);
+    let (tables, mut words) = (options.tables.load()?, vec![0; Detector::words()]);
+    let mut detector = Detector::new(tables, &settings, &Tuning::DEFAULT, &mut Workspace(&mut words))?;
     let rows = read_csv::<Row>(&options.labels)?;
     ensure!(!rows.is_empty(), "{} lists no picture", options.labels.display());
     let (mut exact, mut within_one, mut storage) = (0, 0, Vec::new());

@@ -78,7 +78,8 @@ impl Portrait {
     }
 
     pub fn read(&self, tables: Tables<'_>, settings: &Settings) -> Result<PortraitReading> {
-        let (mut storage, mut detector) = (Vec::new(), Detector::new(tables, settings, &Tuning::DEFAULT));
+        let (mut storage, mut words) = (Vec::new(), vec![0; Detector::words()]);
+        let mut detector = Detector::new(tables, settings, &Tuning::DEFAULT, &mut Workspace(&mut words))?;
         let pyramid = self.pixels.pyramid(&mut storage)?;
         let (pose, eyes) = detector.still_pose(&pyramid, self.head);
         let (head, gaze_at_any_size) = (pose.mean(), eyes.map(|eyes| eyes.gaze));

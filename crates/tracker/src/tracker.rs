@@ -23,7 +23,6 @@ use crate::search::fixtures::Fixtures;
 use crate::search::idle::Idle;
 use crate::search::letdowns::Letdowns;
 use crate::search::rotation::Rotation;
-use crate::search::scanner::Scanner;
 use crate::search::shortlist::Shortlist;
 use crate::search::strain::Strain;
 use crate::search::sweep::Sweep;
@@ -120,7 +119,7 @@ impl<'a> Tracker<'a> {
             + Background::words(layout)
             + ForegroundMap::words(layout)
             + Sweep::words(layout)
-            + MAX_THREADS * Scanner::words()
+            + MAX_THREADS * Tools::words()
             + words::<Sample>(MAX_FOLLOWERS)
             + Reporter::words()
             + Tables::WORDS)
@@ -335,6 +334,7 @@ impl<'a> Tracker<'a> {
             head_lock,
             head_colour,
             young_background,
+            is_crowd: followed >= tuning.crowd_size,
         };
         let evidence = Evidence {
             tuning,

@@ -229,6 +229,8 @@ tuning! {
     min_visible_to_read = 0.25,
     /// While a sure head holds someone, their body is read only once in this many seconds.
     body_rest_s = 0.07,
+    /// The same in a crowd.
+    crowd_body_rest_s = 0.1,
     /// A person is steady, and is read less often, while their detections have this strength.
     rest_min_strength = 4,
     /// They must also be within this many head heights, or this much log-size, of their prediction.

@@ -18,6 +18,8 @@ pub const LUMA_STRIDE: usize = TILE_CELLS * CELL + 1;
 pub const GRADIENT_STRIDE: usize = (TILE_CELLS + 1) * ORIENTATIONS;
 
 /// Sums wrap, which is harmless while no box sums to more than 16 bits.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 pub struct Tile {
     luma: [u16; LUMA_STRIDE * LUMA_STRIDE],
     gradients: [[u16; ORIENTATIONS]; (TILE_CELLS + 1) * (TILE_CELLS + 1)],

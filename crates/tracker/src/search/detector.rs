@@ -7,12 +7,13 @@ use crate::cues::head_net::HeadReading;
 use crate::cues::network::Scratch;
 use crate::cues::tables::Tables;
 use crate::cues::tile::{TILE_CELLS, Tile};
+use crate::math::workspace::{Workspace, words};
 use crate::picture::patch::Side;
 use crate::picture::pyramid::Pyramid;
 use crate::state::place::{BodyPlace, HeadPlace};
 use crate::state::pose::{Direction, PoseWeights};
 use crate::tuning::Tuning;
-use crate::{BodyClassifier, Fx, LEAST_HEAD_FOR_EYES_PX, Settings, TextureModel};
+use crate::{BodyClassifier, Error, Fx, LEAST_HEAD_FOR_EYES_PX, Settings, TextureModel};
 
 pub struct Detector<'a> {
     pub tables: Tables<'a>,
@@ -24,8 +25,8 @@ pub struct Detector<'a> {
     pub side: Side,
     /// A head that is turned further, in degrees, is not shown to the face network.
     pub face_max_pan_deg: Fx,
-    scratch: Scratch,
-    tile: Tile,
+    scratch: &'a mut Scratch,
+    tile: &'a mut Tile,
 }
 
 /// Whether the body network can judge a body here.
@@ -47,10 +48,18 @@ pub fn is_head_readable(place: HeadPlace, pyramid: &Pyramid<'_>, tuning: &Tuning
 }
 
 impl<'a> Detector<'a> {
-    #[inline(never)]
-    pub fn new(tables: Tables<'a>, settings: &Settings, tuning: &'a Tuning) -> Self {
+    pub fn words() -> usize {
+        words::<Scratch>(1) + words::<Tile>(1)
+    }
+
+    pub fn new(
+        tables: Tables<'a>,
+        settings: &Settings,
+        tuning: &'a Tuning,
+        workspace: &mut Workspace<'a>,
+    ) -> Result<Self, Error> {
         let Settings { texture, body_classifier, face_cue, .. } = *settings;
-        Self {
+        Ok(Self {
             tables,
             tuning,
             texture,
@@ -59,9 +68,9 @@ impl<'a> Detector<'a> {
             readings: 0,
             side: Side::Plain,
             face_max_pan_deg: tuning.close_pose_max_pan_deg,
-            scratch: Scratch::default(),
-            tile: Tile::default(),
-        }
+            scratch: &mut workspace.take(1)?[0],
+            tile: &mut workspace.take(1)?[0],
+        })
     }
 
     /// The networks' readings since this was last asked.
@@ -76,8 +85,7 @@ impl<'a> Detector<'a> {
                 break;
             }
             self.readings += 1;
-            let reading =
-                latest.insert(self.tables.head_net.read(pyramid, guess, self.side, &mut self.scratch));
+            let reading = latest.insert(self.tables.head_net.read(pyramid, guess, self.side, self.scratch));
             if reading.log_odds < self.tuning.refine_min_log_odds
                 || reading.place.distance(&guess) < self.tuning.refine_converged_distance
             {
@@ -104,7 +112,7 @@ impl<'a> Detector<'a> {
         }
         self.readings += 1;
         // The face network is the better judge, so it is blended in twice. From the other side, it errs otherwise.
-        let close = self.tables.face_net.pose(pyramid, place, self.side.other(), &mut self.scratch);
+        let close = self.tables.face_net.pose(pyramid, place, self.side.other(), self.scratch);
         pose.blended_with(&close).blended_with(&close)
     }
 
@@ -116,7 +124,7 @@ impl<'a> Detector<'a> {
 
     /// `None` if the eyes are shut or covered.
     pub fn eyes(&mut self, pyramid: &Pyramid<'_>, head: HeadPlace, side: Side) -> Option<EyeReading> {
-        let reading = self.tables.eye_net.read(pyramid, head, side, &mut self.scratch);
+        let reading = self.tables.eye_net.read(pyramid, head, side, self.scratch);
         let coarseness = (self.tuning.eyes_sharp_head_px / pyramid.detail(head.size)).max(Fx::ONE);
         let error_deg = reading.error_deg.map(|error| error * coarseness);
         (reading.log_odds > self.tuning.eyes_min_log_odds).then_some(EyeReading { error_deg, ..reading })
@@ -142,7 +150,7 @@ impl<'a> Detector<'a> {
     /// One reading, however weak.
     pub fn read_body(&mut self, pyramid: &Pyramid<'_>, guess: BodyPlace) -> BodyReading {
         self.readings += 1;
-        let mut reading = self.tables.body_net.read(pyramid, guess, self.side, &mut self.scratch);
+        let mut reading = self.tables.body_net.read(pyramid, guess, self.side, self.scratch);
         if self.body_classifier == BodyClassifier::SparseHog {
             reading.directions = self.tables.dictionary.directions(pyramid, reading.place);
         }
@@ -153,7 +161,7 @@ impl<'a> Detector<'a> {
     pub fn faces_round(&mut self, pyramid: &Pyramid<'_>, centre: HeadPlace) -> Option<FaceField<'_>> {
         self.face_cue.then(|| {
             self.tile.cut(pyramid, centre, TILE_CELLS);
-            FaceField { tree: self.tables.face_tree, tile: &self.tile, centre }
+            FaceField { tree: self.tables.face_tree, tile: self.tile, centre }
         })
     }
 
@@ -166,7 +174,7 @@ impl<'a> Detector<'a> {
     ) -> (PoseWeights, Option<EyeReading>) {
         let [(pose, eyes), (other_pose, other_eyes)] = [Side::Mirrored, Side::Plain].map(|side| {
             self.side = side;
-            let reading = self.tables.head_net.read(pyramid, head, side, &mut self.scratch);
+            let reading = self.tables.head_net.read(pyramid, head, side, self.scratch);
             (self.pose(pyramid, &HeadReading { place: head, ..reading }), self.eyes(pyramid, head, side))
         });
         let both = eyes.zip(other_eyes).map(|(eyes, other)| eyes.mean_with(&other));

@@ -62,6 +62,10 @@ pub struct Tools<'a> {
 }
 
 impl<'a> Tools<'a> {
+    pub fn words() -> usize {
+        Detector::words() + Scanner::words()
+    }
+
     // Inlined, a constructor as large as this takes LLVM minutes.
     #[inline(never)]
     pub fn for_each_thread(
@@ -70,11 +74,12 @@ impl<'a> Tools<'a> {
         tuning: &'a Tuning,
         workspace: &mut Workspace<'a>,
     ) -> Result<[Self; MAX_THREADS], Error> {
-        let scratches = workspace.take(MAX_THREADS)?.first_chunk_mut().ok_or(Error::ShortWorkspace)?;
-        Ok(scratches.each_mut().map(|scratch| Self {
-            detector: Detector::new(tables, settings, tuning),
-            scanner: Scanner::new(tables, settings, tuning, scratch),
-        }))
+        let mut all = Vec::<Self, MAX_THREADS>::new();
+        while !all.is_full() {
+            let detector = Detector::new(tables, settings, tuning, workspace)?;
+            let _ = all.push(Self { detector, scanner: Scanner::new(tables, settings, tuning, workspace)? });
+        }
+        all.into_array().map_err(|_| Error::ShortWorkspace)
     }
 }
 

@@ -4,11 +4,11 @@ use super::tiling::{FIRST_LEVEL_HEAD, SweepTile};
 use crate::cues::proposal_net::{PROPOSAL_STRIDE, Proposal, ProposalScratch, TILE_SIDE};
 use crate::cues::tables::Tables;
 use crate::cues::tile::{TILE_CELLS, Tile, WINDOW_CELLS, window_place};
-use crate::math::workspace::words;
+use crate::math::workspace::{Workspace, words};
 use crate::picture::pyramid::Pyramid;
 use crate::state::place::{BodyPlace, HeadPlace};
 use crate::tuning::Tuning;
-use crate::{Fx, NewcomerSearch, Plane, Settings};
+use crate::{Error, Fx, NewcomerSearch, Plane, Settings};
 
 pub struct Scanner<'a> {
     pub search: NewcomerSearch,
@@ -16,22 +16,22 @@ pub struct Scanner<'a> {
     tuning: &'a Tuning,
     face_cue: bool,
     scratch: &'a mut ProposalScratch,
-    tile: Tile,
+    tile: &'a mut Tile,
 }
 
 impl<'a> Scanner<'a> {
     pub fn words() -> usize {
-        words::<ProposalScratch>(1)
+        words::<ProposalScratch>(1) + words::<Tile>(1)
     }
 
-    #[inline(never)]
     pub fn new(
         tables: Tables<'a>,
         &Settings { search, face_cue, .. }: &Settings,
         tuning: &'a Tuning,
-        scratch: &'a mut ProposalScratch,
-    ) -> Self {
-        Self { search, tables, tuning, face_cue, scratch, tile: Tile::default() }
+        workspace: &mut Workspace<'a>,
+    ) -> Result<Self, Error> {
+        let (scratch, tile) = (&mut workspace.take(1)?[0], &mut workspace.take(1)?[0]);
+        Ok(Self { search, tables, tuning, face_cue, scratch, tile })
     }
 
     pub fn scan(&mut self, pyramid: &Pyramid<'_>, tile: SweepTile, found: &mut dyn FnMut(Proposal)) {

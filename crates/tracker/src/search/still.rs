@@ -22,7 +22,7 @@ pub struct StillFind {
 
 /// The workspace that [`find_in_still`] needs.
 pub fn still_workspace_words() -> usize {
-    Scanner::words()
+    Scanner::words() + Detector::words()
 }
 
 /// Tells of every proposal. Someone who shows in several tiles is told of several times.
@@ -33,8 +33,9 @@ pub fn find_in_still(
     workspace: &mut [u64],
     found: &mut dyn FnMut(StillFind),
 ) -> Result<(), Error> {
-    let mut scanner = Scanner::new(tables, settings, &Tuning::DEFAULT, &mut Workspace(workspace).take(1)?[0]);
-    let mut detector = Detector::new(tables, settings, &Tuning::DEFAULT);
+    let workspace = &mut Workspace(workspace);
+    let mut scanner = Scanner::new(tables, settings, &Tuning::DEFAULT, workspace)?;
+    let mut detector = Detector::new(tables, settings, &Tuning::DEFAULT, workspace)?;
     for tile in tiles(settings.search, pyramid.width(), pyramid.height()) {
         scanner.scan(pyramid, tile, &mut |proposal| {
             let head = detector.head(pyramid, proposal.head);

@@ -45,8 +45,8 @@ pub struct Follower {
     /// Since the figure was last judged to be a person, or else was first found.
     pub unreal_s: Fx,
     pub was_person: bool,
-    /// For how long the head has been sure with no body read.
-    body_unread_s: Option<Fx>,
+    /// While the head is sure, for how much longer the body need not be read.
+    body_rest_s: Option<Fx>,
     /// Its latest reading was sure, and was where it was predicted.
     is_steady: bool,
     random: Random,
@@ -71,7 +71,7 @@ impl Follower {
             is_hinted: false,
             unreal_s: Fx::ZERO,
             was_person: false,
-            body_unread_s: None,
+            body_rest_s: None,
             is_steady: false,
             rest: Rest::default(),
             random,
@@ -92,13 +92,12 @@ impl Follower {
         self.pose = self.pose.after(elapsed_s, tuning);
         self.eyes.advance(elapsed_s);
         self.unreal_s = self.unreal_s.saturating_add(elapsed_s);
-        self.body_unread_s = self.body_unread_s.map(|unread_s| unread_s + elapsed_s);
+        self.body_rest_s = self.body_rest_s.map(|rest_s| rest_s - elapsed_s);
     }
 
     /// While a sure head holds a figure, its body need not be read in every frame.
     pub fn is_body_due(&self, tuning: &Tuning) -> bool {
-        self.visibility.body > tuning.min_visible_to_read
-            && self.body_unread_s.is_none_or(|unread_s| unread_s > tuning.body_rest_s)
+        self.visibility.body > tuning.min_visible_to_read && self.body_rest_s.is_none_or(|rest_s| rest_s < 0)
     }
 
     /// What the search needs in order to follow the figure. One that rests stands in for its own detections instead.
@@ -145,12 +144,13 @@ impl Follower {
     pub fn update(&mut self, estimate: &Estimate, evidence: &Evidence<'_>, conditions: Conditions) {
         let (tuning, elapsed_s) = (evidence.tuning, conditions.elapsed_s);
         let support = Support::of(&estimate.evaluation, evidence);
-        let rested_s = self.body_unread_s.filter(|&unread_s| unread_s <= tuning.body_rest_s);
-        let earlier_body = self.observation.body_log_odds.filter(|_| rested_s.is_some());
+        let rest_s = self.body_rest_s.filter(|&rest_s| rest_s >= 0);
+        let earlier_body = self.observation.body_log_odds.filter(|_| rest_s.is_some());
         self.observation = Observation::of(&support, self.patience.undetected_s, tuning);
         self.observation.body_log_odds = self.observation.body_log_odds.or(earlier_body);
-        self.body_unread_s =
-            (self.patience.is_established && support.sure_head).then(|| rested_s.unwrap_or(Fx::ZERO));
+        let whole_rest_s = if conditions.is_crowd { tuning.crowd_body_rest_s } else { tuning.body_rest_s };
+        self.body_rest_s =
+            (self.patience.is_established && support.sure_head).then(|| rest_s.unwrap_or(whole_rest_s));
 
         self.is_steady = support.strength > tuning.rest_min_strength
             && self.shape().head.is_within(&support.seen.shape.head, tuning.rest_max_surprise);

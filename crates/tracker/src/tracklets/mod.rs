@@ -55,6 +55,7 @@ pub struct Conditions {
     pub head_colour: HeadColour,
     /// The background may have people in it.
     pub young_background: bool,
+    pub is_crowd: bool,
 }
 
 pub struct Followers {

@@ -75,14 +75,9 @@ impl<'a> Layers<'a> {
 }
 
 /// Room for a layer's input and output, and for its work.
-#[derive(bytemuck::Zeroable)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 pub struct Scratch([[i16; MAX_ACTIVATIONS]; 2], Products);
-
-impl Default for Scratch {
-    fn default() -> Self {
-        bytemuck::Zeroable::zeroed()
-    }
-}
 
 /// A network without padding, which gives one answer for a whole patch.
 #[derive(Clone, Copy)]
