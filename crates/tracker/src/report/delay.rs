@@ -16,6 +16,8 @@ use crate::state::figure::Coordinates;
 use crate::tracklets::sample::{Bearing, Walk};
 use crate::{DELAY_MS, Error};
 
+const _: () = assert!(MAX_DELAY_FRAMES <= u32::BITS as usize);
+
 /// What is kept of a sample.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -49,6 +51,8 @@ pub struct Delay<'a> {
     /// A ring of blocks, one for each frame, and the oldest frame's place in it.
     blocks: &'a mut [[Sighting; MAX_FOLLOWERS]],
     oldest: usize,
+    /// For each node, a bit for each block that has it.
+    places: [u32; MAX_TRACKLETS],
 }
 
 impl<'a> Delay<'a> {
@@ -57,17 +61,25 @@ impl<'a> Delay<'a> {
     }
 
     pub fn new(workspace: &mut Workspace<'a>) -> Result<Self, Error> {
-        Ok(Self { frames: Deque::new(), blocks: workspace.take(MAX_DELAY_FRAMES)?, oldest: 0 })
+        Ok(Self {
+            frames: Deque::new(),
+            blocks: workspace.take(MAX_DELAY_FRAMES)?,
+            oldest: 0,
+            places: [0; _],
+        })
     }
 
     pub fn push(&mut self, time: FrameTime, sightings: impl Iterator<Item = Sighting>) {
-        let block = &mut self.blocks[(self.oldest + self.frames.len()) % MAX_DELAY_FRAMES];
+        let index = (self.oldest + self.frames.len()) % MAX_DELAY_FRAMES;
+        let block = &mut self.blocks[index];
         let count = block.iter_mut().zip(sightings).map(|(place, sighting)| *place = sighting).count();
+        block[..count].iter().filter_map(Sighting::slot).for_each(|slot| self.places[slot] |= 1 << index);
         let _ = self.frames.push_back((time, count));
     }
 
     pub fn pop(&mut self) {
         self.frames.pop_front();
+        self.places.iter_mut().for_each(|places| *places &= !(1 << self.oldest));
         self.oldest = (self.oldest + 1) % MAX_DELAY_FRAMES;
     }
 
@@ -87,6 +99,8 @@ impl<'a> Delay<'a> {
     }
 
     pub fn trail<'s>(&'s self, group: &[Slot]) -> Trail<'s> {
+        let places = group.iter().fold(0, |places, &slot| places | self.places[slot]);
+        let is_in = |index: usize| places >> (index % MAX_DELAY_FRAMES) & 1 == 1;
         let mut is_member = [false; MAX_TRACKLETS];
         group.iter().for_each(|&slot| is_member[slot] = true);
         let is_theirs = |sighting: &Sighting| is_member.get(sighting.node as Slot) == Some(&true);
@@ -98,12 +112,19 @@ impl<'a> Delay<'a> {
             }
             Some(&sightings[place])
         };
-        self.frames().map(|(time, sightings)| (time, find(sightings))).collect()
+        let frames = self.frames().zip(self.oldest..);
+        frames
+            .map(|((time, sightings), index)| (time, is_in(index).then(|| find(sightings)).flatten()))
+            .collect()
     }
 
     /// Hands one node's sightings to another, or to nobody.
     pub fn reassign(&mut self, from: Slot, to: Option<Slot>) {
-        for (index, &(_, count)) in (self.oldest..).zip(&self.frames) {
+        let places = core::mem::take(&mut self.places[from]);
+        to.inspect(|&to| self.places[to] |= places);
+        let frames = (self.oldest..).zip(&self.frames);
+        for (index, &(_, count)) in frames.filter(|(index, _)| places >> (index % MAX_DELAY_FRAMES) & 1 == 1)
+        {
             let own = self.blocks[index % MAX_DELAY_FRAMES][..count]
                 .iter_mut()
                 .filter(|seen| seen.node == from as u32);

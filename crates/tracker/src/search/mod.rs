@@ -51,6 +51,7 @@ const FEW_FIGURES: usize = 3;
 const THRONG: usize = 16;
 /// With frames this short, at most one in three regroups.
 const SHORT_FRAME_S: Fx = fx!(0.05);
+const LEAST_FRAME_S: Fx = fx!(0.03);
 /// The most tiles that one frame scans, and the most proposals that are kept of each.
 const MAX_TILES: usize = 32;
 const MAX_TILE_PROPOSALS: usize = 48;
@@ -240,8 +241,10 @@ impl<'a> Search<'_, 'a> {
         tools: &mut [Tools<'a>; MAX_THREADS],
     ) {
         let tuning = self.tuning;
-        self.work_left +=
-            Fx::from_num(self.quota(tuning.max_work_per_s)) - tuning.person_work * self.followed as i32;
+        // Frames can come in bunches, and even the shortest needs room for a tile.
+        let frame_s = self.elapsed_s.clamp(LEAST_FRAME_S, tuning.search_max_frame_s);
+        self.work_left += (tuning.max_work_per_s * self.effort * frame_s).round()
+            - tuning.person_work * self.followed as i32;
         if self.regroups {
             self.work_left -= tuning.regroup_work * self.followed as i32;
         }

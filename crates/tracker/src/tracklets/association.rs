@@ -188,6 +188,12 @@ pub fn associate(followers: &[Follower], evidence: &Evidence<'_>) -> Hypotheses 
         )
     };
     let body_score = |hypothesis: &Hypothesis, index: usize| {
+        // Most pairs are so far apart that no lean would bring them within the gate.
+        let BodyPeak { mean: [x, _, height, _], deviation: [shift, ..], .. } = body_peaks[index];
+        let reach = (hypothesis.guide.deviation[X] + shift * 2) * tuning.association_gate + height / 2;
+        if hypothesis.guide.mean[X].dist(x) > reach {
+            return None;
+        }
         Some(
             body_peaks[index].height - occlusion_penalty(in_view(hypothesis).body, tuning)
                 + hypothesis.fit(body_peaks[index].for_head(hypothesis.expected(), tuning), tuning)?,

@@ -82,8 +82,8 @@ impl Follower {
         Shape::of(&self.motion.at)
     }
 
-    pub fn advance(&mut self, time_ms: u64, elapsed_s: Fx, tuning: &Tuning) {
-        self.rest.advance(self.is_steady && self.was_person, self.key, time_ms, elapsed_s);
+    pub fn advance(&mut self, time_ms: u64, elapsed_s: Fx, turns: u64, tuning: &Tuning) {
+        self.rest.advance(self.is_steady && self.was_person, (self.key, turns), time_ms, elapsed_s);
         if self.is_hinted && self.patience.undetected_s > 0 {
             self.motion.hold(elapsed_s, tuning);
         } else {

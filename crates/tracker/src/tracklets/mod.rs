@@ -83,8 +83,9 @@ impl Followers {
         tuning: &Tuning,
         crew: Crew<'_>,
     ) {
+        let turns = if self.all.len() > MAX_PEOPLE / 2 { 3 } else { 2 };
         crew.share(self.all.iter_mut().map(|item| (1, item)), |follower| {
-            follower.advance(time_ms, elapsed_s, tuning)
+            follower.advance(time_ms, elapsed_s, turns, tuning)
         });
         cover::predict(&mut self.all, map, tuning);
     }

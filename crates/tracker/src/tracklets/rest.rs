@@ -3,8 +3,8 @@
 use crate::Fx;
 use crate::picture::patch::Side;
 
-/// A steady figure is read once in this long.
-const PERIOD_MS: u64 = 80;
+/// Steady figures are read in turns of this length.
+const TURN_MS: u64 = 40;
 
 #[derive(Default)]
 pub struct Rest {
@@ -18,9 +18,9 @@ pub struct Rest {
 }
 
 impl Rest {
-    /// Decides for a new frame. Figures with odd and even keys take turns, which evens out the frames' cost.
-    pub fn advance(&mut self, is_steady: bool, key: u32, time_ms: u64, elapsed_s: Fx) {
-        let period = (time_ms + u64::from(key % 2) * PERIOD_MS / 2) / PERIOD_MS;
+    /// Decides for a new frame. A steady figure is read in one of so many `turns`, which evens out the frames' cost.
+    pub fn advance(&mut self, is_steady: bool, (key, turns): (u32, u64), time_ms: u64, elapsed_s: Fx) {
+        let period = (time_ms / TURN_MS + u64::from(key) % turns) / turns;
         self.unread_s = if self.is_resting { self.unread_s + elapsed_s } else { elapsed_s };
         self.is_resting = core::mem::replace(&mut self.period, period) == period && is_steady;
     }
@@ -42,7 +42,7 @@ mod tests {
     fn readings(frame_ms: u64, is_steady: bool) -> (usize, u64) {
         let (mut rest, mut read) = (Rest::default(), (0, Fx::ZERO));
         for time_ms in (frame_ms..=2000).step_by(frame_ms as usize) {
-            rest.advance(is_steady, 0, time_ms, seconds(frame_ms));
+            rest.advance(is_steady, (0, 2), time_ms, seconds(frame_ms));
             if !rest.is_resting {
                 read = (read.0 + 1, read.1 + rest.unread_s);
             }
