@@ -34,6 +34,8 @@ const START_UP: Duration = Duration::from_secs(12);
 /// A network delivers frames in bunches, so a few may wait, as far as they fit in this many pixels.
 const QUEUE_PIXELS: usize = 4 << 20;
 const QUEUE_FRAMES: usize = 8;
+/// Frames that are timed on arrival are taken at least this far apart, or nobody in a bunch would have time to move.
+const LEAST_SPACING: Duration = Duration::from_millis(4);
 /// Beyond this, frames are piling up before ffmpeg, and only a new connection clears them.
 const MAX_DELAY: Duration = Duration::from_secs(2);
 /// A camera's clock may be slower than ours by one part in this many.
@@ -145,6 +147,9 @@ fn drain(Outputs { pictures, mut stamps }: Outputs, stream: &Stream, shared: &Sh
         );
         spare.copy(&picture);
         spare = shared.mailbox.post(spare, stamp, (QUEUE_PIXELS / (width * height)).clamp(1, QUEUE_FRAMES));
+        if is_timed_on_arrival {
+            thread::sleep((arrival + LEAST_SPACING).saturating_sub(start.elapsed()));
+        }
     }
     Ok(())
 }

@@ -50,7 +50,7 @@ pub fn peaks(workspace: &Workspace, clip: &Clip) -> Result<Peaks> {
     fs::remove_file(video)?;
     let has_published = (0..600).any(|_| {
         thread::sleep(Duration::from_millis(100));
-        fs::read_to_string(&log).is_ok_and(|log| log.matches("Received PUBLISH").count() > 10)
+        fs::read_to_string(&log).is_ok_and(|log| log.matches("/records'").count() > 3)
     });
     ensure!(has_published, "the records did not reach the broker: see {}", log.display());
 
