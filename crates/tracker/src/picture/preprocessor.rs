@@ -86,7 +86,7 @@ impl<'a> Preprocessor<'a> {
             frame.luma
         };
         let source = is_halved.then_some(frame.luma);
-        let pyramid = Pyramid { source, ..Pyramid::build(base, self.pyramid) };
+        let pyramid = Pyramid { source, ..Pyramid::build_by(crew, base, self.pyramid) };
         fill_cells(pyramid.levels[layout.cell_bits as usize], false, layout, luma);
         let (blue, red) = chroma.split_at(layout.cells());
         (pyramid, Cells { layout, planes: [luma, blue, red], coloured })

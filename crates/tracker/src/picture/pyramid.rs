@@ -23,11 +23,16 @@ impl<'a> Pyramid<'a> {
 
     /// `base` must be at least 32 pixels on each side.
     pub fn build(base: Plane<'a>, storage: &'a mut [u8]) -> Self {
+        Self::build_by(Crew::ALONE, base, storage)
+    }
+
+    pub(crate) fn build_by(crew: Crew<'_>, base: Plane<'a>, storage: &'a mut [u8]) -> Self {
         let (mut levels, mut rest) = ([base; LEVELS], storage);
         for level in 1..LEVELS {
             let (width, height) = (base.width >> level, base.height >> level);
             let (data, later) = rest.split_at_mut(width * height);
-            levels[level] = halve(levels[level - 1], data, Crew::ALONE);
+            // The later levels are too small to share.
+            levels[level] = halve(levels[level - 1], data, if level == 1 { crew } else { Crew::ALONE });
             rest = later;
         }
         Self { levels, source: None }

@@ -150,12 +150,12 @@ impl<'a> Search<'_, 'a> {
         self.followed >= THRONG && self.elapsed_s < SHORT_FRAME_S
     }
 
-    /// Regrouping a throng is costly, so that frame leaves most of its search to the frames between.
+    /// Regrouping a throng is costly, so that frame leaves its search to the frames between.
     fn pace(&self) -> Fx {
         match (self.is_throng(), self.regroups) {
             (false, _) => Fx::ONE,
-            (true, true) => fx!(0.2),
-            (true, false) => fx!(1.45),
+            (true, true) => Fx::ZERO,
+            (true, false) => fx!(1.4),
         }
     }
 

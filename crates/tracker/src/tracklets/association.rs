@@ -153,13 +153,16 @@ fn pair(
     score: impl Fn(&Hypothesis, usize) -> Option<Fx>,
     tuning: &Tuning,
 ) -> Vec<(usize, usize), MAX_CANDIDATES> {
-    let all =
-        (0..hypotheses.len()).flat_map(|hypothesis| (0..count).map(move |detection| (hypothesis, detection)));
-    let scored = all.filter_map(|(hypothesis, detection)| {
-        Some((-score(&hypotheses[hypothesis], detection)?, hypothesis, detection))
-    });
-    let mut options: Vec<_, { 2 * MAX_SIGHTINGS }> =
-        scored.filter(|(cost, ..)| *cost < tuning.association_max_cost).take(2 * MAX_SIGHTINGS).collect();
+    let mut options: Vec<_, { 2 * MAX_SIGHTINGS }> = Vec::new();
+    for (index, hypothesis) in hypotheses.iter().enumerate() {
+        for detection in 0..count {
+            if let Some(score) =
+                score(hypothesis, detection).filter(|score| -*score < tuning.association_max_cost)
+            {
+                let _ = options.push((-score, index, detection));
+            }
+        }
+    }
     options.sort_unstable();
     let mut pairs: Vec<(usize, usize), MAX_CANDIDATES> = Vec::new();
     for (_, hypothesis, detection) in options {
@@ -182,10 +185,8 @@ pub fn associate(followers: &[Follower], evidence: &Evidence<'_>) -> Hypotheses 
     };
     let head_score = |hypothesis: &Hypothesis, index: usize| {
         let HeadPeak { height, mean: [x, y, size, _], deviation: [a, b, c, _], .. } = head_peaks[index];
-        Some(
-            height - occlusion_penalty(in_view(hypothesis).head, tuning)
-                + hypothesis.fit(([x, y, size], [a, b, c]), tuning)?,
-        )
+        let fit = hypothesis.fit(([x, y, size], [a, b, c]), tuning)?;
+        Some(height - occlusion_penalty(in_view(hypothesis).head, tuning) + fit)
     };
     let body_score = |hypothesis: &Hypothesis, index: usize| {
         // Most pairs are so far apart that no lean would bring them within the gate.
@@ -194,10 +195,8 @@ pub fn associate(followers: &[Follower], evidence: &Evidence<'_>) -> Hypotheses 
         if hypothesis.guide.mean[X].dist(x) > reach {
             return None;
         }
-        Some(
-            body_peaks[index].height - occlusion_penalty(in_view(hypothesis).body, tuning)
-                + hypothesis.fit(body_peaks[index].for_head(hypothesis.expected(), tuning), tuning)?,
-        )
+        let fit = hypothesis.fit(body_peaks[index].for_head(hypothesis.expected(), tuning), tuning)?;
+        Some(body_peaks[index].height - occlusion_penalty(in_view(hypothesis).body, tuning) + fit)
     };
 
     let known = followers.iter().enumerate();
