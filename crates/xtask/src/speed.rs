@@ -48,8 +48,11 @@ pub fn check(workspace: &Workspace, reference: &Path) -> Result<()> {
     let (sh, reference, scratch) = (&workspace.sh, path::absolute(reference)?, workspace.scratch("speed")?);
     let (lookcam, python) = (&build::host(workspace)?, python::for_peers(workspace)?);
     let open = |name: &str| {
-        let (clip, y4m) =
-            (Clip::open(workspace, &reference.join("data/rendered").join(name))?, scratch.join(name));
+        let mut clip = Clip::open(workspace, &reference.join("data/rendered").join(name))?;
+        let [y4m, site] = ["y4m", "toml"].map(|ending| scratch.join(name).with_extension(ending));
+        // MJPEG needs the frame rate stated.
+        sh.write_file(&site, clip.config_with(workspace, "")?)?;
+        clip.site = site;
         clip.write_y4m(workspace, &y4m)?;
         anyhow::Ok(Video { clip, frames: frame_ends(&y4m)?.len() as f64, y4m })
     };
