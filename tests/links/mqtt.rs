@@ -106,6 +106,7 @@ fn a_wrong_authority_password_or_access_rule_is_explained_and_loses_nothing() {
     desk.spawn("mosquitto_passwd", ["-U", "passwords"]).succeeds();
     desk.write("rules", "user kiosk\ntopic lookcam/+/records\n");
     desk.write("secret", format!("{PASSWORD}\r\n"));
+    desk.write("wrong", "wr0ng-horse");
     let broker = Mosquitto::start(&desk, &format!("{TLS}password_file passwords\nacl_file rules\n"));
     let url = broker.url().replace("mqtt", "mqtts");
     let reading = format!("decode {url} --format raw --username kiosk --password-file");
@@ -114,7 +115,7 @@ fn a_wrong_authority_password_or_access_rule_is_explained_and_loses_nothing() {
             .contains("not signed by a trusted authority")
     );
     assert!(
-        desk.fail(&format!("{reading} rules --ca-file ca.crt")).contains("check the username and password")
+        desk.fail(&format!("{reading} wrong --ca-file ca.crt")).contains("check the username and password")
     );
     let mut decode = desk.start(&format!("{reading} secret --ca-file ca.crt"));
     decode.await_log("listening to");

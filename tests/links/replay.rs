@@ -139,8 +139,8 @@ fn two_signals_at_once_are_one_request_and_lose_no_totals() {
     let desk = Desk::new();
     desk.write("site.toml", CHATTY);
     let mut firmware = desk.firmware();
-    firmware.feed(3);
-    wait_until("it counts", || !firmware.records().is_empty());
+    // More than a pipe holds, so it has begun to count.
+    firmware.feed(40);
     firmware.signal(Signal::INT);
     firmware.signal(Signal::TERM);
     let last = firmware.succeeds().records().pop().unwrap();

@@ -12,8 +12,9 @@ use crate::values;
 
 /// 35 years. No real record comes near it, and a sum of damaged ones still fits a `BIGINT`.
 const MAX_NUMBER: u64 = 1 << 40;
-/// These bound the memory: how many changed hours are gathered, and how many blocks are held at once.
-const MAX_HOURS: usize = 50_000;
+/// How many changed hours are gathered, and how many blocks are held at once. With more, a large fleet's changes
+/// would outgrow the CPU's cache.
+const MAX_HOURS: usize = 12_000;
 const BLOCKS_AT_ONCE: usize = 2000;
 /// `hour_ms` for what has no date.
 const NO_HOUR: i64 = -1;
