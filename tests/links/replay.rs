@@ -138,7 +138,8 @@ fn an_outbox_that_cannot_be_written_degrades_to_memory_and_says_so() {
 fn two_signals_at_once_are_one_request_and_lose_no_totals() {
     let desk = Desk::new();
     desk.write("site.toml", CHATTY);
-    let mut firmware = desk.firmware();
+    let mut firmware = desk.start("run --config site.toml --source - --out -");
+    firmware.send(VIDEO_HEADER);
     // More than a pipe holds, so it has begun to count.
     firmware.feed(40);
     firmware.signal(Signal::INT);

@@ -63,12 +63,11 @@ impl Row {
     pub fn line(&self) -> String {
         let Self { clips, measure, figure: Figure { value, error }, target, peers, .. } = self;
         let met = if self.shortfall(*value) <= 0.0 { "yes" } else { "**no**" };
-        let short = |value: &f64| (value * 10.0).round() / 10.0 + 0.0;
-        format!(
-            "| {clips} | {measure} | {} | {} | {target} | {met} | {peers} |\n",
-            short(value),
-            short(error)
-        )
+        let short = |value: &f64, scale: f64| (value * scale).round() / scale + 0.0;
+        // A miss must not be rounded onto its target.
+        let is_hidden = self.shortfall(*value) > 0.0 && self.shortfall(short(value, 10.0)) <= 0.0;
+        let (value, error) = (short(value, if is_hidden { 1000.0 } else { 10.0 }), short(error, 10.0));
+        format!("| {clips} | {measure} | {value} | {error} | {target} | {met} | {peers} |\n")
     }
 }
 
