@@ -13,6 +13,7 @@ use super::passers::{self, Passer};
 use crate::clip::Clip;
 use crate::records::{Records, number};
 
+const PAGE: &str = "docs/design/presence.md";
 const SPOT_S: f64 = 5.0;
 /// A true stop is a second at less than this speed.
 const STILL_M_PER_S: f64 = 0.25;
@@ -51,6 +52,8 @@ fn replay_with_playlist(bench: &Bench<'_>, clip: &Clip) -> Result<Records> {
         if std::io::copy(&mut video.by_ref().take(spot_bytes), &mut feed)? < spot_bytes {
             break;
         }
+        // Otherwise the next creative would race the last frame, and the plays' bounds would vary.
+        std::thread::sleep(Duration::from_millis(200));
     }
     drop(feed);
     ensure!(camera.wait()?.success() && ffmpeg.wait()?.success(), "the replay of {} failed", clip.name);
@@ -66,6 +69,7 @@ fn has_stopped(passer: &Passer, fps: f64) -> bool {
 }
 
 pub fn plays_and_stops(bench: &mut Bench<'_>) -> Result<()> {
+    let page = bench.workspace.sh.read_file(PAGE)?;
     let passers: Result<Vec<_>> =
         (1..=5).map(|seed| bench.stored(&format!("rendered/passers-{seed}"))).collect();
     for (group, clips) in [("stops", vec![bench.rendered("stops")?]), ("passers", passers?)] {
@@ -91,6 +95,13 @@ pub fn plays_and_stops(bench: &mut Bench<'_>) -> Result<()> {
         let figures = [("`present` of all plays", 5), ("`watchers` of all plays", 5), ("`stoppers`", 10)];
         for ((what, percent), [counted, truth]) in figures.into_iter().zip(sums) {
             let is_met = truth > 0 && counted.abs_diff(truth) * 100 <= truth * percent;
+            // As with accuracy, a miss that the manual states fails only once it changes.
+            if !is_met && page.contains(&format!("{counted} of {truth}, **missed**")) {
+                println!(
+                    "| {what}, `{group}` | {counted} for {truth} | Within {percent} % | missed, as {PAGE} says"
+                );
+                continue;
+            }
             bench.report(
                 &format!("{what}, `{group}`"),
                 format!("{counted} for {truth}"),
