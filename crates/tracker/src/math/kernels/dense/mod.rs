@@ -5,6 +5,8 @@
 mod avx2;
 #[cfg(target_arch = "aarch64")]
 mod neon;
+#[cfg(target_arch = "x86_64")]
+mod vnni;
 
 /// Outputs computed together.
 pub const LANES: usize = 16;
@@ -61,6 +63,11 @@ pub fn dense(
     assert!(!block.weights.is_empty());
     assert!(usize::from(last) + span <= input.len() && (starts.len() - 1) * stride + LANES <= output.len());
 
+    #[cfg(target_arch = "x86_64")]
+    if vnni::is_present() {
+        // SAFETY: the CPU has AVX-512 with VNNI, and the assertions above bound every read and write.
+        return unsafe { vnni::dense(input, starts, runs, block, output, stride) };
+    }
     #[cfg(target_arch = "x86_64")]
     if avx2::is_present() {
         // SAFETY: the CPU has AVX2, and the assertions above bound every read and write.
@@ -153,6 +160,14 @@ mod tests {
                     2 * LANES,
                 );
                 assert_eq!(found[..count], expected[..count]);
+                #[cfg(target_arch = "x86_64")]
+                if avx2::is_present() {
+                    let (mut older, starts) = ([[[-1; LANES]; 2]; 9], &starts[..count]);
+                    let output = older.as_flattened_mut().as_flattened_mut();
+                    // SAFETY: the CPU has AVX2, and `dense` has just checked the same arguments.
+                    unsafe { avx2::dense(&input, starts, runs, block, output, 2 * LANES) };
+                    assert_eq!(older, found);
+                }
             }
         }
     }
