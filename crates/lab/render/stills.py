@@ -160,8 +160,9 @@ def main() -> None:
         image = np.roll(background, rng.integers(WIDTH) * (index % 4 > 0), axis=1)
         for region, tile in reversed(tiles):
             raster.paste(image[region], tile)
-        grey = cv2.cvtColor(sensor.capture(image), cv2.COLOR_BGR2GRAY)
-        cv2.imwrite(str(out / name), grey, [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(55, 93))])
+        cv2.imwrite(
+            str(out / name), sensor.capture(image), [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(55, 93))]
+        )
         print(name, flush=True)
     with (out / "people.csv").open("w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([COLUMNS, *rows])

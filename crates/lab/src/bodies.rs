@@ -8,7 +8,7 @@ use lookcam_tracker::{BodyClassifier, Fx, Settings};
 use serde::Deserialize;
 
 use crate::degrees_apart;
-use crate::picture::Pixels;
+use crate::picture::Still;
 use crate::table::read_csv;
 use crate::tables::TablesOption;
 
@@ -39,13 +39,13 @@ pub fn run(options: &Options) -> Result<()> {
     ensure!(!rows.is_empty(), "{} lists no picture", options.labels.display());
     let (mut exact, mut within_one, mut storage) = (0, 0, Vec::new());
     for row in &rows {
-        let pixels = Pixels::luma(&options.labels.parent().unwrap_or(Path::new("")).join(&row.file))?;
+        let still = Still::open(&options.labels.parent().unwrap_or(Path::new("")).join(&row.file))?;
         let place = BodyPlace {
-            x: Fx::from_num(pixels.width) / 2,
+            x: Fx::from_num(still.luma.width) / 2,
             top: Fx::ZERO,
-            height: Fx::from_num(pixels.height),
+            height: Fx::from_num(still.luma.height),
         };
-        let scores = detector.read_body(&pixels.pyramid(&mut storage)?, place).directions;
+        let scores = detector.read_body(&still.pyramid(&mut storage)?, place).directions;
         let best = (0..scores.len()).max_by_key(|&class| scores[class]).unwrap_or(0);
         let error = degrees_apart(45.0 * best as f32, row.body_pan);
         exact += usize::from(error < 22.5);

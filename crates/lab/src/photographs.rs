@@ -9,7 +9,7 @@ use anyhow::Result;
 use lookcam_tracker::internals::{BodyPlace, HeadPlace, StillFind, Tuning, USUAL_ASPECT};
 use lookcam_tracker::{Fx, NewcomerSearch, Settings};
 
-use crate::picture::Pixels;
+use crate::picture::Still;
 use crate::progress;
 use crate::tables::TablesOption;
 use crate::train::Folders;
@@ -55,8 +55,7 @@ pub fn run(options: &Options) -> Result<()> {
     let list = fs::read_to_string(cache.join("test/pictures.txt"))?;
     let mut out = csv::Writer::from_path(cache.join("test/lookcam.csv"))?;
     for file in progress::bar("photographs", list.lines().count()).wrap_iter(list.lines()) {
-        for row in Pixels::luma(Path::new(file))?.find_people(tables, &settings)?.into_iter().filter_map(row)
-        {
+        for row in Still::open(Path::new(file))?.find_people(tables, &settings)?.into_iter().filter_map(row) {
             out.write_record([file.to_owned()].into_iter().chain(row.map(|value| format!("{value:.2}"))))?;
         }
     }

@@ -9,7 +9,7 @@ use lookcam_tracker::internals::*;
 use lookcam_tracker::{Fx, Settings, Tables, TextureModel};
 use serde::Deserialize;
 
-use crate::picture::Pixels;
+use crate::picture::Still;
 use crate::table::read_csv;
 use crate::tables::TablesOption;
 
@@ -47,7 +47,7 @@ struct Row {
 
 /// A picture, and the place of one head in it.
 pub struct Portrait {
-    pixels: Pixels,
+    still: Still,
     head: HeadPlace,
 }
 
@@ -62,25 +62,26 @@ pub struct PortraitReading {
 impl Portrait {
     /// Takes a head's left, top, width and height, and perhaps a height in pixels to shrink it to.
     pub fn open(path: &Path, [left, top, width, height]: [f32; 4], shrink_to: Option<u16>) -> Result<Self> {
-        let mut pixels = Pixels::luma(path)?;
+        let mut still = Still::open(path)?;
         let (x, y) = (left + width / 2.0, top + height / 2.0);
-        let inside = (0.0..pixels.width as f32).contains(&x) && (0.0..pixels.height as f32).contains(&y);
+        let inside =
+            (0.0..still.luma.width as f32).contains(&x) && (0.0..still.luma.height as f32).contains(&y);
         ensure!(
             inside && (4.0..=4000.0).contains(&height),
             "the head must be in the picture and 4 to 4000 pixels high"
         );
         let scale = shrink_to.map_or(1.0, |wanted| (f32::from(wanted) / height).min(1.0));
         if scale < 1.0 {
-            pixels = pixels.shrunk(scale);
+            still = still.shrunk(scale);
         }
         let [x, y, size] = [x, y, height].map(|value| Fx::from_num(value * scale));
-        Ok(Self { pixels, head: HeadPlace { x, y, size } })
+        Ok(Self { still, head: HeadPlace { x, y, size } })
     }
 
     pub fn read(&self, tables: Tables<'_>, settings: &Settings) -> Result<PortraitReading> {
         let (mut storage, mut words) = (Vec::new(), vec![0; Detector::words()]);
         let mut detector = Detector::new(tables, settings, &Tuning::DEFAULT, &mut Workspace(&mut words))?;
-        let pyramid = self.pixels.pyramid(&mut storage)?;
+        let pyramid = self.still.pyramid(&mut storage)?;
         let (pose, eyes) = detector.still_pose(&pyramid, self.head);
         let (head, gaze_at_any_size) = (pose.mean(), eyes.map(|eyes| eyes.gaze));
         let gaze = gaze_at_any_size.filter(|_| detector.may_show_eyes(&pyramid, self.head, head));
@@ -92,7 +93,7 @@ impl Portrait {
         let is_it = |found: HeadReading| {
             found.log_odds > 0 && found.place.distance(&self.head) < Tuning::DEFAULT.same_head_distance
         };
-        Ok(self.pixels.find_people(tables, settings)?.iter().any(|find| find.head.is_some_and(is_it)))
+        Ok(self.still.find_people(tables, settings)?.iter().any(|find| find.head.is_some_and(is_it)))
     }
 }
 

@@ -16,7 +16,15 @@ from .view import View
 
 # The constants of the tracker's `body_net`.
 BODY_IN_PATCH, SHIFT_GAIN, SCALE_GAIN, USUAL_ASPECT, FIRST_DIRECTION_OUTPUT = 44, 16, 5, 0.3, 8
-PLAN: Plan = [(4, 4, 2, 16), (3, 3, 2, 32), (3, 3, 1, 48), (3, 3, 1, 48), (2, 8, 1, 96), (1, 1, 1, 16)]
+PLAN: Plan = [
+    (4, 4, 2, 16),
+    (3, 3, 2, 32),
+    (3, 3, 1, 48),
+    (3, 3, 1, 48),
+    (2, 8, 1, 96),
+    (1, 1, 1, 128),
+    (1, 1, 1, 16),
+]
 
 
 def labelled_bodies(pictures: list[Picture]) -> list[tuple[Picture, Person, Body]]:
@@ -43,7 +51,7 @@ class BodyLesson(VerifierLesson):
 
     def __init__(self, data: Dataset) -> None:
         super().__init__(data)
-        self.network = Network(PLAN, full_wave=True)
+        self.network = Network(PLAN, full_wave=True, tinted=True)
         sets = data.photographs, data.crowds, data.stills, data.workers
         street, crowded, rendered, workers = map(labelled_bodies, sets)
         # Whole people are the ones who pass, and their boxes are exact.

@@ -11,6 +11,7 @@ import numpy as np
 from .cutouts import Cutout, lay_over
 from .dice import chance, scale
 from .labels import Body, Head, Person, Picture
+from .occlude import make_plain
 from .view import View
 
 WIDTH, HEIGHT = 384, 256
@@ -42,13 +43,13 @@ def shown(owners: Any, own: Any, index: int) -> float:
 
 
 def made(cutouts: list[Cutout], nobody: list[Picture]) -> Picture:
-    luma, scene = np.empty((HEIGHT, WIDTH), np.uint8), choice(nobody)
+    image, scene = np.empty((HEIGHT, WIDTH, 3), np.uint8), choice(nobody)
     step = min(scene.width / WIDTH, scene.height / HEIGHT) * uniform(0.7, 1)
-    View(scene, scene.width / 2, scene.height / 2, step, chance(0.5)).cut(luma)
+    View(scene, scene.width / 2, scene.height / 2, step, chance(0.5)).cut(image)
     if chance(0.6):
         # Pavements and walls are plainer than photographs are.
-        cv2.addWeighted(luma, uniform(0.15, 0.6), luma, 0, uniform(40, 130), luma)
-    owners = np.full(luma.shape, -1, np.int8)
+        make_plain(image, uniform(0.15, 0.6), uniform(40, 130))
+    owners = np.full((HEIGHT, WIDTH), -1, np.int8)
     figures: list[tuple[Any, Head, Body]] = []
     # In winter, and against the light, everyone is dark.
     darkest = 0.35 if chance(0.35) else 0.8
@@ -62,9 +63,9 @@ def made(cutouts: list[Cutout], nobody: list[Picture]) -> Picture:
             # Trousers and tops of other shades make more people of the same few.
             below_waist = np.clip(12 * (np.arange(HEIGHT)[:, None] - top) / height - 5.5, 0, 1)
             upper, lower = scale(darkest, 1.15), scale(darkest, 1.15)
-            lay_over(luma[:, left:right], drawn, upper + (lower - upper) * below_waist)
-            own = np.zeros(luma.shape, bool)
-            own[:, left:right] = drawn[..., 1] > 127
+            lay_over(image[:, left:right], drawn, upper + (lower - upper) * below_waist)
+            own = np.zeros(owners.shape, bool)
+            own[:, left:right] = drawn[..., 3] > 127
             owners[own] = len(figures)
             figures.append((own, *cutout.placed(x, top, zoom)))
     people = []
@@ -82,11 +83,6 @@ def made(cutouts: list[Cutout], nobody: list[Picture]) -> Picture:
         body = replace(body, visible=is_in and shown(owners, own, index) > 0.33)
         people.append(Person((body.x - half, body.top, body.x + half, body.top + body.height), head, body))
     # Compression hides the seams, which would otherwise give the people away.
-    packed = cv2.imencode(
-        ".jpg",
-        cv2.GaussianBlur(luma, (3, 3), uniform(0.3, 0.7)),
-        [cv2.IMWRITE_JPEG_QUALITY, randrange(45, 92)],
-    )
-    return Picture(
-        Path(), WIDTH, HEIGHT, people, complete=True, luma=cv2.imdecode(packed[1], cv2.IMREAD_GRAYSCALE)
-    )
+    soft = cv2.cvtColor(cv2.GaussianBlur(image, (3, 3), uniform(0.3, 0.7)), cv2.COLOR_YCrCb2BGR)
+    jpeg = cv2.imencode(".jpg", soft, [cv2.IMWRITE_JPEG_QUALITY, randrange(45, 92)])[1]
+    return Picture(Path(), WIDTH, HEIGHT, people, complete=True, jpeg=jpeg)

@@ -21,7 +21,7 @@ MOST_EDGE_GAP = 0.07
 
 
 def cut_out(model: Any, picture: Picture, person: Person) -> Any:
-    """The luma and the opacity of a square round the person's box, side by side, or None."""
+    """A square round the person's box, with its opacity, or None."""
     left, top, right, bottom = person.box
     image = cv2.imread(str(picture.file), cv2.IMREAD_COLOR | cv2.IMREAD_IGNORE_ORIENTATION)
     zoom = HEIGHT_IN_CROP / (bottom - top)
@@ -39,7 +39,7 @@ def cut_out(model: Any, picture: Picture, person: Person) -> Any:
     half = np.array([zoom * (right - left), HEIGHT_IN_CROP]) / 2
     if np.abs(edges - [*-half, *half]).max() > MOST_EDGE_GAP * HEIGHT_IN_CROP:
         return None
-    return np.hstack([cv2.cvtColor(crop, cv2.COLOR_BGR2GRAY), (255 * mask).astype(np.uint8)])
+    return np.dstack([crop, (255 * mask).astype(np.uint8)])
 
 
 def cut_all(folders: Folders) -> Iterator[list[Any]]:

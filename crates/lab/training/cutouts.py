@@ -13,6 +13,7 @@ from .teachers import read_rows
 
 # What `cutout_teacher` writes: its list, and squares in whose middle each person is so high.
 LIST, CROP_SIDE, HEIGHT_IN_CROP = "cutouts.csv", 256, 200
+BLACK = np.array([0, 128, 128], np.float32)
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Cutout:
     box: tuple[float, float, float, float]
     head: Head
     body: Body
-    # Luma and opacity, halved again and again.
+    # Luma, red and blue chroma, and opacity, halved again and again.
     levels: list[Any]
 
     @cached_property
@@ -38,7 +39,7 @@ class Cutout:
         )
 
     def drawn(self, shape: tuple[int, int], x: float, top: float, zoom: float) -> Any:
-        """Luma and opacity in an image of this shape, with the top of the body at (x, top)."""
+        """Colour and opacity in an image of this shape, with the top of the body at (x, top)."""
         left, upper, right, bottom = self.box
         step = HEIGHT_IN_CROP / (bottom - upper) / zoom
         level = min(int(np.log2(max(1.0, 1.25 * step))), len(self.levels) - 1)
@@ -62,8 +63,10 @@ class Cutout:
 
 
 def lay_over(image: Any, drawn: Any, gain: Any) -> None:
-    share = drawn[..., 1].astype(np.float32) / 255
-    image[:] = cv2.blendLinear((drawn[..., 0] * gain).clip(0, 255).astype(np.uint8), image, share, 1 - share)
+    """`gain` lightens or darkens all of what is drawn, or each row of it."""
+    share = drawn[..., 3].astype(np.float32) / 255
+    lit = (drawn[..., :3] - BLACK) * np.atleast_3d(np.float32(gain)) + BLACK
+    image[:] = cv2.blendLinear(lit.clip(0, 255).astype(np.uint8), image, share, 1 - share)
 
 
 def cutouts_of(folders: Folders, pictures: list[Picture]) -> list[Cutout]:
@@ -73,9 +76,10 @@ def cutouts_of(folders: Folders, pictures: list[Picture]) -> list[Cutout]:
         if name in by_name:
             person: Person = by_name[name].people[int(index)]
             assert person.head is not None and person.body is not None
-            luma, opacity = np.hsplit(cv2.imread(str(folders.cache / file), cv2.IMREAD_GRAYSCALE), 2)
+            pixels = cv2.imread(str(folders.cache / file), cv2.IMREAD_UNCHANGED)
             # The teacher's edge is soft, and would leave the old background as a halo.
-            levels = [np.dstack([luma, np.clip(3.0 * opacity - 300, 0, 255).astype(np.uint8)])]
+            opacity = np.clip(3.0 * pixels[..., 3] - 300, 0, 255).astype(np.uint8)
+            levels = [np.dstack([cv2.cvtColor(pixels[..., :3], cv2.COLOR_BGR2YCrCb), opacity])]
             while len(levels) < 4:
                 levels.append(cv2.resize(levels[-1], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
             cutouts.append(Cutout(by_name[name], person.box, person.head, person.body, levels))

@@ -28,11 +28,11 @@ def before_sensor(patches: Any) -> None:
     for patch in patches:
         if chance(0.025):
             cv2.GaussianBlur(patch, (0, 0), scale(0.6, 1.4), patch)
-        elif chance(0.04):
-            cv2.blur(patch, (randrange(3, 8, 2), 1), patch)
+        elif chance(0.05):
+            cv2.blur(patch, (2 * int(scale(1, 6)) + 1, 1), patch)
         if chance(0.01):
             smudge(patch)
-        if chance(0.04):
+        if chance(0.05):
             cv2.LUT(patch, (255 * np.linspace(0, 1, 256) ** uniform(1.4, 3)).astype(np.uint8), patch)
         elif chance(0.01):
             # Many dark dyes are pale in infrared.
@@ -40,17 +40,17 @@ def before_sensor(patches: Any) -> None:
 
 
 def compress(patch: Any) -> None:
-    """Coarse blocks, whose edges a video codec then smooths."""
-    left, top = randrange(8), randrange(8)
-    shifted = cv2.copyMakeBorder(patch, top, 0, left, 0, cv2.BORDER_REPLICATE)
+    """Coarse blocks, whose edges a video codec then smooths. The camera may have had fewer pixels."""
+    left, top, share = randrange(8), randrange(8), 1 if chance(0.5) else uniform(0.55, 1)
+    small = cv2.resize(patch, None, fx=share, fy=share, interpolation=cv2.INTER_AREA)
+    shifted = cv2.copyMakeBorder(small, top, 0, left, 0, cv2.BORDER_REPLICATE)
     packed = cv2.imencode(".jpg", shifted, [cv2.IMWRITE_JPEG_QUALITY, int(scale(12, 70))])[1]
-    cv2.GaussianBlur(
-        cv2.imdecode(packed, cv2.IMREAD_GRAYSCALE)[top:, left:], (3, 3), uniform(0.3, 0.8), patch
-    )
+    blocks = cv2.imdecode(packed, cv2.IMREAD_GRAYSCALE)[top:, left:]
+    cv2.resize(cv2.GaussianBlur(blocks, (3, 3), uniform(0.3, 0.8)), patch.shape[::-1], patch)
 
 
 def after_sensor(patches: Any) -> None:
     for patch in patches:
         # A nearly black patch would be left blank, and teach nothing.
-        if chance(0.07) and patch.std() > 12:
+        if chance(0.09) and patch.std() > 12:
             compress(patch)

@@ -25,6 +25,8 @@ COLUMNS, ROWS, SPAN_IN_BAND, BAND_DROP, DEGREES_PER_OUTPUT = 52, 28, 28, 3, 15
 FINDER_PLAN: Plan = [(4, 4, 2, 16), (3, 3, 2, 32), (3, 3, 2, 32), (3, 3, 1, 64), (1, 1, 1, 16)]
 GAZE_PLAN: Plan = [(4, 4, 2, 16), (3, 3, 2, 32), (3, 3, 1, 48), (3, 3, 1, 48), (8, 2, 1, 64), (1, 1, 1, 16)]
 BATCH = 128
+# How far above and below its middle an eye and its lids reach, in the band's pixels.
+EYE_REACH = 6
 
 
 def urn(data: Dataset) -> Urn[Portrait]:
@@ -55,6 +57,15 @@ def cut_coarsely(view: View, patch: Any, head: float, head_px: float) -> None:
     cv2.resize(small, (columns, rows), patch, interpolation=cv2.INTER_LINEAR)
 
 
+def reshape_eyes(patch: Any, eye_row: float, share: float) -> None:
+    """Makes the eyes `share` times as high. People's differ, which must not be read as a tilt."""
+    rows, columns = patch.shape
+    below = np.arange(rows, dtype=np.float32) + 0.5 - eye_row
+    sources = eye_row - 0.5 + below * (1 + (1 / share - 1) * np.exp(-((below / EYE_REACH) ** 2)))
+    across, down = np.meshgrid(np.arange(columns, dtype=np.float32), sources.astype(np.float32))
+    patch[:] = cv2.remap(patch, across, down, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
 def hide_eyes(patch: Any, view: View, portrait: Portrait) -> None:
     """Puts on dark glasses, or glasses that glare."""
     eyes, angle = portrait.eyes, math.radians(portrait.eyes.roll)
@@ -66,7 +77,7 @@ def hide_eyes(patch: Any, view: View, portrait: Portrait) -> None:
     )
     for side in (-half, half):
         centre = view.locate(eyes.x + side * math.cos(angle), eyes.y + side * math.sin(angle))
-        occlude.fill(patch, lens / view.step + centre, luma)
+        occlude.fill(patch, lens / view.step + centre, (luma,))
 
 
 def normalised(patches: Any) -> Any:
@@ -122,6 +133,8 @@ class GazeLesson(Lesson):
         roll = gauss(eyes.roll if mirrored else -eyes.roll, 3)
         view = View(portrait.picture, x, y, step, mirrored, roll, scale(0.94, 1.08))
         cut_coarsely(view, patch, portrait.head.size, scale(36, 200))
+        if chance(0.4):
+            reshape_eyes(patch, ROWS / 2 + view.locate(eyes.x, eyes.y)[1], scale(0.72, 1.25))
         if chance(0.04):
             hide_eyes(patch, view, portrait)
             readable, trust = False, 0.1

@@ -13,7 +13,7 @@ from pytorch_optimizer import SOAP
 from .lesson import Batch, Lesson
 
 # SOAP needs far fewer batches than Adam, and unlike the libraries' Muon it is quick without bfloat16.
-RATE, WEIGHT_DECAY = 2e-3, 0.03
+RATE, WEIGHT_DECAY = 3.5e-3, 0.04
 WARM_UP_BATCHES, VALIDATED_EVERY, VALIDATION_BATCHES = 150, 1000, 24
 
 
@@ -22,7 +22,10 @@ def validation_losses(lesson: Lesson, batches: list[Batch]) -> dict[str, float]:
     with torch.inference_mode():
         for batch in batches:
             sums.update(
-                {name: float(loss) for name, loss in batch.losses(lesson.network(batch.patches)).items()}
+                {
+                    name: float(loss)
+                    for name, loss in batch.losses(lesson.network(batch.patches, batch.tints)).items()
+                }
             )
     return {name: total / len(batches) for name, total in sums.items()}
 
@@ -54,7 +57,7 @@ def fit(lesson: Lesson, validation: Lesson, batches: int, pace: float, checkpoin
         schedule = min(1.0, done / WARM_UP_BATCHES, 1.4 * (1 - done / batches) + 0.01)
         optimiser.param_groups[0]["lr"] = RATE * pace * schedule
         batch = lesson.batch()
-        losses = batch.losses(network(batch.patches))
+        losses = batch.losses(network(batch.patches, batch.tints))
         optimiser.zero_grad()
         torch.stack(list(losses.values())).sum().backward()
         optimiser.step()

@@ -52,7 +52,7 @@ class HeadLesson(VerifierLesson):
 
     def __init__(self, data: Dataset) -> None:
         super().__init__(data)
-        self.network = Network(PLAN)
+        self.network = Network(PLAN, full_wave=True, tinted=True)
         street, faces = labelled_heads(data.photographs, 11), labelled_heads(data.faces, 10)
         # These are the only real heads that are known to face away, and sharp ones teach more.
         weights = [

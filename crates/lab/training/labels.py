@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import cv2
+import numpy as np
 
 # A person's height in head heights, where only one of the two is labelled.
 HEADS_TALL = 7.2
+# Pixels of luma to one of chroma, across and down.
+CELL = 4
 
 
 @dataclass(frozen=True)
@@ -77,14 +80,22 @@ class Picture:
     # How much smaller than the file the picture is kept in memory.
     shrink: int = 1
     # Of a picture that was made here, and has no file of its own.
-    luma: Any = None
+    jpeg: Any = None
+
+    def decoded(self, flag: int) -> Any:
+        encoded = np.fromfile(self.file, np.uint8) if self.jpeg is None else self.jpeg
+        return cv2.imdecode(encoded, flag | cv2.IMREAD_IGNORE_ORIENTATION)
+
+    @cached_property
+    def chroma(self) -> Any:
+        """Red and blue chroma, with one sample to each cell of the luma, as the firmware has it."""
+        flag = cv2.IMREAD_REDUCED_COLOR_4 if self.shrink == 1 else cv2.IMREAD_REDUCED_COLOR_8
+        return cv2.cvtColor(self.decoded(flag), cv2.COLOR_BGR2YCrCb)[..., 1:].copy()
 
     @cached_property
     def levels(self) -> list[Any]:
         """The luma, halved again and again."""
-        flag = cv2.IMREAD_GRAYSCALE if self.shrink == 1 else cv2.IMREAD_REDUCED_GRAYSCALE_2
-        flag |= cv2.IMREAD_IGNORE_ORIENTATION
-        levels = [cv2.imread(str(self.file), flag) if self.luma is None else self.luma]
+        levels = [self.decoded(cv2.IMREAD_GRAYSCALE if self.shrink == 1 else cv2.IMREAD_REDUCED_GRAYSCALE_2)]
         while len(levels) < 5 and min(levels[-1].shape) >= 16:
             rows, columns = (side // 2 for side in levels[-1].shape)
             even = levels[-1][: 2 * rows, : 2 * columns]

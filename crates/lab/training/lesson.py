@@ -13,6 +13,7 @@ class Batch:
     patches: Any
     # From the network's outputs to each loss, by name.
     losses: Callable[[Any], dict[str, Any]]
+    tints: Any = None
 
 
 class Lesson(ABC):

@@ -50,12 +50,17 @@ def lift_shadows(values: Any) -> Any:
     return (values * (255 + 80) / (values + 80)).floor_()
 
 
-def normalise(values: Any, inside: Any) -> Any:
-    """As the firmware does. Beyond each patch's left, top, right and bottom in `inside`, all is zero."""
-    _, rows, columns = values.shape
+def mask_of(inside: Any, columns: int, rows: int) -> Any:
+    """One within each patch's left, top, right and bottom, and zero beyond."""
     left, top, right, bottom = torch.as_tensor(inside, dtype=torch.float32).T[..., None, None]
     x, y = torch.arange(columns) + 0.5, torch.arange(rows)[:, None] + 0.5
-    mask = ((x > left) & (x < right)).float() * ((y > top) & (y < bottom)).float()
+    return ((x > left) & (x < right)).float() * ((y > top) & (y < bottom)).float()
+
+
+def normalise(values: Any, inside: Any) -> Any:
+    """As the firmware does. What is not `inside` becomes zero."""
+    _, rows, columns = values.shape
+    mask = mask_of(inside, columns, rows)
     count = mask.sum((1, 2), keepdim=True).clamp(min=1)
     values = (values - (values * mask).sum((1, 2), keepdim=True) / count) * mask
     return values * (values.square().sum((1, 2), keepdim=True) / count + LEAST_VARIANCE).rsqrt()

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import torch
 from torch import nn
-from torch.nn.functional import conv2d, linear, pad, relu
+from torch.nn.functional import conv2d, leaky_relu, linear, pad, relu
 
 # As in the tracker's `dense` kernel.
 LANES, WEIGHT_BITS, ACTIVATION_BITS = 16, 11, 8
+TINTED_LAYER = 1
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
 # Without instructions of its own, the shorter type is many times slower.
 HAS_BFLOAT = (
@@ -25,11 +26,14 @@ class Network(nn.Module):
     """All layers but the last are rectified. With `padded`, a map shrinks only by each layer's stride.
 
     With `full_wave`, the first layer gives magnitudes, so that one filter finds an edge of either sign.
+    With `tinted`, the patch's colours take the place of the second layer's last two outputs.
     """
 
-    def __init__(self, plan: Plan, padded: bool = False, full_wave: bool = False) -> None:
+    def __init__(
+        self, plan: Plan, padded: bool = False, full_wave: bool = False, tinted: bool = False
+    ) -> None:
         super().__init__()
-        self.plan, self.padded, self.full_wave = plan, padded, full_wave
+        self.plan, self.padded, self.full_wave, self.tinted = plan, padded, full_wave, tinted
         inputs = [1, *(layer[3] for layer in plan)]
         shapes = [
             (outputs, height, width, depth)
@@ -42,7 +46,7 @@ class Network(nn.Module):
             self.weights[0].data -= self.weights[0].data.mean((1, 2), keepdim=True)
         self.to(DEVICE)
 
-    def forward(self, patches: Any) -> Any:
+    def forward(self, patches: Any, tints: Any = None) -> Any:
         """From (patch, row, column) to (patch, row, column, output). Both are on the CPU."""
         values = patches.to(DEVICE, FAST_FLOAT)[..., None]
         for index, (width, height, stride, _) in enumerate(self.plan):
@@ -65,12 +69,18 @@ class Network(nn.Module):
                 planes = conv2d(values.permute(0, 3, 1, 2), weight.permute(0, 3, 1, 2), bias, stride, margins)
                 values = planes.permute(0, 2, 3, 1)
             if not last:
-                values = values.abs() if self.full_wave and index == 0 else relu(values, inplace=True)
+                # A slope of -1 gives the magnitude, and its gradient is quicker than that of `abs`.
+                values = (
+                    leaky_relu(values, -1) if self.full_wave and index == 0 else relu(values, inplace=True)
+                )
+            if self.tinted and index == TINTED_LAYER:
+                values = torch.cat([values[..., :-2], tints.to(DEVICE, FAST_FLOAT)], 3)
         return values.cpu()
 
     def header(self) -> list[int]:
         header = [len(self.plan), *(number for layer in self.plan for number in layer)]
-        # The sign of a layer's outputs tells its rectifier.
+        # The sign of a layer's outputs tells its rectifier, and that of its stride whether it is tinted.
+        header[3 + 4 * TINTED_LAYER] *= -1 if self.tinted else 1
         header[4] *= -1 if self.full_wave else 1
         return header
 

@@ -12,6 +12,9 @@ from .dice import chance, scale, within
 from .labels import Head, Picture
 from .view import View
 
+# Luma, and then red and blue chroma, which a grey patch ignores.
+Colour = tuple[float, ...]
+
 SUBPIXEL_BITS = 3
 HAT = np.array([(-0.3, -0.62), (0.3, -0.62), (0.45, -0.4), (0.45, -0.15), (-0.45, -0.15), (-0.45, -0.4)])
 BRIM = np.array([(-0.7, -0.2), (0, -0.33), (0.7, -0.2), (0, -0.1)])
@@ -24,23 +27,28 @@ LONG_HAIR = np.array([(-0.41, 0), (0.41, 0), (0.5, 0.7), (0.35, 1.25), (0, 1.45)
 COAT = np.array([(-0.7, 2.6), (0.7, 2.6), (0.95, 4.7), (-0.95, 4.7)])
 
 
-def fill(patch: Any, points: Any, luma: int) -> None:
+def dyed(luma: int) -> Colour:
+    """Cloth of this luma. Most is drab."""
+    strength = min(luma, 255 - luma) * (0.4 if chance(0.4) else 0.06)
+    return luma, 128 + gauss(0, strength), 128 + gauss(0, strength)
+
+
+def fill(patch: Any, points: Any, colour: Colour) -> None:
     """Fills a polygon that is given from the patch's centre."""
     corners = (points + (patch.shape[1] / 2 - 0.5, patch.shape[0] / 2 - 0.5)) * (1 << SUBPIXEL_BITS)
-    cv2.fillPoly(patch, [corners.astype(np.int32)], luma, cv2.LINE_AA, SUBPIXEL_BITS)
+    cv2.fillPoly(patch, [corners.astype(np.int32)], colour, cv2.LINE_AA, SUBPIXEL_BITS)
 
 
-def luma_at(patch: Any, x: float, y: float) -> int:
-    rows, columns = patch.shape
-    return int(
-        patch[min(max(int(y + rows / 2), 0), rows - 1), min(max(int(x + columns / 2), 0), columns - 1)]
-    )
+def colour_at(patch: Any, x: float, y: float) -> Colour:
+    rows, columns = patch.shape[:2]
+    row, column = min(max(int(y + rows / 2), 0), rows - 1), min(max(int(x + columns / 2), 0), columns - 1)
+    return tuple(np.atleast_1d(patch[row, column]).tolist())
 
 
-def fill_on_head(patch: Any, view: View, head: Head, points: Any, luma: int) -> None:
+def fill_on_head(patch: Any, view: View, head: Head, points: Any, colour: Colour) -> None:
     """Fills a polygon that is given in head heights from the head's centre, and is rolled with the view."""
     sine, cosine = (head.size / view.step * part(math.radians(view.roll)) for part in (math.sin, math.cos))
-    fill(patch, points @ np.array(((cosine, sine), (-sine, cosine))) + view.locate(head.x, head.y), luma)
+    fill(patch, points @ np.array(((cosine, sine), (-sine, cosine))) + view.locate(head.x, head.y), colour)
 
 
 def put_mask(patch: Any, view: View, head: Head) -> None:
@@ -53,43 +61,46 @@ def put_mask(patch: Any, view: View, head: Head) -> None:
     around, width = np.radians(rim[:, 0] - pan).clip(-np.pi / 2, np.pi / 2), uniform(0.3, 0.39)
     drop = gauss(0.01, 0.025) - 0.25 * math.sin(math.radians(tilt))
     points = np.column_stack([width * np.sin(around) * (1.15 - 0.6 * rim[:, 1]), rim[:, 1] + drop])
-    luma = int(scale(10, 60) if chance(0.45) else uniform(70, 245))
-    fill_on_head(patch, view, head, points, luma)
+    cloth = dyed(int(scale(10, 60) if chance(0.45) else uniform(70, 245)))
+    fill_on_head(patch, view, head, points, cloth)
     for pleat in np.linspace(0.2, 0.4, randrange(4)) + drop:
         left, right = 0.8 * points[:, 0].min(), 0.8 * points[:, 0].max()
         fold = np.array([(left, pleat), (right, pleat), (right, pleat + 0.02), (left, pleat + 0.02)])
-        fill_on_head(patch, view, head, fold, int(luma * uniform(0.75, 0.95)))
+        fill_on_head(patch, view, head, fold, (cloth[0] * uniform(0.75, 0.95), *cloth[1:]))
 
 
 def dress(patch: Any, view: View, head: Head) -> None:
     """Puts a hat, dark glasses, long hair or a coat on someone."""
     centre, size = np.array(view.locate(head.x, head.y)), head.size / view.step
     pan = (head.pose.pan if head.pose else 90) * (-1 if view.mirrored else 1)
-    forward, luma, kind = (-0.25 * math.sin(math.radians(pan)), 0), int(scale(12, 240)), randrange(3)
+    forward, kind = (-0.25 * math.sin(math.radians(pan)), 0), randrange(3)
     if kind == 0 and size < 12:
-        fill_on_head(
-            patch, view, head, COAT * (uniform(0.8, 1.1), 1), luma_at(patch, *centre + (0, 2 * size))
-        )
+        cloth = colour_at(patch, *centre + (0, 2 * size))
+        fill_on_head(patch, view, head, COAT * (uniform(0.8, 1.1), 1), cloth)
     elif abs(pan) > 110 and kind < 2:
-        fill_on_head(
-            patch, view, head, LONG_HAIR * (1, uniform(0.5, 1.1)), luma_at(patch, *centre - (0, size / 8))
-        )
+        hair = colour_at(patch, *centre - (0, size / 8))
+        fill_on_head(patch, view, head, LONG_HAIR * (1, uniform(0.5, 1.1)), hair)
     elif abs(pan) < 60 and kind == 0:
-        fill_on_head(
-            patch, view, head, GLASSES * (0.6 + 0.4 * math.cos(math.radians(pan)), 1) + forward, luma // 5
-        )
+        glasses = GLASSES * (0.6 + 0.4 * math.cos(math.radians(pan)), 1) + forward
+        fill_on_head(patch, view, head, glasses, dyed(int(scale(2, 48))))
     else:
-        fill_on_head(patch, view, head, HAT * uniform(0.9, 1.1) + (0, within(0.06)), luma)
+        cloth = dyed(int(scale(12, 240)))
+        fill_on_head(patch, view, head, HAT * uniform(0.9, 1.1) + (0, within(0.06)), cloth)
         if chance(0.5):
-            fill_on_head(patch, view, head, BRIM * (uniform(0.6, 1.1), 1) + forward, luma)
+            fill_on_head(patch, view, head, BRIM * (uniform(0.6, 1.1), 1) + forward, cloth)
 
 
 def put_person(patch: Any, cutout: Cutout, x: float, y: float, size: float) -> None:
     """Pastes a real person, with a head of this size at (x, y) from the patch's centre."""
-    (rows, columns), zoom = patch.shape, size / cutout.head.size
+    (rows, columns, _), zoom = patch.shape, size / cutout.head.size
     head, _ = cutout.placed(0, 0, zoom)
-    drawn = cutout.drawn(patch.shape, columns / 2 + x - head.x, rows / 2 + y - head.y, zoom)
+    drawn = cutout.drawn((rows, columns), columns / 2 + x - head.x, rows / 2 + y - head.y, zoom)
     lay_over(patch, drawn, scale(0.5, 1.1))
+
+
+def make_plain(patch: Any, contrast: float, lift: float) -> None:
+    neutral = 128 * (1 - contrast)
+    cv2.add(cv2.convertScaleAbs(patch, alpha=contrast), (lift, neutral, neutral, 0), patch)
 
 
 def clutter(patch: Any, nobody: list[Picture]) -> None:
@@ -99,12 +110,12 @@ def clutter(patch: Any, nobody: list[Picture]) -> None:
     View(picture, picture.width * uniform(0.25, 0.75), picture.height * uniform(0.25, 0.75), step).cut(patch)
     if chance(0.3):
         # Walls are plainer than photographs are.
-        cv2.addWeighted(patch, 0.1, patch, 0, uniform(20, 220), patch)
+        make_plain(patch, 0.1, uniform(20, 220))
 
 
 def put_furniture(patch: Any, nobody: list[Picture], highest: float) -> None:
     """Covers the bottom from at least `highest` of the way down, as a counter does, or a side or a strip."""
-    rows, columns = patch.shape
+    rows, columns = patch.shape[:2]
     thing, side = np.empty_like(patch), int(columns * uniform(0.15, 0.44))
     clutter(thing, nobody)
     top, pole = max(0, int(rows * gauss(0, 0.25))), randrange(columns)

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch.nn.functional import max_pool2d, smooth_l1_loss, softplus
 
-from . import light, occlude
+from . import light, occlude, tints
 from .dataset import Dataset
 from .dice import Urn, chance, scale, within
 from .labels import HEADS_TALL, Head, Person, Picture
@@ -101,7 +101,7 @@ class Targets:
 
 
 def untrained() -> Network:
-    return Network(PLAN, padded=True, full_wave=True)
+    return Network(PLAN, padded=True, full_wave=True, tinted=True)
 
 
 class ProposerLesson(Lesson):
@@ -138,7 +138,7 @@ class ProposerLesson(Lesson):
         return View(picture, x, y, scale(0.7, picture.height / 70), mirrored, gauss(0, 3), widen), None
 
     def batch(self) -> Batch:
-        patches, targets = np.empty((BATCH, SIDE, SIDE), np.uint8), Targets()
+        patches, targets = np.empty((BATCH, SIDE, SIDE, 3), np.uint8), Targets()
         inside: list[list[float]] = []
         views = [self.draw() for _ in range(BATCH)]
         for index, (patch, (view, head)) in enumerate(zip(patches, views, strict=True)):
@@ -159,8 +159,9 @@ class ProposerLesson(Lesson):
                     inside[-1][3], SIDE / 2 + view.locate(head.x, head.y + head.size * uniform(0.6, 3))[1]
                 )
                 targets.positive[index, max(0, round(inside[-1][3] / CELL)) + 1 :] = 0
-        values = light.normalise(light.lift_shadows(light.relight(patches)), inside)
-        return Batch(values, lambda outputs: self.losses(views, targets, outputs))
+        values = light.normalise(light.lift_shadows(light.relight(patches[..., 0].copy())), inside)
+        colours = tints.OF_TILE.varied(patches, inside)
+        return Batch(values, lambda outputs: self.losses(views, targets, outputs), colours)
 
     def losses(self, views: list[tuple[View, Head | None]], targets: Targets, outputs: Any) -> dict[str, Any]:
         log_odds, positive = outputs[..., 0], torch.from_numpy(targets.positive)
@@ -198,13 +199,11 @@ def propose(network: Network, picture: Picture, least_log_odds: float) -> list[t
     heads, step = [], 1 / picture.pixels_in(1)
     while picture.height / step >= 3 * CELL:
         columns, rows = (CELL * math.ceil(side / step / CELL) for side in (picture.width, picture.height))
-        patch = np.empty((rows, columns), np.uint8)
-        View(picture, columns * step / 2, rows * step / 2, step).cut(patch)
-        values = light.normalise(
-            light.lift_shadows(torch.from_numpy(patch[None]).float()), [[0, 0, columns, rows]]
-        )
+        patches, inside = np.empty((1, rows, columns, 3), np.uint8), [[0, 0, columns, rows]]
+        View(picture, columns * step / 2, rows * step / 2, step).cut(patches[0])
+        values = light.normalise(light.lift_shadows(torch.from_numpy(patches[..., 0]).float()), inside)
         with torch.inference_mode():
-            outputs = network(values)[0]
+            outputs = network(values, tints.OF_TILE.plain(patches, inside))[0]
         log_odds = outputs[..., 0]
         peaks = (log_odds > least_log_odds) & (log_odds == max_pool2d(log_odds[None], 3, 1, 1)[0])
         for row, column in peaks.nonzero().tolist():

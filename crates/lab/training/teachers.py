@@ -4,6 +4,7 @@ Each result is kept in the cache, since it takes minutes to make.
 """
 
 import csv
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -29,7 +30,8 @@ def read_rows(path: Path) -> list[list[str]]:
 
 def cached_rows(path: Path, make: Callable[[], Iterable[Iterable[Any]]]) -> list[list[str]]:
     if not path.exists():
-        unfinished = path.with_suffix(".unfinished")
+        # Two networks that are trained at once may both make the same rows.
+        unfinished = path.with_suffix(f".unfinished-{os.getpid()}")
         with unfinished.open("w", newline="") as file:
             csv.writer(file).writerows(make())
         unfinished.rename(path)

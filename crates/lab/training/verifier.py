@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
-from . import light, occlude, proposer
+from . import light, occlude, proposer, tints
 from .dataset import Dataset
 from .dice import Echo, chance, scale
 from .labels import Head, Picture, Pose
@@ -125,7 +125,7 @@ class VerifierLesson(Lesson):
     def cut(self, subject: Example | View) -> Patch:
         view, example = (subject.view, subject) if isinstance(subject, Example) else (subject, None)
         columns, rows = self.COLUMNS, self.ROWS
-        patch = np.empty((rows, columns), np.uint8)
+        patch = np.empty((rows, columns, 3), np.uint8)
         surrounded = chance(0.7 if view.picture.cropped else 0.1)
         if surrounded:
             occlude.clutter(patch, self.nobody)
@@ -150,14 +150,13 @@ class VerifierLesson(Lesson):
         return Patch(patch, inside, view, example)
 
     def plain_log_odds(self, network: Network, views: list[View]) -> Any:
-        pixels = np.empty((len(views), self.ROWS, self.COLUMNS), np.uint8)
+        pixels = np.empty((len(views), self.ROWS, self.COLUMNS, 3), np.uint8)
         for patch, view in zip(pixels, views, strict=True):
             view.cut(patch)
         inside = [view.inside(self.COLUMNS, self.ROWS) for view in views]
+        values = light.normalise(self.prepare(torch.from_numpy(pixels[..., 0]).float()), inside)
         with torch.inference_mode():
-            return network(light.normalise(self.prepare(torch.from_numpy(pixels).float()), inside))[
-                :, 0, 0, 0
-            ]
+            return network(values, tints.OF_PATCH.plain(pixels, inside))[:, 0, 0, 0]
 
     def anchors(self, network: Network) -> tuple[float, float]:
         """The network's own values of FALSE_LOG_ODDS and TRUE_LOG_ODDS."""
@@ -176,9 +175,14 @@ class VerifierLesson(Lesson):
     def batch(self) -> Batch:
         patches = [self.positives.draw() for _ in range(POSITIVES)]
         patches += [self.negatives.draw() for _ in range(NEGATIVES)]
-        lit = self.prepare(self.shade(light.relight(np.stack([patch.pixels for patch in patches]))))
-        values = light.normalise(lit, [patch.inside for patch in patches])
-        return Batch(values, lambda outputs: self.losses(patches, outputs[:, 0, 0]))
+        pixels = np.stack([patch.pixels for patch in patches])
+        inside = torch.tensor([patch.inside for patch in patches])
+        lit = self.prepare(self.shade(light.relight(pixels[..., 0].copy())))
+        return Batch(
+            light.normalise(lit, inside),
+            lambda outputs: self.losses(patches, outputs[:, 0, 0]),
+            tints.OF_PATCH.varied(pixels, inside),
+        )
 
     def losses(self, patches: list[Patch], outputs: Any) -> dict[str, Any]:
         examples = [patch.example for patch in patches if patch.example]

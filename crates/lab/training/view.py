@@ -7,7 +7,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from .labels import Picture
+from .labels import CELL, Picture
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,15 +44,26 @@ class View:
         return np.array(((a * across, c * across, x * across - 0.5), (b * down, d * down, y * down - 0.5)))
 
     def cut(self, out: Any, keep_beyond: bool = False) -> None:
-        """Samples as the firmware does. Beyond the picture its edge repeats, or `out` stays as it was."""
+        """Samples as the firmware does. Beyond the picture its edge repeats, or `out` stays as it was.
+
+        `out` is luma alone, or else has luma and red and blue chroma in each pixel.
+        """
         picture = self.picture
         level = min(int(math.log2(max(1.0, 1.25 * picture.pixels_in(self.step)))), len(picture.levels) - 1)
-        across, down = (scale / (picture.shrink << level) for scale in picture.scale)
-        rows, columns = out.shape
+        if out.ndim == 2:
+            self.warp(picture.levels[level], 1 << level, out, keep_beyond)
+        else:
+            luma, chroma = out[..., 0].copy(), cv2.merge(cv2.split(out)[1:])
+            self.warp(picture.levels[level], 1 << level, luma, keep_beyond)
+            self.warp(picture.chroma, CELL, chroma, keep_beyond)
+            cv2.merge([luma, chroma], out)
+
+    def warp(self, plane: Any, coarseness: int, out: Any, keep_beyond: bool) -> None:
+        across, down = (scale / self.picture.shrink / coarseness for scale in self.picture.scale)
+        rows, columns = out.shape[:2]
         border = cv2.BORDER_TRANSPARENT if keep_beyond else cv2.BORDER_REPLICATE
         matrix = self.matrix(columns, rows, across, down)
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        cv2.warpAffine(picture.levels[level], matrix, (columns, rows), out, flags, border)
+        cv2.warpAffine(plane, matrix, (columns, rows), out, cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, border)
 
     def inside(self, columns: int, rows: int) -> list[float]:
         """The left, top, right and bottom of the picture's part of the patch, as if it were not turned."""

@@ -68,11 +68,12 @@ pub mod internals {
         Round, by_chain, grouping::Slot, link::is_conceivable, realness, summary::Summary, terms::*,
         window::Standing,
     };
+    pub use crate::math::crew::Crew;
     pub use crate::math::kernels::dense::{LANES, WEIGHT_BITS};
     pub use crate::math::kernels::orientation::ORIENTATIONS;
     pub use crate::math::workspace::Workspace;
     pub use crate::picture::Layout;
-    pub use crate::picture::{patch::*, pyramid::*};
+    pub use crate::picture::{patch::*, pyramid::*, tints::Chroma};
     pub use crate::report::{Reporter, frame_time::FrameTime};
     pub use crate::search::{detector::Detector, still::*};
     pub use crate::state::figure::Shape;

@@ -32,6 +32,7 @@ use crate::site::lens::Lens;
 use crate::site::perspective::Perspective;
 use crate::site::screens::Screens;
 use crate::state::area::Area;
+use crate::state::crowding::Crowding;
 use crate::tracklets::follower::Follower;
 use crate::tracklets::mirror::Mirror;
 use crate::tracklets::sample::Sample;
@@ -48,8 +49,6 @@ const LEAST_SAMPLES: usize = 20;
 const USUAL_FRAME_MS: u64 = 40;
 /// Those who are left out are found only now and then, so the crowd is taken to last this long after each.
 const CROWDED_MS: u64 = 1000;
-/// With no more followed than this, the other threads sleep.
-const FIGURES_FOR_ONE_THREAD: usize = 3;
 /// How often each person's place teaches the perspective.
 const PERSPECTIVE_UPDATE_MS: u64 = 250;
 
@@ -245,7 +244,8 @@ impl<'a> Tracker<'a> {
             self.frames += 1;
             return Ok(None);
         }
-        let crew = if self.followers.all.len() > FIGURES_FOR_ONE_THREAD { self.crew } else { Crew::ALONE };
+        let crew =
+            if Crowding::of(self.followers.all.len()) > Crowding::Few { self.crew } else { Crew::ALONE };
         let time = self.keep_time(time_ms, emit);
         let elapsed_s = seconds(time.elapsed_ms);
         for follower in &mut self.followers.all {
@@ -334,7 +334,7 @@ impl<'a> Tracker<'a> {
             head_lock,
             head_colour,
             young_background,
-            is_crowd: followed >= tuning.crowd_size,
+            crowding: Crowding::of(followed),
         };
         let evidence = Evidence {
             tuning,
@@ -370,8 +370,7 @@ impl<'a> Tracker<'a> {
         self.followers.retire(&self.site, (&mut self.fixtures, &mut self.letdowns), &pyramid, tuning);
         lap("tracklets");
 
-        self.reporter.crew = crew;
-        self.reporter.record(&self.samples[..count], time, &mut |round| by_chains(round, crew), emit);
+        self.reporter.record(&self.samples[..count], time, (&mut |round| by_chains(round, crew), crew), emit);
         lap("identity");
 
         self.learn_from_verdicts(time);

@@ -127,8 +127,6 @@ tuning! {
     close_pose_max_pan_deg = 60,
     /// The same in a crowd, where only faces that may be looking are worth it.
     crowd_pose_max_pan_deg = 45,
-    /// This many people are such a crowd.
-    crowd_size = 6,
     /// A fixture that the search has not met for this many seconds has been taken away.
     fixture_memory_s = 120,
     /// A sure head within this many head heights of a fixture may be that fixture, stirring.
@@ -164,6 +162,8 @@ tuning! {
     sweep_start_s = 0.6,
     /// The share by which the search for newcomers grows with each further figure that is followed.
     zeal_per_figure = 0.07,
+    /// In a throng, the frames that do not regroup search this many times as much.
+    throng_pace = 1.4,
     /// How often in a second a tile is scanned in which nothing has changed.
     sweep_still_rate = 0.1,
     /// The same while the background may have people in it.

@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{fs, thread};
 
 use anyhow::{Context, Result, ensure};
-use lookcam_tracker::internals::{Layout, Reporter, Round, Terms, Tuning, Workspace};
+use lookcam_tracker::internals::{Crew, Layout, Reporter, Round, Terms, Tuning, Workspace};
 use lookcam_tracker::{Event, Frame, Fx, Plane, Rect, Tables, Tracker};
 
 use self::clip::Clip;
@@ -160,7 +160,7 @@ pub fn regroup(
     let mut reporter = Reporter::new(&clip.settings(take), layout, learned, &mut Workspace(&mut words))?;
     let mut notes = Notes::new(clip, take, recording.size);
     for (time, samples) in &recording.frames {
-        reporter.record(samples, *time, by, &mut |event| notes.take(event));
+        reporter.record(samples, *time, (by, Crew::ALONE), &mut |event| notes.take(event));
     }
     reporter.flush(&mut |event| notes.take(event));
     Ok(notes.count())

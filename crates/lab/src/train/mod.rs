@@ -9,17 +9,17 @@ pub mod networks;
 mod places;
 mod skin;
 
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
-use std::{fs, thread};
 
 use anyhow::{Context, Result};
 use clap::ValueEnum;
 use lookcam_tracker::Tables;
-use lookcam_tracker::internals::{Section, TABLES_HEADER, built_in_words, find_section, tables_checksum};
+use lookcam_tracker::internals::{Section, Sections, TABLES_HEADER, tables_checksum};
 
 use self::networks::{Python, cut_out_people, label_gaze, succeed};
 use crate::data::TrainingSet;
+use crate::replay::in_parallel;
 use crate::tables::read_words;
 
 #[derive(clap::Args)]
@@ -69,6 +69,13 @@ enum Table {
     Skin,
 }
 
+impl Table {
+    /// These learn from the proposal network's mistakes, so they wait for it.
+    fn needs_proposals(self) -> bool {
+        matches!(self, Self::HeadNet | Self::BodyNet)
+    }
+}
+
 struct Trainer<'a> {
     options: &'a Options,
     python: Python,
@@ -92,21 +99,25 @@ impl Trainer<'_> {
         command.args([name, "--seed", &seed.to_string(), "--batches", &(batches / 100 * length).to_string()]);
         if *resume {
             let start = format!("built-in-{name}");
-            self.hand_over(&start, find_section(built_in_words(), section)?)?;
+            self.hand_over(&start, Sections::built_in()?.find(section)?)?;
             command.arg("--start").arg(self.words_file(&start));
         }
         succeed(&mut command)?;
         read_words(&self.words_file(name))
     }
 
-    fn table(&self, table: Table) -> (Section, Result<Vec<i16>>) {
+    fn tables(&self, tables: &[Table]) -> Result<Vec<(Section, Vec<i16>)>> {
+        in_parallel(tables, |_, &table| self.table(table))
+    }
+
+    fn table(&self, table: Table) -> Result<(Section, Vec<i16>)> {
         let (set, Options { seed, only, .. }) = (&self.set, self.options);
         let (section, train): (_, &dyn Fn(Section) -> Result<Vec<i16>>) = match table {
-            Table::ProposalNet => (Section::ProposalNet, &|own| self.network("proposal-net", own, 62_000)),
-            Table::HeadNet => (Section::HeadNet, &|own| self.network("head-net", own, 40_000)),
-            Table::BodyNet => (Section::BodyNet, &|own| self.network("body-net", own, 66_000)),
+            Table::ProposalNet => (Section::ProposalNet, &|own| self.network("proposal-net", own, 48_000)),
+            Table::HeadNet => (Section::HeadNet, &|own| self.network("head-net", own, 44_000)),
+            Table::BodyNet => (Section::BodyNet, &|own| self.network("body-net", own, 60_000)),
             Table::FaceNet => (Section::FaceNet, &|own| self.network("face-net", own, 12_000)),
-            Table::GazeNet => (Section::GazeNet, &|own| self.network("gaze-net", own, 19_500)),
+            Table::GazeNet => (Section::GazeNet, &|own| self.network("gaze-net", own, 22_000)),
             Table::EyeFinder => (Section::EyeFinder, &|own| self.network("eye-finder", own, 10_000)),
             Table::FaceTree => (Section::FaceTree, &|_| Ok(boost::face_tree(set, *seed))),
             Table::HeadLocaliser => (Section::HeadLocaliser, &|_| Ok(boost::head_localiser(set, *seed))),
@@ -114,8 +125,8 @@ impl Trainer<'_> {
             Table::BodyDictionary => (Section::BodyDictionary, &|_| Ok(dictionary::train(set, *seed))),
             Table::Skin => (Section::Skin, &|_| skin::train(set)),
         };
-        let kept = || Ok(find_section(built_in_words(), section)?.to_vec());
-        (section, if only.is_empty() || only.contains(&table) { train(section) } else { kept() })
+        let kept = || Ok(Sections::built_in()?.find(section)?.to_vec());
+        Ok((section, if only.is_empty() || only.contains(&table) { train(section) } else { kept() }?))
     }
 }
 
@@ -137,29 +148,17 @@ pub fn run(options: &Options) -> Result<()> {
     let trainer =
         Trainer { options, set: TrainingSet::load(reference, cache, &python.0, options.seed)?, python };
 
-    // The head and body networks learn from the proposal network's mistakes, so it goes first and alone.
-    let (section, words) = trainer.table(Table::ProposalNet);
-    let words = words?;
-    trainer.hand_over("proposal-net", &words)?;
-    let done = Mutex::new(vec![(section, Ok(words))]);
-    let waiting = Mutex::new(Table::value_variants()[1..].iter());
-    let next = || waiting.lock().expect("no worker panics").next();
-    thread::scope(|scope| {
-        for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
-            scope.spawn(|| {
-                while let Some(&table) = next() {
-                    let trained = trainer.table(table);
-                    done.lock().expect("no worker panics").push(trained);
-                }
-            });
-        }
-    });
-    let mut sections = done.into_inner().expect("no worker panics");
+    let (first, later): (Vec<Table>, _) =
+        Table::value_variants().iter().partition(|table| !table.needs_proposals());
+    let mut sections = trainer.tables(&first)?;
+    let (_, proposal_net) =
+        sections.iter().find(|(section, _)| *section == Section::ProposalNet).context("no proposals")?;
+    trainer.hand_over("proposal-net", proposal_net)?;
+    sections.extend(trainer.tables(&later)?);
     sections.sort_by_key(|(section, _)| *section as i16);
 
     let mut file = TABLES_HEADER.to_vec();
     for (section, words) in sections {
-        let words = words?;
         file.extend([section as i16, words.len() as i16, (words.len() >> 16) as i16]);
         file.extend(words);
     }

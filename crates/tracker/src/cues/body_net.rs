@@ -65,10 +65,8 @@ impl<'a> BodyNet<'a> {
         side: Side,
         scratch: &mut Scratch,
     ) -> BodyReading {
-        let mut patch = [0; BODY_COLUMNS * BODY_ROWS];
-        let inside = guess.window().sample(pyramid, &mut patch);
-        let inside = side.show(&mut patch, BODY_COLUMNS, inside);
-        let outputs = self.0.run(&patch, &inside, scratch);
+        let mut luma = [0; BODY_COLUMNS * BODY_ROWS];
+        let outputs = self.0.run(side.cut(pyramid, guess.window(), &mut luma), scratch);
         let shift =
             |index: usize| (output_value(outputs[index]) / BODY_SHIFT_GAIN).clamp(fx!(-0.25), fx!(0.25));
         let scale =

@@ -76,13 +76,11 @@ impl<'a> EyeNet<'a> {
         side: Side,
         scratch: &mut Scratch,
     ) -> (Window, Fx) {
-        let (mut patch, step) =
-            ([0; FINDER_SIDE * FINDER_SIDE], head.size * FINDER_VIEW / FINDER_SIDE as i32);
+        let (mut luma, step) = ([0; FINDER_SIDE * FINDER_SIDE], head.size * FINDER_VIEW / FINDER_SIDE as i32);
         let view = Window { x: head.x, y: head.y, step, columns: FINDER_SIDE, rows: FINDER_SIDE };
-        let inside = view.sample(pyramid, &mut patch);
-        let inside = side.show(&mut patch, FINDER_SIDE, inside);
-        lift_shadows(&mut patch);
-        let outputs = self.finder.run(&patch, &inside, scratch);
+        let patch = side.cut(pyramid, view, &mut luma);
+        lift_shadows(patch.luma);
+        let outputs = self.finder.run(patch, scratch);
         let offset =
             |index: usize, gain: i32| (output_value(outputs[index]) / gain).clamp(fx!(-0.5), fx!(0.5));
         let step = head.size * USUAL_SPAN * exp(offset(2, SCALE_GAIN)) / SPAN_IN_BAND;
@@ -100,11 +98,11 @@ impl<'a> EyeNet<'a> {
         scratch: &mut Scratch,
     ) -> EyeReading {
         let (band, roll) = self.find(pyramid, head, side, scratch);
-        let mut patch = [0; COLUMNS * ROWS];
-        let inside = band.sample_turned(pyramid, roll, &mut patch);
-        let inside = side.show(&mut patch, COLUMNS, inside);
-        lift_shadows(&mut patch);
-        let outputs = self.gaze.run(&patch, &inside, scratch);
+        let mut luma = [0; COLUMNS * ROWS];
+        let inside = band.sample_turned(pyramid, roll, &mut luma);
+        let patch = side.show(pyramid, band, &mut luma, inside);
+        lift_shadows(patch.luma);
+        let outputs = self.gaze.run(patch, scratch);
         let [log_odds, pan, tilt, pan_error, tilt_error] =
             core::array::from_fn(|at| output_value(outputs[at]));
         let (pan, sine, cosine) = (side.restore(pan), sin(roll), cos(roll));

@@ -31,11 +31,10 @@ impl<'a> FaceNet<'a> {
         scratch: &mut Scratch,
     ) -> PoseWeights {
         let (y, step) = (head.y + head.size * FACE_DROP, head.size * FACE_VIEW / HEAD_PATCH as i32);
-        let mut patch = [0; HEAD_PATCH * HEAD_PATCH];
-        let inside =
-            Window { x: head.x, y, step, columns: HEAD_PATCH, rows: HEAD_PATCH }.sample(pyramid, &mut patch);
-        let inside = side.show(&mut patch, HEAD_PATCH, inside);
-        lift_shadows(&mut patch);
-        pose_of(self.0.run(&patch, &inside, scratch), side)
+        let mut luma = [0; HEAD_PATCH * HEAD_PATCH];
+        let window = Window { x: head.x, y, step, columns: HEAD_PATCH, rows: HEAD_PATCH };
+        let patch = side.cut(pyramid, window, &mut luma);
+        lift_shadows(patch.luma);
+        pose_of(self.0.run(patch, scratch), side)
     }
 }

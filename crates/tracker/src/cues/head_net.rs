@@ -78,11 +78,10 @@ impl<'a> HeadNet<'a> {
         side: Side,
         scratch: &mut Scratch,
     ) -> HeadReading {
-        let mut patch = [0; HEAD_PATCH * HEAD_PATCH];
-        let inside = guess.window().sample(pyramid, &mut patch);
-        let inside = side.show(&mut patch, HEAD_PATCH, inside);
-        lift_shadows(&mut patch);
-        let outputs = self.0.run(&patch, &inside, scratch);
+        let mut luma = [0; HEAD_PATCH * HEAD_PATCH];
+        let patch = side.cut(pyramid, guess.window(), &mut luma);
+        lift_shadows(patch.luma);
+        let outputs = self.0.run(patch, scratch);
         let offset =
             |index: usize| (output_value(outputs[index]) / HEAD_OFFSET_GAIN).clamp(fx!(-0.6), fx!(0.6));
         HeadReading {

@@ -8,6 +8,7 @@ use super::head_net::lift_shadows;
 use super::network::{Layers, Products, Volume, output_value};
 use crate::math::{exp, fx};
 use crate::picture::patch::{Inside, normalise};
+use crate::picture::tints::Tints;
 use crate::state::place::{BodyPlace, HeadPlace, USUAL_STATURE};
 use crate::{Error, Fx, Plane};
 
@@ -15,6 +16,8 @@ use crate::{Error, Fx, Plane};
 pub const TILE_SIDE: usize = 128;
 /// The distance between two answers.
 pub const PROPOSAL_STRIDE: usize = 8;
+/// The tint of each answer lies this far to its right and below it.
+pub const TINT_OFFSET: Fx = fx!(2);
 /// The head whose log-scale is zero.
 pub const USUAL_PROPOSED_HEAD: Fx = fx!(13);
 /// Log-odds, the head's shift right, shift down and log-scale, and the body's shift right and log-stature.
@@ -60,12 +63,12 @@ impl<'a> ProposalNet<'a> {
     /// Tells of each peak above `least_log_odds` in a tile, in the tile's own pixels.
     pub fn propose(
         &self,
-        tile: Plane<'_>,
+        (tile, tints): (Plane<'_>, Tints<'_>),
         least_log_odds: Fx,
         scratch: &mut ProposalScratch,
         mut found: impl FnMut(Proposal),
     ) {
-        let (outputs, Volume { columns, rows, .. }) = self.run(tile, scratch);
+        let (outputs, Volume { columns, rows, .. }) = self.run(tile, &tints, scratch);
         let answer = |column: usize, row: usize| &outputs[(row * columns + column) * OUTPUTS..][..OUTPUTS];
         for (column, row) in (0..rows).flat_map(|row| (0..columns).map(move |column| (column, row))) {
             let own = answer(column, row);
@@ -84,7 +87,12 @@ impl<'a> ProposalNet<'a> {
         }
     }
 
-    fn run<'s>(&self, tile: Plane<'_>, scratch: &'s mut ProposalScratch) -> (&'s [i16], Volume) {
+    fn run<'s>(
+        &self,
+        tile: Plane<'_>,
+        tints: &Tints<'_>,
+        scratch: &'s mut ProposalScratch,
+    ) -> (&'s [i16], Volume) {
         let [columns, rows] = [tile.width, tile.height].map(|side| side.next_multiple_of(PROPOSAL_STRIDE));
         let pixels = &mut scratch.tile.as_flattened_mut()[..columns * rows];
         for (y, row) in pixels.chunks_exact_mut(columns).take(tile.height).enumerate() {
@@ -105,6 +113,7 @@ impl<'a> ProposalNet<'a> {
                 pad(plain, volume, margins, &mut padded[..shape.input.values()]);
             }
             layer.run(padded, plain, &mut scratch.products);
+            layer.tint(plain, tints);
             volume = layer.shape.output();
         }
         (plain, volume)

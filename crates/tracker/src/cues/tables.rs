@@ -59,31 +59,43 @@ pub fn tables_checksum(words: &[i16]) -> [i16; 2] {
     sums.map(|sum| (sum % 65_535) as i16)
 }
 
-/// The content of one section of a file whose header and checksum are right.
-pub fn find_section(words: &[i16], wanted: Section) -> Result<&[i16], Error> {
-    let (body, checksum) = words.split_last_chunk::<2>().ok_or(Error::Tables("the file is empty"))?;
-    let mut rest = match body.split_first_chunk::<3>() {
-        Some((&TABLES_HEADER, rest)) => rest,
-        Some((header, _)) if header[..2] == TABLES_HEADER[..2] => {
-            return Err(Error::Tables("their format is newer than this program"));
-        }
-        _ => return Err(Error::Tables("this is not a tables file")),
-    };
-    if tables_checksum(body) != *checksum {
-        return Err(Error::Tables("the checksum is wrong: the file is cut short or damaged"));
-    }
-    while let Some(&[kind, low, high]) = rest.split_off(..3) {
-        let length = usize::from(low as u16) | usize::from(high as u16) << 16;
-        let content = rest.split_off(..length).ok_or(Error::Tables("a section runs past the end"))?;
-        if kind == wanted as i16 {
-            return Ok(content);
+/// The sections of a file whose header and checksum are right.
+#[derive(Clone, Copy)]
+pub struct Sections<'a>(&'a [i16]);
+
+impl<'a> Sections<'a> {
+    pub fn of(words: &'a [i16]) -> Result<Self, Error> {
+        let (body, checksum) = words.split_last_chunk::<2>().ok_or(Error::Tables("the file is empty"))?;
+        match body.split_first_chunk::<3>() {
+            Some((&TABLES_HEADER, rest)) if tables_checksum(body) == *checksum => Ok(Self(rest)),
+            Some((&TABLES_HEADER, _)) => {
+                Err(Error::Tables("the checksum is wrong: the file is cut short or damaged"))
+            }
+            Some((header, _)) if header[..2] == TABLES_HEADER[..2] => {
+                Err(Error::Tables("their format is newer than this program"))
+            }
+            _ => Err(Error::Tables("this is not a tables file")),
         }
     }
-    Err(MISSING)
+
+    pub fn built_in() -> Result<Sections<'static>, Error> {
+        Sections::of(built_in_words())
+    }
+
+    pub fn find(mut self, wanted: Section) -> Result<&'a [i16], Error> {
+        while let Some(&[kind, low, high]) = self.0.split_off(..3) {
+            let length = usize::from(low as u16) | usize::from(high as u16) << 16;
+            let content = self.0.split_off(..length).ok_or(Error::Tables("a section runs past the end"))?;
+            if kind == wanted as i16 {
+                return Ok(content);
+            }
+        }
+        Err(MISSING)
+    }
 }
 
 /// The words of `models/tables.bin`.
-pub fn built_in_words() -> &'static [i16] {
+fn built_in_words() -> &'static [i16] {
     #[repr(C, align(32))]
     struct Aligned<Bytes: ?Sized>(Bytes);
     static FILE: &Aligned<[u8]> = &Aligned(*include_bytes!("../../../../models/tables.bin"));
@@ -104,21 +116,22 @@ impl<'a> Tables<'a> {
 
     /// Checks and reads the little-endian 16-bit words of a tables file.
     pub fn parse(words: &'a [i16]) -> Result<Self, Error> {
-        let or_built_in = |section| match find_section(words, section) {
-            Err(MISSING) => find_section(built_in_words(), section),
+        let sections = Sections::of(words)?;
+        let or_built_in = |section| match sections.find(section) {
+            Err(MISSING) => Sections::built_in()?.find(section),
             found => found,
         };
         Ok(Self {
             proposal_net: ProposalNet::parse(or_built_in(Section::ProposalNet)?)?,
             face_net: FaceNet::parse(or_built_in(Section::FaceNet)?)?,
             eye_net: EyeNet::parse(or_built_in(Section::EyeFinder)?, or_built_in(Section::GazeNet)?)?,
-            head_net: HeadNet::parse(find_section(words, Section::HeadNet)?)?,
-            body_net: BodyNet::parse(find_section(words, Section::BodyNet)?)?,
-            face_tree: FaceTree::parse(find_section(words, Section::FaceTree)?)?,
-            localiser: HeadLocaliser::parse(find_section(words, Section::HeadLocaliser)?)?,
-            dictionary: BodyDictionary::parse(find_section(words, Section::BodyDictionary)?)?,
-            gabor: GaborModel::parse(find_section(words, Section::Gabor)?)?,
-            skin: SkinModel::parse(find_section(words, Section::Skin)?)?,
+            head_net: HeadNet::parse(sections.find(Section::HeadNet)?)?,
+            body_net: BodyNet::parse(sections.find(Section::BodyNet)?)?,
+            face_tree: FaceTree::parse(sections.find(Section::FaceTree)?)?,
+            localiser: HeadLocaliser::parse(sections.find(Section::HeadLocaliser)?)?,
+            dictionary: BodyDictionary::parse(sections.find(Section::BodyDictionary)?)?,
+            gabor: GaborModel::parse(sections.find(Section::Gabor)?)?,
+            skin: SkinModel::parse(sections.find(Section::Skin)?)?,
         })
     }
 
@@ -157,7 +170,7 @@ mod tests {
     #[test]
     fn a_section_with_wrong_sizes_is_refused_whatever_its_checksum() {
         let mut random = Random::new(7);
-        let mut net = find_section(built_in_words(), Section::HeadNet).unwrap().to_vec();
+        let mut net = Sections::built_in().unwrap().find(Section::HeadNet).unwrap().to_vec();
         for _ in 0..3000 {
             let (at, value) =
                 (random.below(25), [random.below(70), random.below(1 << 16)][random.below(2)] as i16);
@@ -169,7 +182,7 @@ mod tests {
             );
             net[at] = before;
         }
-        let tree = find_section(built_in_words(), Section::FaceTree).unwrap();
+        let tree = Sections::built_in().unwrap().find(Section::FaceTree).unwrap();
         assert!((0..tree.len()).step_by(37).all(|length| FaceTree::parse(&tree[..length]).is_err()));
     }
 }

@@ -7,6 +7,7 @@ mod noise;
 pub mod patch;
 pub mod preprocessor;
 pub mod pyramid;
+pub mod tints;
 pub mod view_shift;
 
 use crate::capacity::MAX_WORKING_SIDE;

@@ -3,6 +3,7 @@
 use core::ops::Range;
 
 use super::pyramid::Pyramid;
+use super::tints::Tints;
 use crate::Fx;
 use crate::math::{cos, sin};
 
@@ -45,6 +46,14 @@ impl Inside {
     }
 }
 
+/// What a network is shown.
+pub struct Patch<'a> {
+    pub luma: &'a mut [u8],
+    pub columns: usize,
+    pub inside: Inside,
+    pub tints: Tints<'a>,
+}
+
 /// A network errs differently in a mirror. So frames take turns, and filtering over time averages the two for free.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Side {
@@ -59,12 +68,24 @@ impl Side {
         if self == Self::Plain { Self::Mirrored } else { Self::Plain }
     }
 
-    /// Shows a patch of this many columns from this side.
-    pub fn show(self, patch: &mut [u8], columns: usize, mut inside: Inside) -> Inside {
+    /// Shows from this side the `luma` that has been sampled in `window`.
+    pub fn show<'a>(
+        self,
+        pyramid: &Pyramid<'a>,
+        window: Window,
+        luma: &'a mut [u8],
+        mut inside: Inside,
+    ) -> Patch<'a> {
         if self == Self::Mirrored {
-            inside.mirror(patch, columns);
+            inside.mirror(luma, window.columns);
         }
-        inside
+        Patch { luma, inside, columns: window.columns, tints: Tints::of_patch(pyramid.chroma, window, self) }
+    }
+
+    /// Samples a window into `luma`, and shows it from this side.
+    pub fn cut<'a>(self, pyramid: &Pyramid<'a>, window: Window, luma: &'a mut [u8]) -> Patch<'a> {
+        let inside = window.sample(pyramid, luma);
+        self.show(pyramid, window, luma, inside)
     }
 
     /// What a rightward or clockwise value, read from this side, is in the picture.

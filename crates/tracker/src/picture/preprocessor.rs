@@ -4,6 +4,7 @@ use super::Layout;
 use super::cells::Cells;
 use super::noise::Denoiser;
 use super::pyramid::{Pyramid, halve};
+use super::tints::Chroma;
 use crate::math::crew::Crew;
 use crate::math::kernels::halve::halve_row;
 use crate::math::workspace::{Workspace, words};
@@ -86,9 +87,11 @@ impl<'a> Preprocessor<'a> {
             frame.luma
         };
         let source = is_halved.then_some(frame.luma);
-        let pyramid = Pyramid { source, ..Pyramid::build_by(crew, base, self.pyramid) };
-        fill_cells(pyramid.levels[layout.cell_bits as usize], false, layout, luma);
         let (blue, red) = chroma.split_at(layout.cells());
+        let planes = [red, blue].map(|cells| layout.plane_of(cells));
+        let chroma = coloured.then_some(Chroma { planes, cell_bits: layout.cell_bits });
+        let pyramid = Pyramid { source, chroma, ..Pyramid::build_by(crew, base, self.pyramid) };
+        fill_cells(pyramid.levels[layout.cell_bits as usize], false, layout, luma);
         (pyramid, Cells { layout, planes: [luma, blue, red], coloured })
     }
 }

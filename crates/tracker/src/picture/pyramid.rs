@@ -1,5 +1,6 @@
 //! Luma at its working size, and halved again and again.
 
+use super::tints::Chroma;
 use crate::math::crew::Crew;
 use crate::math::fx;
 use crate::math::kernels::halve::halve_row;
@@ -13,6 +14,8 @@ pub struct Pyramid<'a> {
     pub(crate) levels: [Plane<'a>; LEVELS],
     /// The camera's own frame, if level 0 is half of it.
     pub(crate) source: Option<Plane<'a>>,
+    /// None if the picture is grey.
+    pub chroma: Option<Chroma<'a>>,
 }
 
 impl<'a> Pyramid<'a> {
@@ -35,7 +38,7 @@ impl<'a> Pyramid<'a> {
             levels[level] = halve(levels[level - 1], data, if level == 1 { crew } else { Crew::ALONE });
             rest = later;
         }
-        Self { levels, source: None }
+        Self { levels, source: None, chroma: None }
     }
 
     /// How many of the camera's pixels a length has.

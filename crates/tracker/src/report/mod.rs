@@ -40,7 +40,6 @@ pub struct Reporter<'a> {
     pub hints: Hints,
     /// A sample of the latest frame had to be left out, because the window was full.
     pub overflowed: bool,
-    pub(crate) crew: Crew<'a>,
     identity: Identity<'a>,
     judge: Judge<'a>,
     delay: Delay<'a>,
@@ -66,7 +65,6 @@ impl<'a> Reporter<'a> {
         Ok(Self {
             hints: Hints::new(settings.camera.floor_xz_m, settings.peers_xz_m.clone()),
             overflowed: false,
-            crew: Crew::ALONE,
             identity: Identity::new((terms, tuning), layout.whole(), settings.seed, workspace)?,
             judge: Judge::new(settings, site, layout, tuning),
             delay: Delay::new(workspace)?,
@@ -85,9 +83,10 @@ impl<'a> Reporter<'a> {
         &mut self,
         samples: &[Sample],
         time: FrameTime,
-        regroup: &mut dyn FnMut(&mut Round<'_>),
+        (regroup, crew): (&mut dyn FnMut(&mut Round<'_>), Crew<'_>),
         emit: &mut dyn FnMut(Event),
     ) {
+        let is_round_due = self.is_round_due(time.time_ms);
         let Self { identity, judge, delay, hints, .. } = self;
         let mut filed = 0;
         let sighting = |sample: &Sample| {
@@ -99,9 +98,9 @@ impl<'a> Reporter<'a> {
         };
         delay.push(time, samples.iter().filter_map(sighting));
         self.overflowed = filed < samples.len();
-        if time.time_ms >= self.next_round_ms {
+        if is_round_due {
             self.next_round_ms = time.time_ms + ROUND_MS;
-            identity.regroup(regroup, self.crew);
+            identity.regroup(regroup, crew);
         }
         self.live.update(identity, (delay, &self.settled), judge, emit);
 

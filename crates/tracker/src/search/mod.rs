@@ -43,12 +43,10 @@ use crate::picture::pyramid::Pyramid;
 use crate::site::Site;
 use crate::site::perspective::Perspective;
 use crate::site::screens::Screens;
+use crate::state::crowding::{Crowding, FEW_FIGURES};
 use crate::tuning::Tuning;
 use crate::{Error, Fx, HeadColour, HeadLock, RegionKind, Settings};
 
-/// With no more followed than this, the search works at its usual rate.
-const FEW_FIGURES: usize = 3;
-const THRONG: usize = 16;
 /// With frames this short, at most one in three regroups.
 const SHORT_FRAME_S: Fx = fx!(0.05);
 const LEAST_FRAME_S: Fx = fx!(0.03);
@@ -67,8 +65,6 @@ impl<'a> Tools<'a> {
         Detector::words() + Scanner::words()
     }
 
-    // Inlined, a constructor as large as this takes LLVM minutes.
-    #[inline(never)]
     pub fn for_each_thread(
         tables: Tables<'a>,
         settings: &Settings,
@@ -146,8 +142,12 @@ impl<'a> Search<'_, 'a> {
             * self.pace()
     }
 
+    fn crowding(&self) -> Crowding {
+        Crowding::of(self.followed)
+    }
+
     fn is_throng(&self) -> bool {
-        self.followed >= THRONG && self.elapsed_s < SHORT_FRAME_S
+        self.crowding() >= Crowding::Throng && self.elapsed_s < SHORT_FRAME_S
     }
 
     /// Regrouping a throng is costly, so that frame leaves its search to the frames between.
@@ -155,13 +155,13 @@ impl<'a> Search<'_, 'a> {
         match (self.is_throng(), self.regroups) {
             (false, _) => Fx::ONE,
             (true, true) => Fx::ZERO,
-            (true, false) => fx!(1.4),
+            (true, false) => self.tuning.throng_pace,
         }
     }
 
     /// Whether the frame may do more than its work.
     fn may_overspend(&self) -> bool {
-        self.followed >= THRONG || self.strain.is_lasting(self.tuning)
+        self.crowding() >= Crowding::Throng || self.strain.is_lasting(self.tuning)
     }
 
     /// However large a crowd is, some work is left for those who are not followed, and more in a larger one.
@@ -260,7 +260,7 @@ impl<'a> Search<'_, 'a> {
             let _ = scans.push(Scan { tile, proposals: Shortlist::default() });
         }
 
-        let is_crowd = self.followed >= tuning.crowd_size;
+        let is_crowd = self.crowding() >= Crowding::Crowd;
         let face_max_pan_deg =
             if is_crowd { tuning.crowd_pose_max_pan_deg } else { tuning.close_pose_max_pan_deg };
         tools.iter_mut().for_each(|tools| tools.detector.face_max_pan_deg = face_max_pan_deg);

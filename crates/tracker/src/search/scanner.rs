@@ -1,11 +1,12 @@
 //! Scans one tile for people, by the proposal network or by the boosted cascades.
 
 use super::tiling::{FIRST_LEVEL_HEAD, SweepTile};
-use crate::cues::proposal_net::{PROPOSAL_STRIDE, Proposal, ProposalScratch, TILE_SIDE};
+use crate::cues::proposal_net::{PROPOSAL_STRIDE, Proposal, ProposalScratch, TILE_SIDE, TINT_OFFSET};
 use crate::cues::tables::Tables;
 use crate::cues::tile::{TILE_CELLS, Tile, WINDOW_CELLS, window_place};
 use crate::math::workspace::{Workspace, words};
 use crate::picture::pyramid::Pyramid;
+use crate::picture::tints::Tints;
 use crate::state::place::{BodyPlace, HeadPlace};
 use crate::tuning::Tuning;
 use crate::{Error, Fx, NewcomerSearch, Plane, Settings};
@@ -65,7 +66,15 @@ impl<'a> Scanner<'a> {
                 found(Proposal { log_odds: log_odds + bonus, head, body });
             }
         };
-        self.tables.proposal_net.propose(tile, self.tuning.proposal_threshold - bonus, self.scratch, placed);
+        let (corner, step) =
+            ([across(TINT_OFFSET), down(TINT_OFFSET)], Fx::from_num(PROPOSAL_STRIDE << level));
+        let tints = Tints { chroma: pyramid.chroma, corner, steps: [step; 2] };
+        self.tables.proposal_net.propose(
+            (tile, tints),
+            self.tuning.proposal_threshold - bonus,
+            self.scratch,
+            placed,
+        );
     }
 
     /// The better of Li's face cue and Chen's head localiser, in every window.

@@ -19,6 +19,7 @@ use crate::search::detections::Detections;
 use crate::search::lock::ellipse::Ellipse;
 use crate::search::lock::spatiogram::Spatiogram;
 use crate::search::reader::Query;
+use crate::state::crowding::Crowding;
 use crate::state::figure::axis::ROLL;
 use crate::state::figure::{Coordinates, Shape};
 use crate::state::place::HeadPlace;
@@ -148,7 +149,11 @@ impl Follower {
         let earlier_body = self.observation.body_log_odds.filter(|_| rest_s.is_some());
         self.observation = Observation::of(&support, self.patience.undetected_s, tuning);
         self.observation.body_log_odds = self.observation.body_log_odds.or(earlier_body);
-        let whole_rest_s = if conditions.is_crowd { tuning.crowd_body_rest_s } else { tuning.body_rest_s };
+        let whole_rest_s = if conditions.crowding >= Crowding::Crowd {
+            tuning.crowd_body_rest_s
+        } else {
+            tuning.body_rest_s
+        };
         self.body_rest_s =
             (self.patience.is_established && support.sure_head).then(|| rest_s.unwrap_or(whole_rest_s));
 

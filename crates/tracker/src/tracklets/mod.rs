@@ -40,6 +40,7 @@ use crate::search::fixtures::Fixtures;
 use crate::search::letdowns::Letdowns;
 use crate::site::Site;
 use crate::site::screens::Screens;
+use crate::state::crowding::Crowding;
 use crate::state::figure::Shape;
 use crate::tuning::Tuning;
 use crate::{DirectionFilter, Fx, HeadColour, HeadLock, RegionKind};
@@ -55,7 +56,7 @@ pub struct Conditions {
     pub head_colour: HeadColour,
     /// The background may have people in it.
     pub young_background: bool,
-    pub is_crowd: bool,
+    pub crowding: Crowding,
 }
 
 pub struct Followers {
@@ -83,7 +84,7 @@ impl Followers {
         tuning: &Tuning,
         crew: Crew<'_>,
     ) {
-        let turns = if self.all.len() > MAX_PEOPLE / 2 { 3 } else { 2 };
+        let turns = if Crowding::of(self.all.len()) == Crowding::Crush { 3 } else { 2 };
         crew.share(self.all.iter_mut().map(|item| (1, item)), |follower| {
             follower.advance(time_ms, elapsed_s, turns, tuning)
         });

@@ -3,6 +3,7 @@
 use super::shape::{BATCH, FIRST_KERNEL, LayerShape, Volume};
 use super::winograd::{self, Products};
 use crate::math::kernels::dense::{Block, LANES, Runs, Starts, dense};
+use crate::picture::tints::Tints;
 
 /// What becomes of a negative sum.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -24,6 +25,7 @@ pub struct Layer<'a> {
     /// The weights in Winograd's form, where that was possible.
     pub transformed: Option<&'a [i16]>,
     pub rectifier: Rectifier,
+    pub is_tinted: bool,
 }
 
 impl Layer<'_> {
@@ -31,6 +33,14 @@ impl Layer<'_> {
         self.convolve(input, output, products);
         if self.rectifier == Rectifier::FullWave {
             output[..self.shape.output().values()].iter_mut().for_each(|sum| *sum = sum.wrapping_abs());
+        }
+    }
+
+    /// Puts the tints in the layer's output, if it takes them.
+    pub fn tint(&self, output: &mut [i16], tints: &Tints<'_>) {
+        if self.is_tinted {
+            let volume = self.shape.output();
+            tints.write(&mut output[..volume.values()], volume.columns, volume.channels);
         }
     }
 
@@ -117,7 +127,7 @@ mod tests {
         ] {
             let (biases, weights) = (draw(48, -200, 200), draw(48 * shape.fan_in(), -300, 300));
             let (input, mut room) = (draw(shape.input.values(), 0, 600), vec![0; 2 * weights.len()]);
-            let plain = Layer { shape, biases: &biases, weights: &weights, transformed: None, rectifier };
+            let plain = Layer { shape, biases: &biases, weights: &weights, rectifier, ..Layer::default() };
             let fast = Layer {
                 transformed: Some(winograd::transform_weights(&shape, &weights, &mut &mut room[..]).unwrap()),
                 ..plain
@@ -141,7 +151,8 @@ mod tests {
         let outputs = |weight: i16| {
             let weights = vec![weight; 48 * shape.fan_in()];
             [Rectifier::None, Rectifier::HalfWave, Rectifier::FullWave].map(|rectifier| {
-                let layer = Layer { shape, biases: &biases, weights: &weights, transformed: None, rectifier };
+                let layer =
+                    Layer { shape, biases: &biases, weights: &weights, rectifier, ..Layer::default() };
                 let mut output = [0; 48];
                 layer.run(&input, &mut output, &mut Products::zeroed());
                 output[47]

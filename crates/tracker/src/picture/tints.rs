@@ -1,0 +1,86 @@
+//! The coarse colours that a network may get beside a patch's luma.
+
+use super::patch::{ACTIVATION_BITS, Side, Window};
+use crate::{Fx, Plane};
+
+/// Samples of a patch to one tint, across and down.
+const PATCH_STEP: usize = 4;
+/// A network's input is one for this many levels from neutral, and a stronger colour counts as the most.
+const LEVELS_PER_UNIT: i16 = 16;
+const MOST_LEVELS: i16 = 48;
+
+/// Red and blue chroma, with a sample to each square of `2^cell_bits` working pixels.
+#[derive(Clone, Copy)]
+pub struct Chroma<'a> {
+    pub planes: [Plane<'a>; 2],
+    pub cell_bits: u32,
+}
+
+impl Chroma<'_> {
+    /// Neutral beyond the picture.
+    fn tint_at(&self, x: Fx, y: Fx) -> [i16; 2] {
+        let [column, row] = [x, y].map(|at| (at.to_bits() >> (16 + self.cell_bits)) as usize);
+        self.planes.map(|plane| {
+            let is_inside = column < plane.width && row < plane.height;
+            let level = if is_inside { i16::from(plane.data[row * plane.stride + column]) - 128 } else { 0 };
+            level.clamp(-MOST_LEVELS, MOST_LEVELS) * ((1 << ACTIVATION_BITS) / LEVELS_PER_UNIT)
+        })
+    }
+}
+
+/// A grid of colours, whose first is at `corner`. A grey picture has no `chroma`.
+#[derive(Clone, Copy)]
+pub struct Tints<'a> {
+    pub chroma: Option<Chroma<'a>>,
+    pub corner: [Fx; 2],
+    /// From one to the next, across and down.
+    pub steps: [Fx; 2],
+}
+
+impl<'a> Tints<'a> {
+    /// They lie at the inner corners of the patch's squares.
+    pub fn of_patch(chroma: Option<Chroma<'a>>, window: Window, side: Side) -> Self {
+        let step = window.step * PATCH_STEP as i32;
+        let reach = |samples: usize| step * (samples / PATCH_STEP - 2) as i32 / 2;
+        let corner = [window.x - side.restore(reach(window.columns)), window.y - reach(window.rows)];
+        Self { chroma, corner, steps: [side.restore(step), step] }
+    }
+
+    /// Writes them over the last two channels of each position.
+    pub fn write(&self, values: &mut [i16], columns: usize, channels: usize) {
+        let [left, mut y] = self.corner;
+        for row in values.chunks_exact_mut(columns * channels) {
+            let mut x = left;
+            for position in row.chunks_exact_mut(channels) {
+                let tint = self.chroma.map_or([0; 2], |chroma| chroma.tint_at(x, y));
+                position[channels - 2..].copy_from_slice(&tint);
+                x += self.steps[0];
+            }
+            y += self.steps[1];
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::fx;
+
+    #[test]
+    fn tints_come_from_under_the_patch_and_are_neutral_beyond_the_picture_and_in_grey() {
+        let red: [u8; 64] = core::array::from_fn(|cell| 128 + (cell % 8) as u8);
+        let blue: [u8; 64] = core::array::from_fn(|cell| [0, 120][cell / 8 % 2]);
+        let planes = [&red, &blue].map(|cells| Plane::new(cells, 8, 8, 8).unwrap());
+        let window = Window { x: fx!(29), y: fx!(11), step: fx!(1), columns: 16, rows: 12 };
+        let written = |chroma, side| {
+            let mut values = [[9; 3]; 6];
+            Tints::of_patch(chroma, window, side).write(values.as_flattened_mut(), 3, 3);
+            values
+        };
+        let chroma = Some(Chroma { planes, cell_bits: 2 });
+        let plain = [[9, 96, -768], [9, 112, -768], [9, 0, 0], [9, 96, -128], [9, 112, -128], [9, 0, 0]];
+        assert_eq!(written(chroma, Side::Plain), plain);
+        assert_eq!(written(chroma, Side::Mirrored), [2, 1, 0, 5, 4, 3].map(|at| plain[at]));
+        assert_eq!(written(None, Side::Plain), [[9, 0, 0]; 6]);
+    }
+}
