@@ -17,15 +17,24 @@ pub struct Chroma<'a> {
 }
 
 impl Chroma<'_> {
-    /// Neutral beyond the picture.
-    fn tint_at(&self, x: Fx, y: Fx) -> [i16; 2] {
-        let [column, row] = [x, y].map(|at| (at.to_bits() >> (16 + self.cell_bits)) as usize);
-        self.planes.map(|plane| {
-            let is_inside = column < plane.width && row < plane.height;
-            let level = if is_inside { i16::from(plane.data[row * plane.stride + column]) - 128 } else { 0 };
-            level.clamp(-MOST_LEVELS, MOST_LEVELS) * ((1 << ACTIVATION_BITS) / LEVELS_PER_UNIT)
-        })
+    const NONE: Self =
+        Self { planes: [Plane { data: &[], width: 0, height: 0, stride: 0 }; 2], cell_bits: 0 };
+
+    /// Far beyond the picture, if the place is before its start.
+    fn cell(&self, at: Fx) -> usize {
+        (at.to_bits() >> (16 + self.cell_bits)) as usize
     }
+
+    /// Both planes' cells at this height, of which there are none beyond the picture.
+    fn rows_at(&self, y: Fx) -> [&[u8]; 2] {
+        self.planes
+            .each_ref()
+            .map(|plane| if self.cell(y) < plane.height { plane.row(self.cell(y)) } else { &[] })
+    }
+}
+
+fn tint(level: u8) -> i16 {
+    (i16::from(level) - 128).clamp(-MOST_LEVELS, MOST_LEVELS) * ((1 << ACTIVATION_BITS) / LEVELS_PER_UNIT)
 }
 
 /// A grid of colours, whose first is at `corner`. A grey picture has no `chroma`.
@@ -46,14 +55,14 @@ impl<'a> Tints<'a> {
         Self { chroma, corner, steps: [side.restore(step), step] }
     }
 
-    /// Writes them over the last two channels of each position.
+    /// Writes them over the last two channels of each position. Beyond the picture they are neutral.
     pub fn write(&self, values: &mut [i16], columns: usize, channels: usize) {
-        let [left, mut y] = self.corner;
+        let ([left, mut y], chroma) = (self.corner, self.chroma.unwrap_or(Chroma::NONE));
         for row in values.chunks_exact_mut(columns * channels) {
-            let mut x = left;
-            for position in row.chunks_exact_mut(channels) {
-                let tint = self.chroma.map_or([0; 2], |chroma| chroma.tint_at(x, y));
-                position[channels - 2..].copy_from_slice(&tint);
+            let (mut x, [red, blue]) = (left, chroma.rows_at(y));
+            for position in row.chunks_exact_mut(channels).filter_map(<[i16]>::last_chunk_mut) {
+                let both = red.get(chroma.cell(x)).zip(blue.get(chroma.cell(x)));
+                *position = both.map_or([0; 2], |(&red, &blue)| [tint(red), tint(blue)]);
                 x += self.steps[0];
             }
             y += self.steps[1];
