@@ -16,7 +16,6 @@ mod orient;
 mod picture;
 mod process;
 mod raw;
-mod read_ahead;
 mod request;
 mod reshape;
 mod rpicam;
@@ -164,7 +163,7 @@ impl Source {
     }
 
     /// Reads Y4M or MJPEG from anywhere, such as bytes built into the program.
-    pub fn from_stream(name: &str, stream: impl Read + Send + 'static, config: &Config) -> Result<Self> {
+    pub fn from_stream(name: &str, stream: impl Read + 'static, config: &Config) -> Result<Self> {
         let reader = recognise(stream, &config.camera)
             .and_then(|reader| reader.context("this is neither Y4M nor MJPEG video"))
             .with_context(|| name.to_owned())?;
@@ -249,10 +248,7 @@ fn open_file(path: &Path, camera: &CameraConfig) -> Result<Box<dyn Reader>> {
 }
 
 /// Goes by the first bytes, since a name's ending is often wrong and a pipe has none.
-fn recognise(
-    mut stream: impl Read + Send + 'static,
-    camera: &CameraConfig,
-) -> Result<Option<Box<dyn Reader>>> {
+fn recognise(mut stream: impl Read + 'static, camera: &CameraConfig) -> Result<Option<Box<dyn Reader>>> {
     let mut opening = Vec::new();
     stream
         .by_ref()
@@ -263,9 +259,9 @@ fn recognise(
         bail!("the video is empty");
     }
     let (is_y4m, is_mjpeg) = (y4m::MAGIC.starts_with(&opening), mjpeg::begins(&opening));
-    let input: Box<dyn BufRead + Send> = Box::new(BufReader::new(Cursor::new(opening).chain(stream)));
+    let input: Box<dyn BufRead> = Box::new(BufReader::new(Cursor::new(opening).chain(stream)));
     Ok(match (is_y4m, is_mjpeg) {
-        (true, _) => Some(read_ahead::where_it_helps(y4m::Y4m::open(input, camera.fps)?)?),
+        (true, _) => Some(Box::new(y4m::Y4m::open(input, camera.fps)?)),
         (_, true) => Some(Box::new(mjpeg::Mjpeg::new(input, camera.fps))),
         _ => None,
     })

@@ -2,7 +2,7 @@
 //!
 //! A frame's line may carry `Xtime_ms=N`, so that a recording can keep its uneven times and gaps.
 
-use std::io::{self, BufRead, ErrorKind, Read};
+use std::io::{BufRead, ErrorKind, Read};
 
 use anyhow::{Context, Result, bail, ensure};
 
@@ -22,7 +22,6 @@ enum Sampling {
     Yuv444,
 }
 
-#[derive(Clone)]
 struct Header {
     width: usize,
     height: usize,
@@ -89,61 +88,13 @@ fn parse_ratio(text: &str) -> Option<f64> {
     Some(f64::from(frames.parse::<u32>().ok()?) / f64::from(seconds.parse::<u32>().ok()?))
 }
 
-/// Room for one frame of a video.
-pub struct StoredFrame {
-    header: Header,
-    bytes: Vec<u8>,
-    halved_chroma: [PlaneBuffer; 2],
-}
-
-impl StoredFrame {
-    fn new(header: Header) -> Self {
-        let (chroma_width, chroma_height) = header.chroma_size();
-        let bytes = vec![0; header.width * header.height + 2 * chroma_width * chroma_height];
-        Self { header, bytes, halved_chroma: Default::default() }
-    }
-
-    /// Room for another frame of the same video.
-    pub fn spare(&self) -> Self {
-        Self::new(self.header.clone())
-    }
-
-    fn read(&mut self, input: &mut impl Read) -> io::Result<()> {
-        input.read_exact(&mut self.bytes)?;
-        if self.header.sampling == Sampling::Yuv444 {
-            let Header { width, height, .. } = self.header;
-            for (halved, full) in self.halved_chroma.iter_mut().zip(self.header.split(&self.bytes).1) {
-                halved.gather::<2>(full, 2 * width, 0, [width / 2, height / 2]);
-            }
-        }
-        Ok(())
-    }
-
-    pub fn size_bytes(&self) -> usize {
-        self.bytes.len()
-    }
-
-    pub fn picture(&self) -> Picture<'_> {
-        let Header { width, height, sampling, .. } = self.header;
-        let (luma, chroma) = self.header.split(&self.bytes);
-        let in_place =
-            |stride| chroma.map(|data| Plane { data, width: width / 2, height: height / 2, stride });
-        let chroma = match sampling {
-            Sampling::Grey => None,
-            Sampling::Yuv420 => Some(in_place(width.div_ceil(2))),
-            // Every other row, by a doubled stride.
-            Sampling::Yuv422 => Some(in_place(2 * width.div_ceil(2))),
-            Sampling::Yuv444 => Some(self.halved_chroma.each_ref().map(PlaneBuffer::plane)),
-        };
-        Picture { luma: Plane { data: luma, width, height, stride: width }, chroma }
-    }
-}
-
 pub struct Y4m<R> {
     input: R,
+    header: Header,
     rate: Rate,
     line: Vec<u8>,
-    pub frame: StoredFrame,
+    frame: Vec<u8>,
+    halved_chroma: [PlaneBuffer; 2],
     frames_read: u64,
     first_time_ms: u64,
     last_time_ms: u64,
@@ -153,7 +104,7 @@ impl<R: BufRead> Y4m<R> {
     /// `configured_fps` is for a header that states no rate.
     pub fn open(input: R, configured_fps: Option<f64>) -> Result<Self> {
         let video = Self::open_untimed(input)?;
-        Ok(Self { rate: Rate(video.frame.header.fps()?.or(configured_fps)), ..video })
+        Ok(Self { rate: Rate(video.header.fps()?.or(configured_fps)), ..video })
     }
 
     /// For a caller that has the frames' times from elsewhere, so that any rate in the header will do.
@@ -163,8 +114,20 @@ impl<R: BufRead> Y4m<R> {
         ensure!(line.starts_with(MAGIC) && line.ends_with(b"\n"), "the Y4M header is cut short or too long");
         let header = Header::parse(String::from_utf8_lossy(&line).trim_end())?;
         let rate = Rate(Some(Rate(header.fps().ok().flatten()).nominal_fps()));
-        let frame = StoredFrame::new(header);
-        Ok(Self { input, rate, line, frame, frames_read: 0, first_time_ms: 0, last_time_ms: 0 })
+        let (chroma_width, chroma_height) = header.chroma_size();
+        let frame = vec![0; header.width * header.height + 2 * chroma_width * chroma_height];
+        let halved_chroma = Default::default();
+        Ok(Self {
+            input,
+            header,
+            rate,
+            line,
+            frame,
+            halved_chroma,
+            frames_read: 0,
+            first_time_ms: 0,
+            last_time_ms: 0,
+        })
     }
 
     /// The time of the frame whose line has just been read.
@@ -206,18 +169,35 @@ impl<R: BufRead> Reader for Y4m<R> {
             "frame {index} does not begin with FRAME: the video is damaged, or not of the size it states"
         );
         let time_ms = self.time_ms()?;
-        match self.frame.read(&mut self.input) {
+        match self.input.read_exact(&mut self.frame) {
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
                 bail!("the video is cut short in frame {index}")
             }
             read => read.with_context(|| format!("cannot read frame {index}"))?,
+        }
+        if self.header.sampling == Sampling::Yuv444 {
+            let Header { width, height, .. } = self.header;
+            for (halved, full) in self.halved_chroma.iter_mut().zip(self.header.split(&self.frame).1) {
+                halved.gather::<2>(full, 2 * width, 0, [width / 2, height / 2]);
+            }
         }
         self.frames_read += 1;
         Ok(Step::Frame { time_ms })
     }
 
     fn picture(&self) -> Picture<'_> {
-        self.frame.picture()
+        let Header { width, height, sampling, .. } = self.header;
+        let (luma, chroma) = self.header.split(&self.frame);
+        let in_place =
+            |stride| chroma.map(|data| Plane { data, width: width / 2, height: height / 2, stride });
+        let chroma = match sampling {
+            Sampling::Grey => None,
+            Sampling::Yuv420 => Some(in_place(width.div_ceil(2))),
+            // Every other row, by a doubled stride.
+            Sampling::Yuv422 => Some(in_place(2 * width.div_ceil(2))),
+            Sampling::Yuv444 => Some(self.halved_chroma.each_ref().map(PlaneBuffer::plane)),
+        };
+        Picture { luma: Plane { data: luma, width, height, stride: width }, chroma }
     }
 
     fn fps(&self) -> f64 {
@@ -225,7 +205,7 @@ impl<R: BufRead> Reader for Y4m<R> {
     }
 
     fn pixel_aspect(&self) -> f64 {
-        self.frame.header.pixel_aspect
+        self.header.pixel_aspect
     }
 }
 

@@ -60,8 +60,7 @@ impl<'a> Meter<'a> {
         clip.write_y4m(workspace, video)?;
         let frame_ends = frame_ends(video)?;
         let counted = build::qemu_user(workspace)?.arg("-plugin").arg(plugin).arg(aarch64);
-        let in_turn = "warn,lookcam::pipeline::threads=trace,lookcam::camera::read_ahead=trace";
-        let log = replay(counted.env("LOOKCAM_LOG", in_turn), clip, video)?;
+        let log = replay(counted.env("LOOKCAM_LOG", "warn,lookcam::pipeline::threads=trace"), clip, video)?;
         fs::remove_file(video)?;
         ensure!(frame_ends.len() > 1, "{} has only one frame", clip.name);
         per_frame(&log, &frame_ends).context("the replay did not read every frame")
