@@ -175,9 +175,9 @@ mod tests {
             let (at, value) =
                 (random.below(25), [random.below(70), random.below(1 << 16)][random.below(2)] as i16);
             let before = core::mem::replace(&mut net[at], value);
-            // A stride does not matter to a layer that has one position.
+            // A stride does not matter to a layer that has one position, and a sign only chooses a layer's kind.
             assert!(
-                HeadNet::parse(&net).is_err() || value == before || at == 19 || at == 23,
+                HeadNet::parse(&net).is_err() || value.unsigned_abs() == before.unsigned_abs() || at == 19 || at == 23,
                 "word {at} = {value}"
             );
             net[at] = before;
