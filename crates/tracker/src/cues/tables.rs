@@ -177,7 +177,10 @@ mod tests {
             let before = core::mem::replace(&mut net[at], value);
             // A stride does not matter to a layer that has one position, and a sign only chooses a layer's kind.
             assert!(
-                HeadNet::parse(&net).is_err() || value.unsigned_abs() == before.unsigned_abs() || at == 19 || at == 23,
+                HeadNet::parse(&net).is_err()
+                    || value.unsigned_abs() == before.unsigned_abs()
+                    || at == 19
+                    || at == 23,
                 "word {at} = {value}"
             );
             net[at] = before;
