@@ -5,12 +5,13 @@ use core::ops::Range;
 use super::pyramid::Pyramid;
 use super::tints::Tints;
 use crate::Fx;
+pub use crate::math::kernels::dense::ACTIVATION_BITS;
 use crate::math::{cos, sin};
 
 /// The widest patch.
 pub const MAX_PATCH_WIDTH: usize = 96;
-/// Fractional bits of a normalised pixel, and of every activation after it.
-pub const ACTIVATION_BITS: u32 = 8;
+/// Samples of a patch to one tint, across and down.
+const TINT_STEP: usize = 4;
 
 /// A grid of samples, centred on `(x, y)` and `step` pixels apart.
 #[derive(Clone, Copy, Debug)]
@@ -79,7 +80,12 @@ impl Side {
         if self == Self::Mirrored {
             inside.mirror(luma, window.columns);
         }
-        Patch { luma, inside, columns: window.columns, tints: Tints::of_patch(pyramid.chroma, window, self) }
+        // The tints lie at the inner corners of the patch's squares.
+        let step = window.step * TINT_STEP as i32;
+        let reach = |samples: usize| step * (samples / TINT_STEP - 2) as i32 / 2;
+        let corner = [window.x - self.restore(reach(window.columns)), window.y - reach(window.rows)];
+        let tints = Tints { chroma: pyramid.chroma, corner, steps: [self.restore(step), step] };
+        Patch { luma, inside, columns: window.columns, tints }
     }
 
     /// Samples a window into `luma`, and shows it from this side.

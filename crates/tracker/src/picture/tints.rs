@@ -1,10 +1,8 @@
 //! The coarse colours that a network may get beside a patch's luma.
 
-use super::patch::{ACTIVATION_BITS, Side, Window};
+use crate::math::kernels::dense::ACTIVATION_BITS;
 use crate::{Fx, Plane};
 
-/// Samples of a patch to one tint, across and down.
-const PATCH_STEP: usize = 4;
 /// A network's input is one for this many levels from neutral, and a stronger colour counts as the most.
 const LEVELS_PER_UNIT: i16 = 16;
 const MOST_LEVELS: i16 = 48;
@@ -46,15 +44,7 @@ pub struct Tints<'a> {
     pub steps: [Fx; 2],
 }
 
-impl<'a> Tints<'a> {
-    /// They lie at the inner corners of the patch's squares.
-    pub fn of_patch(chroma: Option<Chroma<'a>>, window: Window, side: Side) -> Self {
-        let step = window.step * PATCH_STEP as i32;
-        let reach = |samples: usize| step * (samples / PATCH_STEP - 2) as i32 / 2;
-        let corner = [window.x - side.restore(reach(window.columns)), window.y - reach(window.rows)];
-        Self { chroma, corner, steps: [side.restore(step), step] }
-    }
-
+impl Tints<'_> {
     /// Writes them over the last two channels of each position. Beyond the picture they are neutral.
     pub fn write(&self, values: &mut [i16], columns: usize, channels: usize) {
         let ([left, mut y], chroma) = (self.corner, self.chroma.unwrap_or(Chroma::NONE));
@@ -80,16 +70,19 @@ mod tests {
         let red: [u8; 64] = core::array::from_fn(|cell| 128 + (cell % 8) as u8);
         let blue: [u8; 64] = core::array::from_fn(|cell| [0, 120][cell / 8 % 2]);
         let planes = [&red, &blue].map(|cells| Plane::new(cells, 8, 8, 8).unwrap());
-        let window = Window { x: fx!(29), y: fx!(11), step: fx!(1), columns: 16, rows: 12 };
-        let written = |chroma, side| {
+        let written = |chroma, [left, across]: [Fx; 2]| {
             let mut values = [[9; 3]; 6];
-            Tints::of_patch(chroma, window, side).write(values.as_flattened_mut(), 3, 3);
+            Tints { chroma, corner: [left, fx!(9)], steps: [across, fx!(4)] }.write(
+                values.as_flattened_mut(),
+                3,
+                3,
+            );
             values
         };
         let chroma = Some(Chroma { planes, cell_bits: 2 });
         let plain = [[9, 96, -768], [9, 112, -768], [9, 0, 0], [9, 96, -128], [9, 112, -128], [9, 0, 0]];
-        assert_eq!(written(chroma, Side::Plain), plain);
-        assert_eq!(written(chroma, Side::Mirrored), [2, 1, 0, 5, 4, 3].map(|at| plain[at]));
-        assert_eq!(written(None, Side::Plain), [[9, 0, 0]; 6]);
+        assert_eq!(written(chroma, [fx!(25), fx!(4)]), plain);
+        assert_eq!(written(chroma, [fx!(33), fx!(-4)]), [2, 1, 0, 5, 4, 3].map(|at| plain[at]));
+        assert_eq!(written(None, [fx!(25), fx!(4)]), [[9, 0, 0]; 6]);
     }
 }

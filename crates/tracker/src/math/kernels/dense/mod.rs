@@ -12,6 +12,8 @@ mod vnni;
 pub const LANES: usize = 16;
 /// Inputs consumed together.
 pub const DEPTH: usize = 8;
+/// Fractional bits of a normalised pixel, and of every activation after it.
+pub const ACTIVATION_BITS: u32 = 8;
 /// Fractional bits of a weight.
 pub const WEIGHT_BITS: i32 = 11;
 
