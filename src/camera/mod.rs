@@ -21,6 +21,7 @@ mod reshape;
 mod rpicam;
 mod select;
 pub mod shared;
+mod shared_read;
 #[cfg(test)]
 mod testing;
 mod timing;
@@ -31,6 +32,7 @@ mod y4m;
 use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::os::fd::AsFd;
 use std::path::Path;
 use std::rc::Rc;
 
@@ -40,6 +42,7 @@ use crate::config::{Address, CameraConfig, Config, SourceName};
 pub use judge::{PictureFault, Verdict};
 pub use picture::{Picture, PictureBuffer, Plane};
 pub use request::Request;
+use shared_read::SharedRead;
 
 /// The width and height of the latest frame when upright, but before it was stretched or reduced.
 pub type SourceSize = Rc<Cell<[usize; 2]>>;
@@ -137,7 +140,8 @@ impl Source {
         let camera = &config.camera;
         let path = name.unwrap_or(Path::new(&camera.source));
         if path == Path::new("-") {
-            return Self::from_stream("standard input", io::stdin(), config);
+            let input = SharedRead::new(io::stdin().as_fd().try_clone_to_owned()?.into())?;
+            return Self::from_stream("standard input", input, config);
         }
         let name = SourceName(path.display().to_string()).to_string();
         let reader = match select::Cameras::named(path, camera)? {
@@ -240,7 +244,7 @@ impl Source {
 fn open_file(path: &Path, camera: &CameraConfig) -> Result<Box<dyn Reader>> {
     let file = File::open(path).context("cannot open the video")?;
     let can_be_read_again = file.metadata()?.is_file();
-    match recognise(file, camera)? {
+    match recognise(SharedRead::new(file)?, camera)? {
         Some(reader) => Ok(reader),
         None if can_be_read_again => Ok(Box::new(ffmpeg::Recording::open(path, camera.fps)?)),
         None => bail!("this is neither Y4M nor MJPEG video"),

@@ -131,12 +131,12 @@ fn the_scripts_get_the_geometry_and_the_words_right() {
         + "[[target]]\nname = 'b'\nsize_m = [0.02, 1]\ncentre_m = [0, 0, 0]\n[[target]]\nname = 'c'\ncentre_m = [0, 0, 0]\n";
     for config in [
         format!(
-            "[camera]\nheight_m = 6\nhfov_deg = 140\nsize_px = [99, 99]\n[audience]\nwithin_m = 0.3\n{area}{targets}"
+            "height_m = 6\nhfov_deg = 140\nsize_px = [99, 99]\n[audience]\nwithin_m = 0.3\n{area}{targets}"
         ),
-        "[camera]\nheight_m = 2\npitch_down_deg = -9\nhfov_deg = 12\n[audience]\nwithin_m = 80\n".into(),
+        "height_m = 2\npitch_down_deg = -9\nhfov_deg = 12\n[audience]\nwithin_m = 80\n".into(),
         format!("[serial]\nport = '/dev/ttyNone'\n[mqtt]\nurl = 'mqtt://{closed}'\n{area}"),
     ] {
-        site.write("lookcam.toml", config);
+        site.write("lookcam.toml", format!("[camera]\nfps = 12.5\n{config}"));
         let page = Page::open(&site, "--source DEMO");
         let body = |answer: String| answer.split_once("\r\n\r\n").unwrap().1.to_owned();
         messages

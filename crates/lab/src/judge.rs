@@ -6,6 +6,7 @@ use anyhow::Result;
 use lookcam_tracker::Fx;
 use lookcam_tracker::internals::{Round, by_chain};
 
+use crate::parallel::in_parallel;
 use crate::replay::clip::Clip;
 use crate::replay::labels::{Labels, Purity};
 use crate::replay::take::Take;
@@ -107,7 +108,7 @@ pub fn run(options: &Options) -> Result<()> {
     let (numbers, takes) = (options.numbers.load()?, Vec::from_iter((0..options.runs.into()).map(take)));
     let open = |folder: &PathBuf| Clip::open_through(folder, &options.filter, !options.no_eyes);
     let clips = options.clips.iter().map(open).collect::<Result<Vec<_>>>()?;
-    let outcomes = replay::in_parallel(&clips, |_, clip| {
+    let outcomes = in_parallel(&clips, |_, clip| {
         replay::record(clip, &takes, (&numbers, options.samples.as_deref()), |take, recording| {
             let labels = (options.group_by == Grouper::Truth)
                 .then(|| Labels::of(recording, &clip.truth.thinned(take.first, take.every), take));

@@ -7,6 +7,7 @@ mod data;
 mod eyes;
 mod judge;
 mod learn;
+mod parallel;
 mod photographs;
 mod picture;
 mod pose;

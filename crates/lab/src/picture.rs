@@ -68,14 +68,17 @@ fn check_size(width: usize, height: usize) -> Result<()> {
 }
 
 impl Pixels {
-    /// Luma and the two chromas, or `None` for a JPEG file that is stored in grey.
-    pub fn colour(path: &Path) -> Result<Option<Self>> {
+    /// Luma and the two chromas, or luma alone for a JPEG file that is stored in grey.
+    pub fn open(path: &Path) -> Result<Self> {
         if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
-            let read = || png_colour(&fs::read(path)?).map(Some);
+            let read = || png_colour(&fs::read(path)?);
             return read().with_context(|| format!("cannot read the PNG file {}", path.display()));
         }
-        let pixels = decode(path, ColorSpace::YCbCr)?;
-        Ok((pixels.data.len() == 3 * pixels.width * pixels.height).then_some(pixels))
+        decode(path, ColorSpace::YCbCr)
+    }
+
+    pub fn is_grey(&self) -> bool {
+        self.data.len() == self.width * self.height
     }
 
     fn channel(&self, index: usize) -> Self {
@@ -112,9 +115,10 @@ pub struct Still {
 
 impl Still {
     pub fn open(path: &Path) -> Result<Self> {
-        let Some(pixels) = Pixels::colour(path)? else {
-            return Ok(Self { luma: decode(path, ColorSpace::Luma)?, cells: None });
-        };
+        let pixels = Pixels::open(path)?;
+        if pixels.is_grey() {
+            return Ok(Self { luma: pixels, cells: None });
+        }
         let cells = [2, 1].map(|index| pixels.channel(index).shrunk(1.0 / (1 << CELL_BITS) as f32));
         Ok(Self { luma: pixels.channel(0), cells: Some(cells) })
     }

@@ -1,18 +1,19 @@
 """What the head network is taught: whether this is a head, where exactly, and how it is turned."""
 
 import math
+from dataclasses import replace
 from random import choice, gauss, random, uniform
 from typing import Any
 
 import torch
 
-from . import exemplars, light, occlude
+from . import exemplars, light, occlude, signs
 from .dataset import Dataset
 from .dice import Urn, chance, flattening_weights, scale, within
 from .labels import Head, Picture, Pose
 from .network import Network, Plan
 from .proposer import head_or_guess
-from .verifier import Example, VerifierLesson
+from .verifier import Example, Patch, VerifierLesson
 from .view import View
 
 # The constants of the tracker's `head_net`.
@@ -25,6 +26,7 @@ PLAN: Plan = [
     (4, 4, 1, 128),
     (1, 1, 1, exemplars.OUTPUTS),
 ]
+SIGNS = 12_000
 
 
 def labelled_heads(pictures: list[Picture], least_pixels: float) -> list[tuple[Picture, Head]]:
@@ -54,6 +56,7 @@ class HeadLesson(VerifierLesson):
         super().__init__(data)
         self.network = Network(PLAN, full_wave=True, tinted=True)
         street, faces = labelled_heads(data.photographs, 11), labelled_heads(data.faces, 10)
+        self.signs = [signs.made(data.nobody, HEAD_IN_PATCH) for _ in range(SIGNS)]
         # These are the only real heads that are known to face away, and sharp ones teach more.
         weights = [
             (2.5 if h.pose and abs(h.pose.pan) > 95 else 1) * min(p.pixels_in(h.size), 24) for p, h in street
@@ -108,6 +111,9 @@ class HeadLesson(VerifierLesson):
         return Example(view, head, [*values, (roll / DEGREES_PER_ROLL_OUTPUT, 0.04)], head.pose)
 
     def fresh_negative(self) -> View:
+        if chance(0.08):
+            sign = choice(self.signs)
+            return replace(sign, step=sign.step * scale(0.8, 1.3), mirrored=chance(0.5), roll=gauss(0, 10))
         while True:
             if chance(0.45):
                 picture = choice(self.nobody)
@@ -127,6 +133,14 @@ class HeadLesson(VerifierLesson):
             view = View(picture, x, y, size / HEAD_IN_PATCH, chance(0.5), roll)
             if self.is_clear(view):
                 return view
+
+    def cut(self, subject: Example | View) -> Patch:
+        patch = super().cut(subject)
+        # Drawn hats, glasses and masks would otherwise be signs of a head in themselves.
+        if isinstance(subject, View) and chance(0.1):
+            wearer = Head(subject.x, subject.y, subject.step * HEAD_IN_PATCH, 0, Pose(gauss(0, 40)))
+            choice((occlude.dress, occlude.put_mask))(patch.pixels, subject, wearer)
+        return patch
 
     def crowd(self, patch: Any, example: Example) -> None:
         size = HEAD_IN_PATCH * scale(0.95, 1.6)

@@ -370,7 +370,7 @@ impl<'a> Tracker<'a> {
         self.followers.retire(&self.site, (&mut self.fixtures, &mut self.letdowns), &pyramid, tuning);
         lap("tracklets");
 
-        self.reporter.record(&self.samples[..count], time, (&mut |round| by_chains(round, crew), crew), emit);
+        self.reporter.record(&self.samples[..count], time, &mut by_chains, crew, emit);
         lap("identity");
 
         self.learn_from_verdicts(time);

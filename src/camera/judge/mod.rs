@@ -40,7 +40,7 @@ const DROWNING_NOISE: f32 = 16.0;
 const CAPTION_REGIONS: usize = 6;
 const MOST_FLICKER: f32 = 0.18;
 /// The deviation of the noise over the picture's contrast.
-const MOST_NOISE: f32 = 0.19;
+const MOST_NOISE: f32 = 0.15;
 const LEAST_SHARPNESS: f32 = 0.115;
 /// So many regions differ from the one beside them in a picture that has shapes, if no edges.
 const SHAPED_REGIONS: usize = 12;

@@ -28,7 +28,9 @@ pub fn measure(dialect: Dialect, misses: &mut Vec<String>) {
         [(200, 100_000), (200, 1_000_000), (10_000, 300_000)]
             .map(|(cameras, records)| from_file(dialect, cameras, records));
     let broker_mib = from_broker(dialect, 200, 100_000);
-    let [few_s, many_s] = [300, 3000].map(|cameras| month_of_totals(dialect, cameras));
+    // One run of the few cameras is too short to time well, and the machine's speed drifts.
+    let [a, b, many_s, c, d] = [300, 300, 3000, 300, 300].map(|cameras| month_of_totals(dialect, cameras));
+    let few_s = (a + b + c + d) / 4.0;
     println!("Ten times the cameras take {:.1} times the CPU time.", many_s / few_s);
     if many_s > MAX_CPU_GROWTH * few_s {
         misses.push(format!(

@@ -15,6 +15,7 @@ use rand_pcg::Pcg64;
 
 use self::lessons::{Choice, Figure, Lessons};
 use self::network::{Network, Restraint};
+use crate::parallel::in_parallel;
 use crate::progress;
 use crate::replay::clip::Clip;
 use crate::replay::copies::ClipCopy;
@@ -129,7 +130,7 @@ fn fit(choices: &[&Choice], figures: &[&Figure], restraint: Restraint, random: &
 
 pub fn run(options: &Options) -> Result<()> {
     let (numbers, bar) = (options.numbers.load()?, progress::bar("clips", options.clips.len()));
-    let lessons = replay::in_parallel(&options.clips, |_, folder| {
+    let lessons = in_parallel(&options.clips, |_, folder| {
         gather(&Clip::open(folder)?, options, &numbers).inspect(|_| bar.inc(1))
     })?;
     let choices = Vec::from_iter(lessons.iter().flat_map(|lessons| &lessons.choices));

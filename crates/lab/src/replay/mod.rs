@@ -7,9 +7,8 @@ pub mod labels;
 pub mod recording;
 pub mod take;
 
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::{fs, thread};
 
 use anyhow::{Context, Result, ensure};
 use lookcam_tracker::internals::{Crew, Layout, Reporter, Round, Terms, Tuning, Workspace};
@@ -160,7 +159,8 @@ pub fn regroup(
     let mut reporter = Reporter::new(&clip.settings(take), layout, learned, &mut Workspace(&mut words))?;
     let mut notes = Notes::new(clip, take, recording.size);
     for (time, samples) in &recording.frames {
-        reporter.record(samples, *time, (by, Crew::ALONE), &mut |event| notes.take(event));
+        reporter
+            .record(samples, *time, &mut |round, _| by(round), Crew::ALONE, &mut |event| notes.take(event));
     }
     reporter.flush(&mut |event| notes.take(event));
     Ok(notes.count())
@@ -189,33 +189,6 @@ pub fn record<T>(
         each(take, &recording)
     };
     takes.iter().map(&mut one).collect::<Result<_>>().with_context(|| clip.name.clone())
-}
-
-/// Does a job for each item, on every core, and keeps their order.
-pub fn in_parallel<I: Sync, T: Send>(
-    items: &[I],
-    job: impl Fn(usize, &I) -> Result<T> + Sync,
-) -> Result<Vec<T>> {
-    let next = AtomicUsize::new(0);
-    let work = || {
-        let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
-            .take_while(|&index| index < items.len());
-        indices.map(|index| Ok((index, job(index, &items[index])?))).collect::<Result<Vec<_>>>()
-    };
-    let mut done = thread::scope(|scope| {
-        let spawn = |_| thread::Builder::new().stack_size(Tracker::STACK_BYTES).spawn_scoped(scope, work);
-        let workers =
-            (0..thread::available_parallelism()?.get()).map(spawn).collect::<Result<Vec<_>, _>>()?;
-        workers
-            .into_iter()
-            .map(|worker| worker.join().expect("a replay panicked"))
-            .collect::<Result<Vec<_>>>()
-    })?
-    .into_iter()
-    .flatten()
-    .collect::<Vec<_>>();
-    done.sort_by_key(|(index, _)| *index);
-    Ok(done.into_iter().map(|(_, outcome)| outcome).collect())
 }
 
 #[cfg(test)]

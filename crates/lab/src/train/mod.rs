@@ -19,7 +19,7 @@ use lookcam_tracker::internals::{Section, Sections, TABLES_HEADER, tables_checks
 
 use self::networks::{Python, cut_out_people, label_gaze, succeed};
 use crate::data::TrainingSet;
-use crate::replay::in_parallel;
+use crate::parallel::in_parallel;
 use crate::tables::read_words;
 
 #[derive(clap::Args)]
@@ -42,18 +42,15 @@ pub struct Options {
     /// Seeds the renders and every draw of training
     #[arg(long, default_value_t = 1)]
     seed: u64,
-    /// Train only these, and copy the others from the earlier tables
+    /// Train only these, and copy the others from the built-in tables
     #[arg(long, value_delimiter = ',')]
     only: Vec<Table>,
     /// Train the networks for this percentage of their usual batches
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..=10_000))]
     length: u32,
-    /// Start the networks from the earlier tables, and not from random weights
+    /// Start the networks from the built-in ones, and not from random weights
     #[arg(long)]
     resume: bool,
-    /// The earlier tables. Their networks must have the layers that are trained
-    #[arg(long, default_value = "models/colour-tables.bin")]
-    earlier: PathBuf,
 }
 
 /// Slowest first, so that the workers finish together.
@@ -83,7 +80,6 @@ struct Trainer<'a> {
     options: &'a Options,
     python: Python,
     set: TrainingSet,
-    earlier: Vec<i16>,
 }
 
 impl Trainer<'_> {
@@ -102,8 +98,8 @@ impl Trainer<'_> {
         let mut command = self.python.module("training", reference, cache);
         command.args([name, "--seed", &seed.to_string(), "--batches", &(batches / 100 * length).to_string()]);
         if *resume {
-            let start = format!("earlier-{name}");
-            self.hand_over(&start, Sections::of(&self.earlier)?.find(section)?)?;
+            let start = format!("built-in-{name}");
+            self.hand_over(&start, Sections::built_in()?.find(section)?)?;
             command.arg("--start").arg(self.words_file(&start));
         }
         succeed(&mut command)?;
@@ -129,7 +125,7 @@ impl Trainer<'_> {
             Table::BodyDictionary => (Section::BodyDictionary, &|_| Ok(dictionary::train(set, *seed))),
             Table::Skin => (Section::Skin, &|_| skin::train(set)),
         };
-        let kept = || Ok(Sections::of(&self.earlier)?.find(section)?.to_vec());
+        let kept = || Ok(Sections::built_in()?.find(section)?.to_vec());
         Ok((section, if only.is_empty() || only.contains(&table) { train(section) } else { kept() }?))
     }
 }
@@ -141,7 +137,7 @@ pub fn run(options: &Options) -> Result<()> {
         .and_then(|()| fs::remove_file(&unfinished))
         .with_context(|| cannot_write(&options.out))?;
     let Folders { reference, cache } = &options.folders;
-    let (earlier, python) = (read_words(&options.earlier)?, Python::install(reference, cache)?);
+    let python = Python::install(reference, cache)?;
     if options.only.is_empty()
         || options.only.iter().any(|table| matches!(table, Table::GazeNet | Table::EyeFinder))
     {
@@ -149,12 +145,8 @@ pub fn run(options: &Options) -> Result<()> {
         python.render_portraits(reference, cache, options.seed)?;
     }
     cut_out_people(reference, cache)?;
-    let trainer = Trainer {
-        options,
-        set: TrainingSet::load(reference, cache, &python.0, options.seed)?,
-        python,
-        earlier,
-    };
+    let trainer =
+        Trainer { options, set: TrainingSet::load(reference, cache, &python.0, options.seed)?, python };
 
     let (first, later): (Vec<Table>, _) =
         Table::value_variants().iter().partition(|table| !table.needs_proposals());

@@ -18,7 +18,8 @@ type Tints = [Option<[i32; 2]>; POINTS];
 fn tinted_heads(set: &TrainingSet) -> Result<Vec<(PoseLabel, Tints)>> {
     let (bar, mut heads) = (progress::bar("skin", set.in_colour.len()), Vec::new());
     for (path, head) in bar.wrap_iter(set.in_colour.iter()) {
-        let (Some(pose), Some(pixels)) = (head.pose, Pixels::colour(path)?) else { continue };
+        let pixels = Pixels::open(path)?;
+        let Some(pose) = head.pose.filter(|_| !pixels.is_grey()) else { continue };
         let mut points =
             lattice(head_place(head.x, head.y, head.size), Fx::from_num(pose.roll.unwrap_or(0.0)));
         let tints = std::array::from_fn(|_| {

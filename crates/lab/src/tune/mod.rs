@@ -11,6 +11,7 @@ use lookcam_tracker::internals::{Tuning, by_chain};
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
+use crate::parallel::in_parallel;
 use crate::progress;
 use crate::replay::clip::Clip;
 use crate::replay::copies::ClipCopy;
@@ -64,8 +65,7 @@ fn difference_in_sight(clip: &Clip, pair: &[Numbers; 2], random: &mut Pcg64) -> 
     let copies = ClipCopy::value_variants();
     let (copy, film) = (copies[random.random_range(0..copies.len())], clip.decode()?);
     let take = Take { copy, ..Take::plain(random.random()) };
-    let losses =
-        replay::in_parallel(pair, |_, numbers| Ok(loss(&replay::track(clip, &film, &take, numbers)?.0)))?;
+    let losses = in_parallel(pair, |_, numbers| Ok(loss(&replay::track(clip, &film, &take, numbers)?.0)))?;
     Ok(losses[0] - losses[1])
 }
 

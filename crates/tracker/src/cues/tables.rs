@@ -175,12 +175,12 @@ mod tests {
             let (at, value) =
                 (random.below(25), [random.below(70), random.below(1 << 16)][random.below(2)] as i16);
             let before = core::mem::replace(&mut net[at], value);
-            // A stride does not matter to a layer that has one position, and a sign only chooses a layer's kind.
+            // A stride does not matter to a layer that has one position.
+            let is_idle = at == 19 || at == 23;
+            // The signs of a layer's stride and outputs only choose its kind.
+            let is_another_kind = at > 0 && matches!(at % 4, 3 | 0) && value == -before;
             assert!(
-                HeadNet::parse(&net).is_err()
-                    || value.unsigned_abs() == before.unsigned_abs()
-                    || at == 19
-                    || at == 23,
+                HeadNet::parse(&net).is_err() || value == before || is_idle || is_another_kind,
                 "word {at} = {value}"
             );
             net[at] = before;

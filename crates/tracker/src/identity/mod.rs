@@ -121,7 +121,7 @@ impl<'a> Identity<'a> {
         self.window.slots().filter(|&slot| self.grouping.previous(slot).is_none())
     }
 
-    pub fn regroup(&mut self, by: &mut dyn FnMut(&mut Round<'_>), crew: Crew<'_>) {
+    pub fn regroup(&mut self, by: &mut dyn FnMut(&mut Round<'_>, Crew<'_>), crew: Crew<'_>) {
         let (window, Self { terms, tuning, frame, .. }) = (&self.window, &*self);
         let nodes: Vec<Slot, MAX_TRACKLETS> = window.slots().collect();
         if nodes.iter().all(|&slot| window.node(slot).standing != Standing::Tracklet) {
@@ -135,7 +135,7 @@ impl<'a> Identity<'a> {
             Posterior { window, terms, frame: *frame, occluders: &self.occluders, tuning, newcomer_log_odds };
         let edges = &list_edges(&nodes, &posterior, &self.grouping, crew);
         let (grouping, random) = (&mut self.grouping, &mut self.random);
-        by(&mut Chain { nodes: &nodes, edges, target: Remembered::new(posterior), grouping, random });
+        by(&mut Chain { nodes: &nodes, edges, target: Remembered::new(posterior), grouping, random }, crew);
 
         let judge = |head: Slot| {
             let whole = self.window.fold(&self.grouping.from(head));

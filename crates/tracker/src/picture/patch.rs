@@ -261,6 +261,17 @@ mod tests {
     }
 
     #[test]
+    fn a_patchs_first_tint_is_one_square_within_its_corner_on_either_side() {
+        let mut storage = [0; 2000];
+        let pyramid = Pyramid::build(Plane::new(&[0; 64 * 64], 64, 64, 64).unwrap(), &mut storage);
+        let window = Window { x: fx!(30), y: fx!(32), step: fx!(1.5), columns: 16, rows: 24 };
+        for (side, [x, across]) in [(Side::Plain, [24, 6]), (Side::Mirrored, [36, -6])] {
+            let Tints { corner, steps, .. } = side.cut(&pyramid, window, &mut [0; 16 * 24]).tints;
+            assert_eq!([corner, steps], [[x, 20], [across, 6]].map(|pair| pair.map(Fx::from_num)));
+        }
+    }
+
+    #[test]
     fn normalising_ignores_brightness_and_what_is_outside() {
         let inside = Window { x: fx!(2), y: fx!(9), step: fx!(1), columns: 8, rows: 1 }.inside(64, 64);
         assert_eq!(inside.columns, 2..8);

@@ -5,6 +5,7 @@ use super::attention::{Emissions, gaze};
 use super::delay::Trail;
 use super::frame_time::FrameTime;
 use crate::capacity::MAX_TARGETS;
+use crate::math::blend;
 use crate::picture::Layout;
 use crate::site::Site;
 use crate::state::figure::axis::X;
@@ -36,7 +37,7 @@ impl<'a> Judge<'a> {
         if let Some(eyes) = bearing.eyes() {
             let trust = gaze::trust(&eyes, tuning);
             for (emission, line) in emissions.iter_mut().zip(focus.sightlines(shape.head)) {
-                *emission = gaze::weigh(*emission, gaze::emission(&eyes, &line, tuning), trust, tuning);
+                *emission = blend(*emission, gaze::emission(&eyes, &line, tuning), trust);
             }
         }
         let most = if bearing.is_clear() { Fx::MAX } else { tuning.focus_hidden };

@@ -83,7 +83,8 @@ impl<'a> Reporter<'a> {
         &mut self,
         samples: &[Sample],
         time: FrameTime,
-        (regroup, crew): (&mut dyn FnMut(&mut Round<'_>), Crew<'_>),
+        regroup: &mut dyn FnMut(&mut Round<'_>, Crew<'_>),
+        crew: Crew<'_>,
         emit: &mut dyn FnMut(Event),
     ) {
         let is_round_due = self.is_round_due(time.time_ms);

@@ -4,14 +4,8 @@
 use super::focus::Sightline;
 use crate::Fx;
 use crate::cues::eye_net::EyeReading;
-use crate::math::{blend, hypot, wrap};
+use crate::math::{hypot, wrap};
 use crate::tuning::Tuning;
-
-/// Weighs what the head and the eyes say of one target. Some of the head's word always stands, since it
-/// turns part of the way with the eyes.
-pub fn weigh(by_head: Fx, by_eyes: Fx, trust: Fx, tuning: &Tuning) -> Fx {
-    blend(by_head, by_eyes + by_head * tuning.gaze_head_share, trust)
-}
 
 /// How far the eyes are believed over the head, from 0 to 1.
 pub fn trust(eyes: &EyeReading, tuning: &Tuning) -> Fx {
