@@ -636,6 +636,8 @@ tuning! {
     /// Added to the log-odds of a person for a plain face with no body, if the mounting is not stated. Someone
     /// who leans into view looks like a head on a screen, and is the commoner of the two.
     leaning_log_odds = 4.5,
+    /// Added to the log-odds of a person for each unit of log-size by which their head is over 24 px.
+    size_log_odds = 0,
     /// A moving figure with these log-odds of being a likeness shows where a screen is.
     screen_log_odds = 1.2,
     /// It must have been judged no person for this many seconds.
