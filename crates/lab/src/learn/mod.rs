@@ -104,12 +104,12 @@ fn gather(clip: &Clip, options: &Options, numbers: &Numbers) -> Result<Lessons> 
     Ok(lessons)
 }
 
-fn fit(choices: &[&Choice], figures: &[&Figure], restraint: Restraint, random: &mut Pcg64) -> Terms {
+fn fit(choices: &[&Choice], figures: &[&Figure], restraint: Restraint, random: &mut Pcg64) -> Result<Terms> {
     let features = |choice: &&Choice| choice.links.iter().map(|&(_, features)| features).collect();
     let link = Network::fit(choices, (STEPS, restraint), random, features, |choice, passes| {
         let lead: f32 = choice.links.iter().zip(passes).map(|((sign, _), pass)| sign * pass.outputs[0]).sum();
         choice.links.iter().map(|(sign, _)| [-choice.weight * sign / (1.0 + lead.min(30.0).exp())]).collect()
-    });
+    })?;
     let realness = Network::fit(
         figures,
         (STEPS, restraint),
@@ -122,10 +122,10 @@ fn fit(choices: &[&Choice], figures: &[&Figure], restraint: Restraint, random: &
                 |kind: usize| odds[kind] / odds.iter().sum::<f32>() - f32::from(kind == figure.kind as usize);
             vec![std::array::from_fn(|kind| figure.weight * slope(kind))]
         },
-    );
+    )?;
     let ((link_hidden, link_output), (realness_hidden, realness_output)) =
         (link.rounded(), realness.rounded());
-    Terms { link_hidden, link_output, realness_hidden, realness_output }
+    Ok(Terms { link_hidden, link_output, realness_hidden, realness_output })
 }
 
 pub fn run(options: &Options) -> Result<()> {
@@ -143,7 +143,7 @@ pub fn run(options: &Options) -> Result<()> {
         choices.len()
     );
     let restraint = Restraint { noise: options.noise, decay: options.decay };
-    let terms = fit(&choices, &figures, restraint, &mut Pcg64::new(options.seed.into(), 3));
+    let terms = fit(&choices, &figures, restraint, &mut Pcg64::new(options.seed.into(), 3))?;
     fs::write(&options.out, bytemuck::bytes_of(&terms))
         .with_context(|| format!("cannot write {}", options.out.display()))
 }

@@ -1,13 +1,19 @@
 //! A learned term in floats, and its fitting by Adam.
 
+use anyhow::Result;
 use lookcam_tracker::internals::{HIDDEN, MOST_HIDDEN, TERM_WEIGHT_BITS};
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;
 
+use crate::parallel::in_parallel;
+
 const BATCH: usize = 128;
 const RATE: f32 = 0.01;
 const MOST_WEIGHT: f32 = 15.0;
+const MEMBERS: usize = 6;
+/// The mean of the members is copied well beyond the lessons, where real clips lie.
+const COPYING: Restraint = Restraint { noise: 0.3, decay: 0.00001 };
 
 /// Made clips are not real ones, so the term is kept from leaning on fine differences.
 #[derive(Clone, Copy)]
@@ -69,7 +75,29 @@ impl<const INPUTS: usize, const OUTPUTS: usize> Network<INPUTS, OUTPUTS> {
     }
 
     /// `inputs` gives the features that an example runs the network on, and `slopes` those of its loss for each run.
-    pub fn fit<E>(
+    ///
+    /// Fits agree on the lessons, but each guesses in its own way beyond them. So several are made, and the
+    /// result is fitted to their mean.
+    pub fn fit<E: Sync>(
+        examples: &[E],
+        plan @ (steps, _): (usize, Restraint),
+        random: &mut Pcg64,
+        inputs: impl Fn(&E) -> Vec<[f32; INPUTS]> + Sync,
+        slopes: impl Fn(&E, &[Pass<INPUTS, OUTPUTS>]) -> Vec<[f32; OUTPUTS]> + Sync,
+    ) -> Result<Self> {
+        let members = in_parallel(&random.random::<[u64; MEMBERS]>(), |_, &seed| {
+            Ok(Self::fit_once(examples, plan, &mut Pcg64::new(seed.into(), 1), &inputs, &slopes))
+        })?;
+        let toward_mean = |pass: &Pass<INPUTS, OUTPUTS>| {
+            let opinions = Vec::from_iter(members.iter().map(|member| member.run(pass.inputs).outputs));
+            let mean = |at: usize| opinions.iter().map(|outputs| outputs[at]).sum::<f32>() / MEMBERS as f32;
+            std::array::from_fn(|at| (pass.outputs[at] - mean(at)).clamp(-1.0, 1.0))
+        };
+        let slopes = |_: &E, passes: &[Pass<INPUTS, OUTPUTS>]| passes.iter().map(toward_mean).collect();
+        Ok(Self::fit_once(examples, (steps, COPYING), random, inputs, slopes))
+    }
+
+    fn fit_once<E>(
         examples: &[E],
         (steps, restraint): (usize, Restraint),
         random: &mut Pcg64,
