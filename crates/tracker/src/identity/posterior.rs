@@ -59,13 +59,13 @@ impl Posterior<'_> {
     pub fn realness(&self, whole: &Summary, head: Slot) -> [Fx; 2] {
         let mut scores = self.terms.kinds(&realness::features(whole, self.frame));
         // Passers lend their legs to a screen behind them, so a newcomer there must show their own.
-        let Signs { on_screen, legs_changed, log_size, .. } = whole.mean_signs();
+        let Signs { on_screen, legs_changed, log_size, mounting_stated, .. } = whole.mean_signs();
         let unproven = on_screen * (Fx::ONE - legs_changed * 3).max(Fx::ZERO);
         let is_counted = self.window.node(head).standing == Standing::Counted;
         scores[Kind::Likeness as usize] -=
             self.tuning.shown_log_odds * if is_counted { shown(whole) } else { unproven };
         scores[Kind::Person as usize] += self.tuning.leaning_log_odds * leaning(whole)
-            + self.tuning.size_log_odds * log_size.max(Fx::ZERO);
+            + self.tuning.size_log_odds * log_size.max(Fx::ZERO) * mounting_stated;
         let [person, likeness] = [Kind::Person, Kind::Likeness].map(|kind| realness::log_odds(&scores, kind));
         // Only the living move, whatever else a poster has of a person.
         let is_proven = whole.still_s().is_some_and(|still_s| still_s < self.tuning.max_still_s)
