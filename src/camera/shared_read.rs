@@ -1,11 +1,11 @@
-//! Reads a file's large frames on two cores. Copying them takes a third of a replay's time.
+//! Reads a file's large frames on several cores. Copying them takes a third of a replay's time.
 
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::os::unix::fs::FileExt;
 
 /// A smaller read is over before another thread has woken.
-const LEAST_SHARED_BYTES: usize = 1 << 20;
+const LEAST_SHARED_BYTES: usize = 1 << 19;
 
 pub struct SharedRead {
     file: File,
@@ -20,26 +20,28 @@ impl SharedRead {
     }
 }
 
+/// In small parts, so that a thread which wakes late is left less to do.
+fn read_parts(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    // Only the tracker's own threads are borrowed. None is started for this.
+    if buffer.len() < LEAST_SHARED_BYTES || rayon_core::current_thread_index().is_none() {
+        return file.read_at(buffer, offset);
+    }
+    let half = buffer.len() / 2;
+    let (first, second) = buffer.split_at_mut(half);
+    let (first, second) = rayon_core::join(
+        || read_parts(file, first, offset),
+        || read_parts(file, second, offset + half as u64),
+    );
+    Ok(match first? {
+        count if count < half => count,
+        _ => half + second?,
+    })
+}
+
 impl Read for SharedRead {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Self { file, offset: Some(offset) } = self else { return self.file.read(buffer) };
-        // Only the tracker's own threads are borrowed. None is started for this.
-        let count = if buffer.len() < LEAST_SHARED_BYTES || rayon_core::current_thread_index().is_none() {
-            file.read_at(buffer, *offset)?
-        } else {
-            let half = buffer.len() / 2;
-            let (first, second) = buffer.split_at_mut(half);
-            let (first, second) = rayon_core::join(
-                || file.read_at(first, *offset),
-                || file.read_at(second, *offset + half as u64),
-            );
-            match first? {
-                count if count < half => count,
-                _ => half + second?,
-            }
-        };
-        *offset += count as u64;
-        Ok(count)
+        let Some(offset) = &mut self.offset else { return self.file.read(buffer) };
+        read_parts(&self.file, buffer, *offset).inspect(|&count| *offset += count as u64)
     }
 }
 

@@ -616,13 +616,13 @@ tuning! {
     // ---- Identity ----
 
     /// Added to the learned log-odds of every link.
-    link_log_odds = 1.3,
+    link_log_odds = 1.55,
     /// Added to a link across a break from a past that was never reported.
     false_past_log_odds = -6.494,
     /// Added if one figure walks out as the other comes in. Counting someone twice who turns back is the lesser error.
     turnabout_log_odds = -4.716,
     /// Added to the learned log-odds that a group is a person, if it has not been reported yet.
-    newcomer_log_odds = -1.498,
+    newcomer_log_odds = -1.7,
     /// Added again for each person who is followed.
     crowd_log_odds = 0.085,
     /// The most that those two come to.
@@ -638,7 +638,7 @@ tuning! {
     leaning_log_odds = 4.5,
     /// Added to them for each unit of log-size by which a head is over 24 px, if the mounting is stated. Someone
     /// who has stood behind a counter since start-up would otherwise pass for a face on a screen.
-    size_log_odds = 1.5,
+    size_log_odds = 2,
     /// A moving figure with these log-odds of being a likeness shows where a screen is.
     screen_log_odds = 1.2,
     /// It must have been judged no person for this many seconds.

@@ -1,8 +1,8 @@
 //! Time on this machine, which should be idle: beside the BlazeFace peer, for MJPEG beside Y4M, and on two cores.
 
-use std::fs;
 use std::path::{self, Path, PathBuf};
 use std::time::Instant;
+use std::{fs, io};
 
 use anyhow::{Context, Result, ensure};
 use xshell::cmd;
@@ -73,6 +73,8 @@ pub fn check(workspace: &Workspace, reference: &Path) -> Result<()> {
         anyhow::Ok((0..5).map(still_ms).sum::<Result<f64>>()? / 5.0)
     };
     let per_frame = |cores: &str, video: &Video, file: &Path| {
+        // Otherwise the disk is timed too, whenever the file has left the page cache.
+        io::copy(&mut fs::File::open(file)?, &mut io::sink())?;
         let times = timed(|| replay(cmd!(sh, "taskset --cpu-list {cores} {lookcam}"), &video.clip, file))?;
         anyhow::Ok(times.map(|ms| ms / video.frames))
     };
