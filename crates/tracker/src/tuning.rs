@@ -96,11 +96,11 @@ tuning! {
     // ---- Search: the detectors ----
 
     /// A reading with lower log-odds is no evidence at all.
-    detection_threshold = -0.626,
+    detection_threshold = -0.461,
     /// Two heads nearer than this, in head heights or log-size, are one.
-    same_head_distance = 0.439,
+    same_head_distance = 0.463,
     /// Two bodies nearer than this, in fifths of their height or log-size, are one.
-    same_body_distance = 0.312,
+    same_body_distance = 0.282,
     /// A head with these log-odds suppresses smaller ones that lie on it, such as a bun or an ear.
     whole_head_log_odds = 4,
     /// How many times larger than such a part the whole head is, at least.
@@ -112,7 +112,7 @@ tuning! {
     /// How far above or below it a part lies, in head heights.
     head_part_reach_y = 0.62,
     /// Heads smaller than this, in the camera's pixels, are left to the body network.
-    min_head_px = 9.828,
+    min_head_px = 9.206,
     /// The least height of a body that the body network reads, in working pixels.
     min_body_px = 26,
     /// The share of a body's height that must be in the frame for it to be read.
@@ -269,23 +269,23 @@ tuning! {
     // ---- Inference: the likelihood of a detection ----
 
     /// A head or body with these log-odds is surely one.
-    sure_log_odds = 4.264,
+    sure_log_odds = 4.408,
     /// Log-odds count up to here: a network can be sure and wrong.
     detection_max_log_odds = 10,
     /// Added to a head's log-odds. They hold for its whole window, and the peak is narrower and so higher.
-    head_peak_gain = 4.819,
+    head_peak_gain = 4.544,
     /// Added to a body's log-odds, for the same reason.
-    body_peak_gain = 4.936,
+    body_peak_gain = 4.387,
     /// The error of a sure head's place, in head heights.
     head_shift_error = 0.055,
     /// The error of a sure head's log-size.
-    head_scale_error = 0.058,
+    head_scale_error = 0.061,
     /// The error of a sure head's roll, in degrees.
     head_roll_error_deg = 8,
     /// The error of a sure body's place, in head heights.
-    body_shift_error = 0.079,
+    body_shift_error = 0.082,
     /// The error of a sure body's height, as a share of it.
-    body_scale_error = 0.076,
+    body_scale_error = 0.083,
     /// The error of a sure body's width, as a share of it.
     body_width_error = 0.13,
     /// Added to the error of any place, in working pixels.
@@ -295,42 +295,42 @@ tuning! {
     /// The errors of a detection grow as its log-odds fall below this.
     error_growth_log_odds = 3,
     /// By what share they grow for each unit of log-odds.
-    error_growth = 0.167,
+    error_growth = 0.155,
 
     // ---- Inference: the likelihood of a person ----
 
     /// The log-likelihood of a silhouette that is all foreground.
-    foreground_weight = 6.108,
+    foreground_weight = 5.476,
     /// The area of a whole silhouette, in square head heights.
     silhouette_area = 10,
     /// Foreground counts up to this share of that area.
     foreground_max_share = 1.3,
     /// The log-likelihood for each cell sampled and each unit of colour similarity.
-    colour_weight = 0.345,
+    colour_weight = 0.322,
     /// The Bhattacharyya coefficient at which colour says nothing.
     colour_neutral_similarity = 0.68,
     /// The log-likelihood of a head's outline that fits the foreground perfectly.
     head_silhouette_weight = 1.5,
     /// The cost, in log-likelihood, of a head in plain view that no network recognised.
-    head_miss_cost = 1.998,
+    head_miss_cost = 2.183,
     /// The same for a body, in log-likelihood.
-    body_miss_cost = 3.409,
+    body_miss_cost = 3.091,
     /// Heads under this size, in the camera's pixels, are missed too often for a miss to count in full.
     head_miss_full_px = 28,
     /// So are bodies with less than this share of their height in the frame.
     body_miss_full_share = 0.7,
     /// The cost, in log-likelihood, of standing where someone farther off is plainly seen.
-    seen_through_cost = 8.902,
+    seen_through_cost = 9.296,
     /// The log-odds taken off a detection of someone wholly hidden.
-    occluded_detection_cost = 10.502,
+    occluded_detection_cost = 10.484,
     /// Nothing is taken off when this share of them shows.
-    occluded_below_share = 0.405,
+    occluded_below_share = 0.452,
     /// The log-likelihood for each point of the skin mask that agrees with a pose.
     skin_weight = 0.04,
     /// The cost, in log-likelihood, of two people in the very same box.
-    overlap_cost = 5,
+    overlap_cost = 5.253,
     /// People whose sizes differ by this share stand at different depths, and may overlap freely.
-    overlap_free_size_share = 0.18,
+    overlap_free_size_share = 0.181,
     /// How far inside the side of the body's box the head's centre stays at no cost, in head heights.
     head_on_body_margin = 0.35,
     /// The reciprocal of the deviation beyond that, in head heights.
@@ -363,9 +363,9 @@ tuning! {
     /// The least log-likelihood with which a newcomer's head takes a body.
     birth_body_min_score = -3,
     /// The least log-odds of a detection that suggests a newcomer.
-    birth_threshold = 1.369,
+    birth_threshold = 1.004,
     /// The prior log-odds that a detection is of someone new.
-    birth_log_odds = -1.891,
+    birth_log_odds = -2.573,
     /// Log-odds added outside the entry regions. It is no ban: people are in view at start-up, and get lost
     /// and found.
     birth_outside_entry_log_odds = -5,
@@ -376,21 +376,21 @@ tuning! {
     /// may have people in it.
     foreground_floor_lenient = -0.5,
     /// For that, a head is sure with these log-odds.
-    lenient_head_log_odds = 4.314,
+    lenient_head_log_odds = 4.452,
     /// A body is with these.
-    lenient_body_log_odds = 3.889,
+    lenient_body_log_odds = 4.045,
     /// The lowest log-likelihood of standing on background otherwise.
-    foreground_floor_strict = -3.923,
+    foreground_floor_strict = -4.458,
     /// Foreground is scaled as if at least this share of a body's height were in the frame.
     min_in_frame_share = 0.15,
 
     // ---- Tracklets: motion ----
 
     /// The variance that the sideways velocity gains in a second, with velocity in head heights a second.
-    x_velocity_noise = 8.888,
+    x_velocity_noise = 8.306,
     /// The variance that the sideways position gains in a second as a head bobs and sways, with position in
     /// head heights.
-    x_position_noise = 0.234,
+    x_position_noise = 0.238,
     /// The share of the sideways velocity that is lost in a second.
     x_drag = 0.1,
     /// The variance of a newcomer's sideways velocity, with velocity in head heights a second.
@@ -429,11 +429,11 @@ tuning! {
     /// Seconds in which the body's offset from the head forgets its last value.
     lean_memory_s = 1,
     /// How much the body's width differs between people, in head heights.
-    width_deviation = 0.454,
+    width_deviation = 0.476,
     /// Seconds in which the body's width forgets its last value.
     width_memory_s = 1,
     /// How much the body's height differs between people, in head heights.
-    stature_deviation = 0.54,
+    stature_deviation = 0.55,
     /// Seconds in which the body's height forgets its last value.
     stature_memory_s = 4,
     /// How many times faster a stride changes the box than a person's build is forgotten.
@@ -447,13 +447,13 @@ tuning! {
     /// a body's width.
     hidden_max_variance = 1,
     /// How far depth is judged by where the feet are, from 0 for by size alone to 1.
-    depth_feet_weight = 0.744,
+    depth_feet_weight = 0.733,
     /// Only someone nearer by this share of a body's height is surely in front.
-    occluder_margin = 0.075,
+    occluder_margin = 0.07,
     /// Someone unseen has come out from behind another when this share of their trunk's width should show.
     cover_min_shown = 0.4,
     /// If this share of that is background, they have not come out after all.
-    cover_min_background = 0.592,
+    cover_min_background = 0.586,
     /// That holds for this many seconds after their last detection.
     behind_max_s = 1.46,
     /// The size and build in a reported box are the mean over this many seconds before and after.
@@ -464,14 +464,14 @@ tuning! {
     // ---- Tracklets: which detections are believed ----
 
     /// Clutter is often read with log-odds up to here, so only what is above it is a detection's strength.
-    clutter_log_odds = 0.621,
+    clutter_log_odds = 0.503,
     /// The strength of one detection counts up to here, in log-odds.
     max_strength = 6,
     /// Someone undetected for more seconds is missing. They have a wide prediction, and would settle on
     /// anything.
     missing_s = 0.3,
     /// From here up, on a scale from -1 to 1, foreground alone is evidence of a person's place.
-    supporting_foreground = 0.32,
+    supporting_foreground = 0.341,
     /// It is so for this many seconds after their last detection.
     supporting_foreground_s = 1,
     /// The share of a head that must show for it to be sure.
@@ -479,10 +479,10 @@ tuning! {
     /// The share of a head that must show for its pose to be used.
     pose_min_visible = 0.3,
     /// Below these log-odds the pose that comes with a detection is a guess.
-    pose_min_log_odds = 2.274,
+    pose_min_log_odds = 2.339,
     /// A head with these log-odds is evidence for a look. Long hair from behind can pass for a face, but
     /// only weakly and vaguely.
-    clear_face_log_odds = 6.815,
+    clear_face_log_odds = 6.8,
     /// So is a head with these log-odds above `pose_min_log_odds`, if its pose is unambiguous.
     clear_pose_margin = 1,
     /// A pose is unambiguous when most of its weight is within this many degrees of its mean pan.
@@ -524,27 +524,27 @@ tuning! {
     // ---- Tracklets: how long a figure is sought ----
 
     /// The prior log-odds that someone who counts is still there.
-    survival_log_odds = 4.72,
+    survival_log_odds = 4.882,
     /// The prior log-odds that someone on trial is still there.
-    trial_survival_log_odds = 0.201,
+    trial_survival_log_odds = 0.156,
     /// The prior log-odds that someone whom the chain had lost is there again.
-    rebirth_log_odds = -2.101,
+    rebirth_log_odds = -1.916,
     /// The log-odds that each second of doubt takes from `survival_log_odds`.
-    doubt_cost_per_s = 2.382,
+    doubt_cost_per_s = 2.318,
     /// The seconds of doubt that a second of good detections takes away.
     doubt_recovery = 8,
     /// A visit ends after this many seconds of doubt.
     max_doubt_s = 3,
     /// A visit ends after this many seconds of being lost.
-    max_lost_s = 1.351,
+    max_lost_s = 1.148,
     /// A trial ends after this many seconds without a detection.
-    trial_max_undetected_s = 0.433,
+    trial_max_undetected_s = 0.441,
     /// A figure is established with this much evidence, in log-odds times seconds.
-    establish_score = 1.42,
+    establish_score = 1.523,
     /// The log-odds that are taken from every frame's evidence.
-    establish_decay = 1.666,
+    establish_decay = 1.694,
     /// The log-odds of evidence for each unit of foreground.
-    establish_foreground_weight = 3.906,
+    establish_foreground_weight = 3.894,
     /// A figure that has not been judged a person for this many seconds is a fixture.
     max_unreal_s = 6,
     /// The speed of someone striding out, in head heights a second. Anyone slower may only be swaying.
@@ -616,13 +616,13 @@ tuning! {
     // ---- Identity ----
 
     /// Added to the learned log-odds of every link.
-    link_log_odds = 1.55,
+    link_log_odds = 1.3,
     /// Added to a link across a break from a past that was never reported.
     false_past_log_odds = -6.494,
     /// Added if one figure walks out as the other comes in. Counting someone twice who turns back is the lesser error.
     turnabout_log_odds = -4.716,
     /// Added to the learned log-odds that a group is a person, if it has not been reported yet.
-    newcomer_log_odds = -1.7,
+    newcomer_log_odds = -1.6,
     /// Added again for each person who is followed.
     crowd_log_odds = 0.085,
     /// The most that those two come to.
@@ -638,7 +638,7 @@ tuning! {
     leaning_log_odds = 4.5,
     /// Added to them for each unit of log-size by which a head is over 24 px, if the mounting is stated. Someone
     /// who has stood behind a counter since start-up would otherwise pass for a face on a screen.
-    size_log_odds = 2,
+    size_log_odds = 2.3,
     /// A moving figure with these log-odds of being a likeness shows where a screen is.
     screen_log_odds = 1.2,
     /// It must have been judged no person for this many seconds.

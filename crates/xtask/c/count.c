@@ -1,5 +1,5 @@
-/* A qemu-user plugin. After each read from standard input and each write to standard error it prints,
- * on standard error, the bytes read and the guest instructions run so far.
+/* A qemu-user plugin. After each pread, which is how a video file is read, and each write to standard error it
+ * prints, on standard error, how far the file has been read and the guest instructions run so far.
  *
  * Debian ships no qemu-plugin.h, so the calls used from version 1 of the interface are declared here. */
 #include <inttypes.h>
@@ -7,7 +7,7 @@
 
 typedef uint64_t plugin_id;
 struct block;
-enum { INLINE_ADD_U64 = 0, AARCH64_SYS_READ = 63, AARCH64_SYS_WRITE = 64 };
+enum { INLINE_ADD_U64 = 0, AARCH64_SYS_WRITE = 64, AARCH64_SYS_PREAD = 67 };
 
 void qemu_plugin_register_vcpu_tb_trans_cb(plugin_id, void (*)(plugin_id, struct block *));
 void qemu_plugin_register_vcpu_tb_exec_inline(struct block *, int operation, void *sum, uint64_t addend);
@@ -19,8 +19,8 @@ void qemu_plugin_register_vcpu_syscall_ret_cb(plugin_id, void (*)(plugin_id, uns
 
 int qemu_plugin_version = 1;
 
-/* The sum is not atomic: a replay that is counted does its jobs in turn. */
-static uint64_t instructions, bytes;
+/* The sum is not atomic: a replay that is counted has one core. */
+static uint64_t instructions, offset, bytes;
 static __thread int is_reading_input, is_logging;
 
 static void on_translation(plugin_id id, struct block *block) {
@@ -29,13 +29,14 @@ static void on_translation(plugin_id id, struct block *block) {
 
 static void on_call(plugin_id id, unsigned cpu, int64_t call, uint64_t descriptor, uint64_t a2, uint64_t a3,
                     uint64_t a4, uint64_t a5, uint64_t a6, uint64_t a7, uint64_t a8) {
-    is_reading_input = call == AARCH64_SYS_READ && descriptor == 0;
+    is_reading_input = call == AARCH64_SYS_PREAD;
+    offset = is_reading_input ? a4 : offset;
     is_logging = call == AARCH64_SYS_WRITE && descriptor == 2;
 }
 
 static void on_return(plugin_id id, unsigned cpu, int64_t call, int64_t result) {
     if ((is_reading_input || is_logging) && result >= 0) {
-        bytes += is_reading_input ? result : 0;
+        bytes = is_reading_input ? offset + result : bytes;
         dprintf(2, "%" PRIu64 " %" PRIu64 "\n", bytes, instructions);
     }
 }
