@@ -205,10 +205,10 @@ fn empty_scenes(workspace: &Workspace, data: &Path) -> Result<Vec<PathBuf>> {
     };
     let pairs = held_out(&scenes, "negatives/").into_iter().zip(held_out(&faces, ",fairface,"));
     let film = |(index, (scene, face)): (usize, (String, String))| {
-        workspace.cached(&format!("empty-{index}"), |folder| {
+        workspace.cached(&format!("empty-scene-{index}"), |folder| {
             let still = "loop=599:1,setpts=N/10/TB";
             let graph = format!(
-                "[0]scale=640:360[wall];[1]scale={}:-2[poster];[wall][poster]overlay={}:40,{still}[room];\
+                "[0]scale=640:360,setsar=1[wall];[1]scale={}:-2[poster];[wall][poster]overlay={}:40,{still}[room];\
                  color=black@0.3:160x360:r=10,format=yuva420p,boxblur=20:1:0:0:20:1,trim=end_frame=1,{still}[shadow];\
                  [room][shadow]overlay=t*14-160:0,\
                  eq=eval=frame:gamma='1+0.15*sin(t/3)+0.4*between(t,20,40)',noise=alls=4:allf=t:all_seed=1",
