@@ -218,7 +218,7 @@ tuning! {
     /// The readings that cost as much as one person in the chain.
     person_work = 1.1,
     /// The same for regrouping their tracklets, in the frames that do it.
-    regroup_work = 0.4,
+    regroup_work = 0.8,
     /// The readings that cost as much as one use of the head lock.
     lock_work = 3,
     /// Someone who was detected within this many seconds is looked for however little work is left.
@@ -616,7 +616,7 @@ tuning! {
     // ---- Identity ----
 
     /// Added to the learned log-odds of every link.
-    link_log_odds = 1.3,
+    link_log_odds = 1.55,
     /// Added to a link across a break from a past that was never reported.
     false_past_log_odds = -6.494,
     /// Added if one figure walks out as the other comes in. Counting someone twice who turns back is the lesser error.
@@ -664,16 +664,16 @@ tuning! {
     // ---- Report: attention ----
 
     /// A gaze whose expected error is under this many degrees decides alone.
-    gaze_sure_error_deg = 8,
+    gaze_sure_error_deg = 7.5,
     /// One whose error is over this many leaves it to the head.
-    gaze_useless_error_deg = 11.5,
+    gaze_useless_error_deg = 11,
     /// No target counts as smaller than this, in degrees from its centre. Eyes differ in shape, and each
     /// person's are read with an error of their own that no time averages away.
     gaze_min_reach_deg = 14,
     /// How far outside a target a gaze is as likely a look as not, in its own expected errors.
-    gaze_margin = 0.8,
+    gaze_margin = 0.9,
     /// The log-likelihood ratio that a look loses for each expected error further out.
-    gaze_slope = 2.8,
+    gaze_slope = 2.4,
     /// The error that the site's geometry adds, in degrees.
     gaze_site_error_deg = 2,
     /// The error that a misjudged distance adds, as a share of the angle between camera and target.
