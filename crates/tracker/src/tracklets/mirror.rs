@@ -23,6 +23,9 @@ const MOST_TRUST: u8 = 6;
 const CLEAR_M: Fx = fx!(0.3);
 /// Someone who is behind the line for so long, with no twin before it, is no reflection.
 const LONELY_S: Fx = fx!(1.5);
+/// A twin of a moment is chance, and would keep a false mirror alive. One counts if it is there for this share of the time.
+const LEAST_TWINNED_SHARE: Fx = fx!(0.4);
+const LEAST_TWINNED_S: Fx = fx!(0.5);
 
 /// Where a mirror meets the floor. Its normal points away from the camera.
 #[derive(Clone, Copy, Default)]
@@ -93,7 +96,7 @@ struct Figure {
     follower: u32,
     was_in_front: bool,
     behind_s: Fx,
-    has_twin: bool,
+    twinned_s: Fx,
     has_testified: bool,
 }
 
@@ -187,14 +190,19 @@ impl Mirror {
             self.span = widened(self.span, [x; 2]);
         }
         let is_in_glass = (self.span[0]..=self.span[1]).contains(&x);
-        figure.has_twin |= is_twinned;
+        figure.twinned_s = figure.twinned_s.saturating_add(elapsed_s * i32::from(is_twinned));
         figure.behind_s = figure.behind_s.saturating_add(elapsed_s * i32::from(is_in_glass));
+        let has_twin = figure.twinned_s > figure.behind_s * LEAST_TWINNED_SHARE;
         let has_crossed = figure.was_in_front && depth_m > CLEAR_M * 2;
-        if !figure.has_testified && (has_crossed || (!figure.has_twin && figure.behind_s > LONELY_S)) {
+        if !figure.has_testified && (has_crossed || (!has_twin && figure.behind_s > LONELY_S)) {
             (figure.has_testified, self.trust) = (true, self.trust.saturating_sub(1));
-        } else if !figure.has_testified && figure.has_twin && self.trust >= TRUSTED {
+        } else if !figure.has_testified
+            && has_twin
+            && figure.twinned_s > LEAST_TWINNED_S
+            && self.trust >= TRUSTED
+        {
             (figure.has_testified, self.trust) = (true, (self.trust + 1).min(MOST_TRUST));
         }
-        self.trust >= TRUSTED && !figure.was_in_front && (is_in_glass || figure.has_twin)
+        self.trust >= TRUSTED && !figure.was_in_front && (is_in_glass || has_twin)
     }
 }
