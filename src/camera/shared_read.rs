@@ -1,11 +1,16 @@
-//! Reads a file's large frames on several cores. Copying them takes a third of a replay's time.
+//! Reads a file's large frames on several cores. Copying them takes an eighth of a replay's time.
 
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::os::unix::fs::FileExt;
 
-/// A smaller read is over before another thread has woken.
-const LEAST_SHARED_BYTES: usize = 1 << 19;
+use lookcam_tracker::Job;
+use lookcam_tracker::capacity::MAX_THREADS;
+
+use crate::device::threads;
+
+/// A smaller read is not worth waking a thread for.
+const LEAST_SHARED_BYTES: usize = 1 << 21;
 
 pub struct SharedRead {
     file: File,
@@ -20,22 +25,21 @@ impl SharedRead {
     }
 }
 
-/// In small parts, so that a thread which wakes late is left less to do.
 fn read_parts(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-    // Only the tracker's own threads are borrowed. None is started for this.
-    if buffer.len() < LEAST_SHARED_BYTES || rayon_core::current_thread_index().is_none() {
+    if buffer.len() < LEAST_SHARED_BYTES {
         return file.read_at(buffer, offset);
     }
-    let half = buffer.len() / 2;
-    let (first, second) = buffer.split_at_mut(half);
-    let (first, second) = rayon_core::join(
-        || read_parts(file, first, offset),
-        || read_parts(file, second, offset + half as u64),
-    );
-    Ok(match first? {
-        count if count < half => count,
-        _ => half + second?,
-    })
+    let length = buffer.len() / MAX_THREADS;
+    let mut counts = [const { Ok(0) }; MAX_THREADS];
+    let mut parts = buffer.chunks_mut(length).zip((offset..).step_by(length));
+    let mut jobs = counts.each_mut().map(|count| {
+        let (part, offset) = parts.next().unwrap_or_default();
+        move || *count = file.read_at(part, offset)
+    });
+    threads::run(&mut jobs.each_mut().map(|job| job as Job<'_>));
+    // What follows a short part is read again.
+    let first_short = counts.iter().position(|count| !matches!(count, Ok(count) if *count == length));
+    counts.into_iter().take(first_short.map_or(MAX_THREADS, |part| part + 1)).sum()
 }
 
 impl Read for SharedRead {
@@ -53,14 +57,14 @@ mod tests {
 
     #[test]
     fn a_file_is_read_whole_from_its_place_wherever_it_ends_in_a_frame() {
-        let pool = rayon_core::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+        threads::start(2).unwrap();
         for quarters in 4..9 {
             let bytes = Vec::from_iter((0..7 + quarters * LEAST_SHARED_BYTES / 4).map(|at| (at % 251) as u8));
             let mut file = tempfile::tempfile().unwrap();
             file.write_all(&bytes).and_then(|()| file.seek(SeekFrom::Start(7))).unwrap();
             let (mut reader, mut frame, mut read) =
                 (SharedRead::new(file).unwrap(), vec![0; LEAST_SHARED_BYTES], Vec::new());
-            while let count @ 1.. = pool.install(|| reader.read(&mut frame)).unwrap() {
+            while let count @ 1.. = reader.read(&mut frame).unwrap() {
                 read.extend_from_slice(&frame[..count]);
             }
             assert!(read == bytes[7..], "{quarters} quarters of a frame");

@@ -17,4 +17,5 @@ pub mod private_socket;
 pub mod requests;
 pub mod shutdown;
 pub mod temperature;
+pub mod threads;
 pub mod vitals;

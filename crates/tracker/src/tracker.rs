@@ -44,6 +44,8 @@ use crate::{
 
 /// After a longer gap nobody can be followed across it.
 const LONGEST_GAP_MS: u64 = 2000;
+/// A larger frame is worth waking the threads for, however few people it shows.
+const MOST_UNSHARED_PIXELS: usize = 1280 * 960;
 const LEAST_SAMPLES: usize = 20;
 /// Stands for the time before a first frame.
 const USUAL_FRAME_MS: u64 = 40;
@@ -244,8 +246,9 @@ impl<'a> Tracker<'a> {
             self.frames += 1;
             return Ok(None);
         }
-        let crew =
-            if Crowding::of(self.followers.all.len()) > Crowding::Few { self.crew } else { Crew::ALONE };
+        let is_large = frame.luma.width * frame.luma.height > MOST_UNSHARED_PIXELS;
+        let is_crowded = Crowding::of(self.followers.all.len()) > Crowding::Few;
+        let crew = if is_large || is_crowded { self.crew } else { Crew::ALONE };
         let time = self.keep_time(time_ms, emit);
         let elapsed_s = seconds(time.elapsed_ms);
         for follower in &mut self.followers.all {

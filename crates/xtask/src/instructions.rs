@@ -59,11 +59,7 @@ impl<'a> Meter<'a> {
         let Self { workspace, aarch64, plugin, video } = self;
         clip.write_y4m(workspace, video)?;
         let frame_ends = frame_ends(video)?;
-        let qemu = Command::from(build::qemu_user(workspace)?);
-        let (program, options) = (qemu.get_program(), qemu.get_args());
-        // On one core, no other thread helps to read, or spins while it waits.
-        let counted =
-            cmd!(workspace.sh, "taskset --cpu-list 0 {program} {options...} -plugin {plugin} {aarch64}");
+        let counted = build::qemu_user(workspace)?.arg("-plugin").arg(plugin).arg(aarch64);
         let log = replay(counted.env("LOOKCAM_LOG", "warn,lookcam::pipeline::threads=trace"), clip, video)?;
         fs::remove_file(video)?;
         ensure!(frame_ends.len() > 1, "{} has only one frame", clip.name);

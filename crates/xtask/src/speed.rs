@@ -1,10 +1,12 @@
 //! Time on this machine, which should be idle: beside the BlazeFace peer, for MJPEG beside Y4M, and on two cores.
 
+use std::os::fd::AsRawFd;
 use std::path::{self, Path, PathBuf};
 use std::time::Instant;
 use std::{fs, io};
 
 use anyhow::{Context, Result, ensure};
+use rustix::fs::{MemfdFlags, memfd_create};
 use xshell::cmd;
 
 use crate::clip::Clip;
@@ -73,7 +75,11 @@ pub fn check(workspace: &Workspace, reference: &Path) -> Result<()> {
         anyhow::Ok((0..5).map(still_ms).sum::<Result<f64>>()? / 5.0)
     };
     let per_frame = |cores: &str, video: &Video, file: &Path| {
-        // Otherwise the disk is timed too, whenever the file has left the page cache.
+        // A file may leave the page cache at any time, and the disk would then be timed too.
+        let mut in_memory = fs::File::from(memfd_create("video", MemfdFlags::CLOEXEC)?);
+        io::copy(&mut fs::File::open(file)?, &mut in_memory)?;
+        let file = &Path::new("/proc/self/fd").join(in_memory.as_raw_fd().to_string());
+        // The first reading of new pages is slow.
         io::copy(&mut fs::File::open(file)?, &mut io::sink())?;
         let times = timed(|| replay(cmd!(sh, "taskset --cpu-list {cores} {lookcam}"), &video.clip, file))?;
         anyhow::Ok(times.map(|ms| ms / video.frames))

@@ -29,19 +29,20 @@ impl Crew<'_> {
         let Some(threads) = self.0.filter(|threads| threads.count() > 1) else {
             return items.into_iter().for_each(|(_, item)| work(&mut tools[0], item));
         };
-        let mut shares: [(usize, Vec<T, MAX_TRACKLETS>); MAX_THREADS] = [const { (0, Vec::new()) }; _];
-        let count = threads.count().min(MAX_THREADS);
+        // An array of empty lists would be filled with zeros, which takes longer than a small job.
+        let (mut shares, mut loads) = (Vec::<Vec<T, MAX_TRACKLETS>, MAX_THREADS>::new(), [0; MAX_THREADS]);
+        shares.extend((0..threads.count().min(MAX_THREADS)).map(|_| Vec::new()));
         for (cost, item) in items {
-            let lightest = (0..count).min_by_key(|&share| shares[share].0).unwrap_or(0);
-            shares[lightest].0 += cost;
-            if let Err(item) = shares[lightest].1.push(item) {
+            let lightest = (0..shares.len()).min_by_key(|&share| loads[share]).unwrap_or(0);
+            loads[lightest] += cost;
+            if let Err(item) = shares[lightest].push(item) {
                 work(&mut tools[0], item);
             }
         }
-        let (work, dealt) = (&work, shares.iter_mut().filter(|(_, items)| !items.is_empty()));
+        let (work, dealt) = (&work, shares.iter_mut().filter(|items| !items.is_empty()));
         let mut jobs: Vec<_, MAX_THREADS> = dealt
             .zip(tools)
-            .map(|((_, items), tools)| move || items.drain(..).for_each(|item| work(tools, item)))
+            .map(|(items, tools)| move || items.drain(..).for_each(|item| work(tools, item)))
             .collect();
         match &mut jobs[..] {
             [] => {}

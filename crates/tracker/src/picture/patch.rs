@@ -5,7 +5,7 @@ use core::ops::Range;
 use super::pyramid::Pyramid;
 use super::tints::Tints;
 use crate::Fx;
-pub use crate::math::kernels::dense::ACTIVATION_BITS;
+use crate::math::kernels::dense::ACTIVATION_BITS;
 use crate::math::{cos, sin};
 
 /// The widest patch.

@@ -3,10 +3,9 @@
 use super::Layout;
 use super::cells::Cells;
 use super::noise::Denoiser;
-use super::pyramid::{Pyramid, halve};
+use super::pyramid::{Pyramid, halve, halve_into};
 use super::tints::Chroma;
 use crate::math::crew::Crew;
-use crate::math::kernels::halve::halve_row;
 use crate::math::workspace::{Workspace, words};
 use crate::{Error, Frame, Plane};
 
@@ -58,7 +57,11 @@ impl<'a> Preprocessor<'a> {
                 for (plane, (out, denoiser)) in planes.into_iter().zip(outputs) {
                     let plane = Plane { width: layout.source.0 / 2, height: layout.source.1 / 2, ..plane };
                     let plane = if layout.halvings > 0 { halve(plane, self.working, crew) } else { plane };
-                    fill_cells(plane, layout.cell_bits > 1, layout, out);
+                    if layout.cell_bits > 1 {
+                        halve_into(plane, out, [layout.columns, layout.stride], crew);
+                    } else {
+                        copy_cells(plane, layout, out);
+                    }
                     denoiser.observe(layout.plane_of(out));
                     denoiser.smooth(out, layout.columns, layout.stride);
                     let tinted =
@@ -91,18 +94,13 @@ impl<'a> Preprocessor<'a> {
         let planes = [red, blue].map(|cells| layout.plane_of(cells));
         let chroma = coloured.then_some(Chroma { planes, cell_bits: layout.cell_bits });
         let pyramid = Pyramid { source, chroma, ..Pyramid::build_by(crew, base, self.pyramid) };
-        fill_cells(pyramid.levels[layout.cell_bits as usize], false, layout, luma);
+        copy_cells(pyramid.levels[layout.cell_bits as usize], layout, luma);
         (pyramid, Cells { layout, planes: [luma, blue, red], coloured })
     }
 }
 
-fn fill_cells(plane: Plane<'_>, halving: bool, layout: Layout, out: &mut [u8]) {
+fn copy_cells(plane: Plane<'_>, layout: Layout, out: &mut [u8]) {
     for (y, row) in out.chunks_exact_mut(layout.stride).enumerate() {
-        let row = &mut row[..layout.columns];
-        if halving {
-            halve_row(plane.row(2 * y), plane.row(2 * y + 1), row);
-        } else {
-            row.copy_from_slice(&plane.row(y)[..layout.columns]);
-        }
+        row[..layout.columns].copy_from_slice(&plane.row(y)[..layout.columns]);
     }
 }

@@ -35,7 +35,7 @@ impl<'a> Pyramid<'a> {
             let (width, height) = (base.width >> level, base.height >> level);
             let (data, later) = rest.split_at_mut(width * height);
             // The later levels are too small to share.
-            levels[level] = halve(levels[level - 1], data, if level == 1 { crew } else { Crew::ALONE });
+            levels[level] = halve(levels[level - 1], data, if level <= 2 { crew } else { Crew::ALONE });
             rest = later;
         }
         Self { levels, source: None, chroma: None }
@@ -69,12 +69,17 @@ impl<'a> Pyramid<'a> {
 /// Writes `plane` at half its size into the start of `out`.
 pub fn halve<'a>(plane: Plane<'_>, out: &'a mut [u8], crew: Crew<'_>) -> Plane<'a> {
     let (width, height) = (plane.width / 2, plane.height / 2);
-    let band = crew.band(height);
-    let bands = out[..width * height].chunks_mut(band * width).zip((0..).step_by(band));
+    halve_into(plane, &mut out[..width * height], [width; 2], crew);
+    Plane { data: out, width, height, stride: width }
+}
+
+/// Fills the first `width` samples of each row of `out`.
+pub fn halve_into(plane: Plane<'_>, out: &mut [u8], [width, stride]: [usize; 2], crew: Crew<'_>) {
+    let band = crew.band(out.len() / stride);
+    let bands = out.chunks_mut(band * stride).zip((0..).step_by(band));
     crew.share(bands.map(|item| (1, item)), |(rows, top)| {
-        for (row, y) in rows.chunks_exact_mut(width).zip(top..) {
-            halve_row(plane.row(2 * y), plane.row(2 * y + 1), row);
+        for (row, y) in rows.chunks_exact_mut(stride).zip(top..) {
+            halve_row(plane.row(2 * y), plane.row(2 * y + 1), &mut row[..width]);
         }
     });
-    Plane { data: out, width, height, stride: width }
 }

@@ -3,13 +3,13 @@
 use heapless::Vec;
 
 use super::attention::decoder::Decoder;
-use super::delay::{Delay, Sighting};
+use super::delay::{Delay, Sighting, Trail};
 use super::judge::Judge;
 use super::settled::Settled;
 use super::visit::LEAST_LOOK_MS;
 use crate::capacity::{MAX_FOLLOWERS, MAX_TRACKLETS};
 use crate::identity::Identity;
-use crate::identity::grouping::Slot;
+use crate::math::crew::Crew;
 use crate::state::figure::Shape;
 use crate::{Event, Fx};
 
@@ -29,6 +29,29 @@ pub struct Live {
     pub next_person: u32,
 }
 
+/// How a group's trail ends.
+struct State<'a> {
+    sighting: &'a Sighting,
+    unseen_ms: u64,
+    /// What they look at, since when, and for how long.
+    target: Option<u8>,
+    at_ms: u64,
+    lasted_ms: u64,
+}
+
+impl<'a> State<'a> {
+    fn of(trail: &Trail<'a>, known: Option<&Decoder>, judge: &Judge<'_>) -> Option<Self> {
+        let (seen, sighting) = trail.iter().rev().find_map(|&(time, sighting)| Some((time, sighting?)))?;
+        let (now_ms, fresh) = (trail.last()?.0.time_ms, Decoder::new(judge.attention, judge.tuning));
+        let first = trail.iter().position(|(_, sighting)| known.is_some() || sighting.is_some())?;
+        let targets = known.unwrap_or(&fresh).decode(judge.along(trail, first), judge.tuning);
+        let target = targets.last().copied().flatten();
+        let at_ms =
+            trail[trail.len() - targets.iter().rev().take_while(|own| **own == target).count()].0.time_ms;
+        Some(Self { sighting, unseen_ms: now_ms - seen.time_ms, target, at_ms, lasted_ms: now_ms - at_ms })
+    }
+}
+
 impl Live {
     /// Numbers those who have become people, and says at once when a look has lasted long enough to be one.
     pub fn update(
@@ -36,38 +59,31 @@ impl Live {
         identity: &mut Identity<'_>,
         (delay, settled): (&Delay<'_>, &Settled),
         judge: &Judge<'_>,
+        crew: Crew<'_>,
         emit: &mut dyn FnMut(Event),
     ) {
         let announced: Vec<_, MAX_FOLLOWERS> =
             self.people.iter().map(|seen| (seen.person, seen.announced)).collect();
         self.people.clear();
         let heads = identity.heads().filter(|&head| identity.grouping.is_person(head));
-        for head in heads.collect::<Vec<Slot, MAX_TRACKLETS>>() {
-            let trail = delay.trail(&identity.grouping.from(head));
-            let Some(&(seen, Some(&sighting))) = trail.iter().rfind(|(_, sighting)| sighting.is_some())
-            else {
-                continue;
-            };
+        let mut states: Vec<_, MAX_TRACKLETS> = heads.map(|head| (head, None)).collect();
+        crew.share(states.iter_mut().map(|item| (1, item)), |(head, state)| {
+            *state = State::of(&delay.trail(&identity.grouping.from(*head)), settled.decoder(*head), judge);
+        });
+        for (head, state) in states.iter().filter_map(|(head, state)| Some((*head, state.as_ref()?))) {
+            let &State { sighting: &sighting, unseen_ms, target, at_ms, lasted_ms } = state;
             let Some(person) = identity.number(head).or_else(|| self.admit(&sighting, judge)) else {
                 continue;
             };
             if identity.number(head).is_none() {
                 identity.window.node_mut(head).number = Some(person);
             }
-            let now_ms = trail[trail.len() - 1].0.time_ms;
-            if now_ms - seen.time_ms > IN_VIEW_MS {
+            if unseen_ms > IN_VIEW_MS {
                 continue;
             }
-            let (fresh, known) = (Decoder::new(judge.attention, judge.tuning), settled.decoder(head));
-            let first =
-                trail.iter().position(|(_, sighting)| known.is_some() || sighting.is_some()).unwrap_or(0);
-            let targets = known.unwrap_or(&fresh).decode(judge.along(&trail, first), judge.tuning);
-            let target = targets.last().copied().flatten();
-            let at_ms =
-                trail[trail.len() - targets.iter().rev().take_while(|own| **own == target).count()].0.time_ms;
             let mut announced =
                 announced.iter().find(|(number, _)| *number == person).and_then(|(_, target)| *target);
-            if now_ms - at_ms >= LEAST_LOOK_MS
+            if lasted_ms >= LEAST_LOOK_MS
                 && core::mem::replace(&mut announced, target) != target
                 && let Some(target) = target
             {

@@ -17,6 +17,7 @@ use self::frame_time::FrameTime;
 use self::judge::Judge;
 use self::live::Live;
 use self::settled::{Settled, Stages};
+use crate::capacity::MAX_FOLLOWERS;
 use crate::identity::terms::Terms;
 use crate::identity::window::{Verdict, Window};
 use crate::identity::{Identity, Round};
@@ -89,21 +90,25 @@ impl<'a> Reporter<'a> {
     ) {
         let is_round_due = self.is_round_due(time.time_ms);
         let Self { identity, judge, delay, hints, .. } = self;
+        let mut judged: Vec<_, MAX_FOLLOWERS> = samples.iter().map(|sample| (sample, None)).collect();
+        crew.share(judged.iter_mut().map(|item| (1, item)), |(sample, judgement)| {
+            *judgement =
+                Some((judge.emissions(sample), judge.site.lens.locate_figure(&Shape::of(&sample.at))));
+        });
         let mut filed = 0;
-        let sighting = |sample: &Sample| {
+        let sighting = |&(sample, judgement): &(&Sample, Option<_>)| {
             let node = identity.add(sample, time.time_ms, seconds(time.elapsed_ms))? as u32;
-            let (&Sample { follower, at, walk, bearing, .. }, emissions) = (sample, judge.emissions(sample));
+            let (&Sample { follower, at, walk, bearing, .. }, (emissions, place)) = (sample, judgement?);
             filed += 1;
-            let place = judge.site.lens.locate_figure(&Shape::of(&at));
             Some(Sighting { node, follower, at, place, walk, bearing, emissions })
         };
-        delay.push(time, samples.iter().filter_map(sighting));
+        delay.push(time, judged.iter().filter_map(sighting));
         self.overflowed = filed < samples.len();
         if is_round_due {
             self.next_round_ms = time.time_ms + ROUND_MS;
             identity.regroup(regroup, crew);
         }
-        self.live.update(identity, (delay, &self.settled), judge, emit);
+        self.live.update(identity, (delay, &self.settled), judge, crew, emit);
 
         let (lens, tuning) = (&judge.site.lens, judge.tuning);
         let spots = self.live.people.iter().map(|seen| {

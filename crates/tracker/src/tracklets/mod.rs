@@ -100,7 +100,8 @@ impl Followers {
         {
             return;
         }
-        let outcomes = presence::find(&self.all, evidence, conditions, &mut self.chain_random, crew);
+        let mut outcomes = Vec::new();
+        presence::find(&self.all, evidence, conditions, &mut self.chain_random, crew, &mut outcomes);
         let mut estimates = [None; MAX_FOLLOWERS];
         for (index, estimate) in &outcomes {
             index.inspect(|&index| estimates[index] = estimate.as_ref());

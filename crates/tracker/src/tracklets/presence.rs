@@ -24,12 +24,14 @@ pub fn find(
     conditions: Conditions,
     random: &mut Random,
     crew: Crew<'_>,
-) -> Vec<Outcome, MAX_CANDIDATES> {
+    outcomes: &mut Vec<Outcome, MAX_CANDIDATES>,
+) {
     let (tuning, young) = (evidence.tuning, conditions.young_background);
     let hypotheses = associate(followers, &evidence);
     let follower = |hypothesis: &Hypothesis| hypothesis.follower.map(|index| &followers[index]);
-    let candidates: Vec<_, MAX_CANDIDATES> =
-        hypotheses.iter().map(|hypothesis| hypothesis.candidate(followers, &evidence)).collect();
+    // Collecting would copy the whole capacity of so large a list.
+    let mut candidates = Vec::<_, MAX_CANDIDATES>::new();
+    candidates.extend(hypotheses.iter().map(|hypothesis| hypothesis.candidate(followers, &evidence)));
     let appearances: Vec<_, MAX_CANDIDATES> =
         hypotheses.iter().map(|hypothesis| hypothesis.appearance(followers, &evidence, young)).collect();
     let scene = Scene::new(evidence, &appearances);
@@ -43,8 +45,7 @@ pub fn find(
     let steps = (conditions.samples_per_person * shares).min(MAX_SAMPLES);
     let strips = strips(hypotheses.iter().map(|hypothesis| hypothesis.expected()[X]).enumerate());
 
-    let mut outcomes: Vec<Outcome, MAX_CANDIDATES> =
-        hypotheses.iter().map(|hypothesis| (hypothesis.follower, None)).collect();
+    outcomes.extend(hypotheses.iter().map(|hypothesis| (hypothesis.follower, None)));
     let mut dealt: [Vec<_, MAX_CANDIDATES>; MAX_THREADS] = Default::default();
     for (index, (_, estimate)) in outcomes.iter_mut().enumerate() {
         let strip = strips.iter().position(|strip| strip >> index & 1 == 1).unwrap_or(0);
@@ -81,5 +82,4 @@ pub fn find(
             .filter_map(|(_, other)| other.as_mut())
             .for_each(|other| own.evaluation.resolve_shared_detections(&mut other.evaluation));
     }
-    outcomes
 }

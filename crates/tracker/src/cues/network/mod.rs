@@ -13,11 +13,12 @@ mod winograd;
 pub use self::layer::{Layer, Rectifier};
 pub use self::shape::{LayerShape, Volume};
 pub use self::winograd::Products;
-use crate::picture::patch::{ACTIVATION_BITS, Patch, normalise};
+use crate::math::kernels::dense::ACTIVATION_BITS;
+use crate::picture::patch::{Patch, normalise};
 use crate::{Error, Fx};
 
 /// The most values between two layers.
-const MAX_ACTIVATIONS: usize = 5248;
+const MAX_ACTIVATIONS: usize = 10400;
 const MAX_LAYERS: usize = 8;
 
 #[derive(Clone, Copy)]
