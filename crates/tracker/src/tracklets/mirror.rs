@@ -1,8 +1,8 @@
 //! Finds a mirror, and leaves out the figures in it.
 //!
 //! One frame of a reflection looks like a person. Its path gives it away: it walks toward a line on the floor, or away
-//! from it, in step with someone who wears the same clothes. Two people can do that by chance, so it must happen twice
-//! at one line, and whoever walks through the line counts against it.
+//! from it, in step with someone who wears the same clothes. Two people can do that by chance, so it must soon happen
+//! again at that line, and whoever walks through the line counts against it.
 
 use heapless::Vec;
 
@@ -17,6 +17,8 @@ const MOST_FIGURES: usize = 5;
 const MAX_PAIRS: usize = MOST_FIGURES * (MOST_FIGURES - 1) / 2;
 /// A pair is a witness once the gap between them has changed by this much.
 const LEAST_APPROACH_M: Fx = fx!(1.2);
+/// A mirror reflects most who come near it, so a witness is forgotten if this many figures pass with no second.
+const WITNESS_FIGURES: u32 = 40;
 const TRUSTED: u8 = 2;
 const MOST_TRUST: u8 = 6;
 /// A figure this far from the line is plainly on one side of it.
@@ -106,6 +108,8 @@ pub struct Mirror {
     line: Line,
     span: Span,
     trust: u8,
+    /// The follower of its first witness.
+    witness: u32,
     pairs: Vec<Pair, MAX_PAIRS>,
     figures: Vec<Figure, MAX_FOLLOWERS>,
 }
@@ -166,10 +170,12 @@ impl Mirror {
                 if !pair.has_testified && pair.alike_s > 0 && gap_m.dist(pair.first_gap_m) > LEAST_APPROACH_M
                 {
                     pair.has_testified = true;
-                    if self.trust > 0 && self.line.joins(one, other) {
+                    let is_recent = person.follower.abs_diff(self.witness) < WITNESS_FIGURES;
+                    if self.trust > 0 && is_recent && self.line.joins(one, other) {
                         self.trust += 1;
                     } else {
                         (self.line, self.span, self.trust) = (Line::between(person, image), pair.span, 1);
+                        self.witness = person.follower;
                     }
                 }
                 let _ = self.pairs.push(pair);
@@ -204,5 +210,51 @@ impl Mirror {
             (figure.has_testified, self.trust) = (true, (self.trust + 1).min(MOST_TRUST));
         }
         self.trust >= TRUSTED && !figure.was_in_front && (is_in_glass || has_twin)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use bytemuck::Zeroable;
+
+    use super::*;
+
+    const FRAME_S: Fx = fx!(0.04);
+
+    /// Everyone is dressed alike, and the mirror would be 5 m away.
+    fn figure(follower: u32, z_m: Fx) -> Sample {
+        let mut sample = Sample { follower, clothes: bytemuck::cast([200_u32; 64]), ..Sample::zeroed() };
+        sample.walk.position_m[1] = z_m;
+        sample
+    }
+
+    /// Someone walks toward the line with a twin behind it. Gives how many of the two are kept at the end.
+    fn approach(mirror: &mut Mirror, follower: u32) -> usize {
+        let kept = (0..30).map(|frame| {
+            let z_m = fx!(3) + FRAME_S * frame;
+            mirror.sift(&mut [figure(follower, z_m), figure(follower + 1, fx!(10) - z_m)], FRAME_S)
+        });
+        kept.reduce(|_, last| last).unwrap()
+    }
+
+    #[test]
+    fn two_witnesses_make_a_mirror_only_if_few_figures_pass_between_them() {
+        let second = |follower: u32| {
+            let mirror = &mut Mirror::default();
+            assert_eq!(approach(mirror, 0), 2);
+            approach(mirror, follower)
+        };
+        assert_eq!([2, WITNESS_FIGURES].map(second), [1, 2]);
+    }
+
+    #[test]
+    fn a_moments_twin_does_not_keep_a_mirror_alive() {
+        let mirror = &mut Mirror::default();
+        assert_eq!([0, 2].map(|follower| approach(mirror, follower)), [2, 1]);
+        let kept = [4, 6, 8].map(|follower| {
+            mirror.sift(&mut [figure(follower, fx!(3.5)), figure(follower + 1, fx!(6.5))], FRAME_S);
+            (0..50).map(|_| mirror.sift(&mut [figure(follower + 1, fx!(6.5))], FRAME_S)).sum::<usize>()
+        });
+        assert!(kept[0] < 50 && kept[2] == 50, "{kept:?}");
     }
 }

@@ -93,12 +93,20 @@ fn a_mirror_is_learned_from_the_first_passers_and_forgotten_once_it_has_gone() {
     let walled = |picture: &Picture| {
         Picture::drawn(760, 360, |x, y| if x < EDGE { picture } else { &DEMO[0] }.at(x.min(2 * EDGE - x), y))
     };
+    // The first person stops at the glass itself, where one run may split or lose them. So these are medians.
     let counts = |films: &[fn(&Picture) -> Picture]| {
-        let outcome = replay(&stated_site(), films.iter().flat_map(|film| DEMO.iter().map(film)));
-        let film_of = |visit: &Visit| (visit.start_ms / FRAME_MS) as usize / DEMO.len();
-        Vec::from_iter(
-            (0..films.len()).map(|film| outcome.visits.iter().filter(|visit| film_of(visit) == film).count()),
-        )
+        let runs = [1, 2, 3].map(|seed| {
+            let mut settings = stated_site();
+            settings.seed = seed;
+            replay(&settings, films.iter().flat_map(|film| DEMO.iter().map(film))).visits
+        });
+        let film_of = |visit: &&Visit| (visit.start_ms / FRAME_MS) as usize / DEMO.len();
+        Vec::from_iter((0..films.len()).map(|film| {
+            let mut counts =
+                runs.each_ref().map(|visits| visits.iter().filter(|it| film_of(it) == film).count());
+            counts.sort_unstable();
+            counts[1]
+        }))
     };
     let (found, truth) = (counts(&[mirrored, mirrored, plain, plain]), counts(&[walled, walled]));
     assert!(found[0] > truth[0] && (found[1], found[3]) == (truth[1], 4), "{found:?} for {truth:?}");
