@@ -49,6 +49,19 @@ def compress(patch: Any) -> None:
     cv2.resize(cv2.GaussianBlur(blocks, (3, 3), uniform(0.3, 0.8)), patch.shape[::-1], patch)
 
 
+def smear(patch: Any) -> None:
+    """What a starved video codec does: it keeps the outlines, and wipes what is faint within them.
+
+    WebP predicts and smooths its blocks as H.264 does. Less contrast stands for a still coarser quantiser.
+    """
+    left, top, share, contrast = randrange(16), randrange(16), scale(0.6, 1.3), uniform(0.4, 1)
+    small = cv2.convertScaleAbs(cv2.resize(patch, None, fx=share, fy=share), alpha=contrast)
+    shifted = cv2.copyMakeBorder(small, top, 0, left, 0, cv2.BORDER_REFLECT)
+    packed = cv2.imencode(".webp", shifted, [cv2.IMWRITE_WEBP_QUALITY, randrange(1, 12)])[1]
+    blocks = cv2.convertScaleAbs(cv2.imdecode(packed, cv2.IMREAD_GRAYSCALE)[top:, left:], alpha=1 / contrast)
+    cv2.resize(blocks, patch.shape[::-1], patch, interpolation=cv2.INTER_AREA)
+
+
 def after_sensor(patches: Any) -> None:
     for patch in patches:
         # A nearly black patch would be left blank, and teach nothing.

@@ -116,7 +116,7 @@ impl Trainer<'_> {
             Table::ProposalNet => (Section::ProposalNet, &|own| self.network("proposal-net", own, 48_000)),
             Table::HeadNet => (Section::HeadNet, &|own| self.network("head-net", own, 44_000)),
             Table::BodyNet => (Section::BodyNet, &|own| self.network("body-net", own, 60_000)),
-            Table::FaceNet => (Section::FaceNet, &|own| self.network("face-net", own, 12_000)),
+            Table::FaceNet => (Section::FaceNet, &|own| self.network("face-net", own, 16_000)),
             Table::GazeNet => (Section::GazeNet, &|own| self.network("gaze-net", own, 22_000)),
             Table::EyeFinder => (Section::EyeFinder, &|own| self.network("eye-finder", own, 10_000)),
             Table::FaceTree => (Section::FaceTree, &|_| Ok(boost::face_tree(set, *seed))),

@@ -18,7 +18,7 @@ use crate::picture::patch::{Patch, normalise};
 use crate::{Error, Fx};
 
 /// The most values between two layers.
-const MAX_ACTIVATIONS: usize = 10400;
+const MAX_ACTIVATIONS: usize = 5248;
 const MAX_LAYERS: usize = 8;
 
 #[derive(Clone, Copy)]
