@@ -434,8 +434,9 @@ impl<'a> Tracker<'a> {
             let (head, follower) = (followers[index].shape().head, &mut followers[index]);
             if is_person {
                 follower.unreal_s = Fx::ZERO;
-                if !core::mem::replace(&mut follower.was_person, true) && follower.observation.foreground < 0
-                {
+                let is_new = !core::mem::replace(&mut follower.was_person, true);
+                // On a screen, the empty scene under a face is all that can undo a wrong verdict.
+                if is_new && follower.observation.foreground < 0 && !self.screens.holds(head) {
                     self.background.forget(surroundings(follower, tuning));
                 }
                 let is_due = time.time_ms % PERSPECTIVE_UPDATE_MS < time.elapsed_ms;

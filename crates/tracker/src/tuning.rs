@@ -512,7 +512,7 @@ tuning! {
     /// No reading wanders this many head heights on a still picture.
     liveness_sure_travel = 2,
     /// Seconds that a movement must last, or a passing shadow would be one.
-    liveness_min_motion_s = 0.2,
+    liveness_min_motion_s = 0.15,
     /// The least distance between the samples of a head, in working pixels.
     liveness_min_step_px = 1.7,
     /// A sure head has moved when its edges have slid by this share of the distance between samples.
@@ -636,8 +636,8 @@ tuning! {
     /// Added to the log-odds of a person for a plain face with no body, if the mounting is not stated. Someone
     /// who leans into view looks like a head on a screen, and is the commoner of the two.
     leaning_log_odds = 4.5,
-    /// Added to them for each unit of log-size by which a head is over 24 px, if the mounting is stated. Someone
-    /// who has stood behind a counter since start-up would otherwise pass for a face on a screen.
+    /// Added to them for each unit of log-size by which a head is over 24 px, if the mounting is stated and no screen is
+    /// known there. Someone who has stood behind a counter since start-up would otherwise pass for a face on a screen.
     size_log_odds = 2.3,
     /// A moving figure with these log-odds of being a likeness shows where a screen is.
     screen_log_odds = 1.2,
@@ -664,12 +664,12 @@ tuning! {
     // ---- Report: attention ----
 
     /// A gaze whose expected error is under this many degrees decides alone.
-    gaze_sure_error_deg = 7.5,
+    gaze_sure_error_deg = 8.5,
     /// One whose error is over this many leaves it to the head.
-    gaze_useless_error_deg = 11,
+    gaze_useless_error_deg = 12.5,
     /// No target counts as smaller than this, in degrees from its centre. Eyes differ in shape, and each
     /// person's are read with an error of their own that no time averages away.
-    gaze_min_reach_deg = 14,
+    gaze_min_reach_deg = 13.5,
     /// How far outside a target a gaze is as likely a look as not, in its own expected errors.
     gaze_margin = 0.9,
     /// The log-likelihood ratio that a look loses for each expected error further out.

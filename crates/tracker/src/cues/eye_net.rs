@@ -27,6 +27,8 @@ const ROWS: usize = 28;
 const SPAN_IN_BAND: i32 = 28;
 const BAND_DROP: i32 = 3;
 const DEGREES_PER_OUTPUT: i32 = 15;
+/// Few of the eyes that were trained on lean by more than this, so the errors are then understated.
+const USUAL_MOST_ROLL_DEG: i32 = 22;
 const OUTPUTS: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -84,9 +86,9 @@ impl<'a> EyeNet<'a> {
         let offset =
             |index: usize, gain: i32| (output_value(outputs[index]) / gain).clamp(fx!(-0.5), fx!(0.5));
         let step = head.size * USUAL_SPAN * exp(offset(2, SCALE_GAIN)) / SPAN_IN_BAND;
-        let x = head.x + head.size * side.restore(offset(0, SHIFT_GAIN));
-        let y = head.y + head.size * offset(1, SHIFT_GAIN) + step * BAND_DROP;
         let roll = side.restore(output_value(outputs[3]) * DEGREES_PER_OUTPUT).clamp(fx!(-60), fx!(60));
+        let x = head.x + head.size * side.restore(offset(0, SHIFT_GAIN)) - step * BAND_DROP * sin(roll);
+        let y = head.y + head.size * offset(1, SHIFT_GAIN) + step * BAND_DROP * cos(roll);
         (Window { x, y, step, columns: COLUMNS, rows: ROWS }, roll)
     }
 
@@ -107,13 +109,14 @@ impl<'a> EyeNet<'a> {
             core::array::from_fn(|at| output_value(outputs[at]));
         let (pan, sine, cosine) = (side.restore(pan), sin(roll), cos(roll));
         let degrees = |value: Fx| (value * DEGREES_PER_OUTPUT).clamp(fx!(-90), fx!(90));
+        let leaning = (roll.abs() / USUAL_MOST_ROLL_DEG).max(Fx::ONE);
         EyeReading {
             log_odds,
             gaze: Direction {
                 pan: degrees(pan * cosine - tilt * sine),
                 tilt: degrees(pan * sine + tilt * cosine),
             },
-            error_deg: [pan_error, tilt_error].map(|log| degrees(exp(log.min(fx!(2))))),
+            error_deg: [pan_error, tilt_error].map(|log| degrees(exp(log.min(fx!(2))) * leaning)),
         }
     }
 }

@@ -65,7 +65,7 @@ impl Posterior<'_> {
         scores[Kind::Likeness as usize] -=
             self.tuning.shown_log_odds * if is_counted { shown(whole) } else { unproven };
         scores[Kind::Person as usize] += self.tuning.leaning_log_odds * leaning(whole)
-            + self.tuning.size_log_odds * log_size.max(Fx::ZERO) * mounting_stated;
+            + self.tuning.size_log_odds * log_size.max(Fx::ZERO) * mounting_stated * (Fx::ONE - on_screen);
         let [person, likeness] = [Kind::Person, Kind::Likeness].map(|kind| realness::log_odds(&scores, kind));
         // Only the living move, whatever else a poster has of a person.
         let is_proven = whole.still_s().is_some_and(|still_s| still_s < self.tuning.max_still_s)
