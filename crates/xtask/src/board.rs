@@ -36,8 +36,10 @@ pub fn check(workspace: &Workspace, clip: &Clip) -> Result<()> {
 
     let config = scratch.join("replay.toml");
     sh.write_file(&config, clip.config_with(workspace, "")?)?;
-    let (sent, replayed) =
-        (Records::decode(workspace, &host, &uart)?, Records::replay(workspace, &host, &config, &video)?);
+    let (sent, replayed) = (
+        Records::decode(workspace, &host, &uart)?,
+        Records::replay(workspace, &host, &config, &video, None)?,
+    );
     let (looks, visits) = (sent.spans("look"), sent.spans("visit"));
     println!(
         "{}: the UART carried {} records; the LED's pin changed {led_changes} times",

@@ -36,7 +36,7 @@ pub fn check(workspace: &Workspace) -> Result<()> {
     let calibrate =
         |clip: &Clip| cmd!(sh, "{host} calibrate --config {config} --source").arg(&clip.video).quiet();
 
-    let found_before = Records::replay(workspace, &host, &config, &demo.video)?.looks_found(&truth);
+    let found_before = Records::replay(workspace, &host, &config, &demo.video, None)?.looks_found(&truth);
     ensure!(found_before < truth.len(), "the wrong centre does no harm, so this check would prove nothing");
     println!("passers-by instead of a walk:");
     ensure!(
@@ -49,7 +49,7 @@ pub fn check(workspace: &Workspace) -> Result<()> {
     let saved: toml::Table = sh.read_file(&result)?.parse()?;
     let centre: [f64; 3] = saved["target"][0]["centre_m"].clone().try_into()?;
     let (before_m, after_m) = (distance(WRONG_CENTRE_M, TRUE_CENTRE_M), distance(centre, TRUE_CENTRE_M));
-    let after = Records::replay(workspace, &host, &config, &demo.video)?;
+    let after = Records::replay(workspace, &host, &config, &demo.video, None)?;
     println!("the centre was {before_m:.2} m out and is now {after_m:.2} m out");
     println!(
         "of the demo's {} looks, {found_before} were found before and {} are now",

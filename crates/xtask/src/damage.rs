@@ -183,7 +183,7 @@ impl Bench<'_> {
         let video = self.ffmpeg(&video, &["-vf", &filters], "damaged.y4m")?;
         let config = self.scratch.join("site.toml");
         fs::copy(&clip.site, &config)?;
-        let records = Records::replay(self.workspace, &self.lookcam, &config, &video)?;
+        let records = Records::replay(self.workspace, &self.lookcam, &config, &video, None)?;
         let total = |field| records.of_kind("totals").map(|totals| number(totals, field)).sum::<u64>();
         let mut states = records.of_kind("health").filter_map(|health| health["state"].as_str());
         let fault = states.find(|state| !["ok", "stopped"].contains(state)).map(String::from);

@@ -46,7 +46,7 @@ pub fn check(workspace: &Workspace, options: &OnReference) -> Result<()> {
         for name in names {
             let clip = Clip::open(workspace, &rendered.join(name))?;
             fs::copy(&clip.site, &config)?;
-            let records = Records::replay(workspace, &lookcam, &config, &clip.video)?;
+            let records = Records::replay(workspace, &lookcam, &config, &clip.video, None)?;
             let tracked = truth::heads_in(&config.with_extension("replay").join("tracks.csv"))?;
             let truth = truth::heads(&clip)?;
             for (visit, span) in records.of_kind("visit").zip(records.spans("visit")) {

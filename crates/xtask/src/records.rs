@@ -50,9 +50,15 @@ impl Records {
     }
 
     /// Replays a video on this machine. The records are left beside the config.
-    pub fn replay(workspace: &Workspace, lookcam: &Path, config: &Path, video: &Path) -> Result<Self> {
+    pub fn replay(
+        workspace: &Workspace,
+        lookcam: &Path,
+        config: &Path,
+        video: &Path,
+        seed: Option<u32>,
+    ) -> Result<Self> {
         let out = config.with_extension("replay");
-        replay(Command::new(lookcam), config, video, None, &out)?;
+        replay(Command::new(lookcam), config, video, seed, &out)?;
         Self::decode(workspace, lookcam, &out.join("records.bin"))
     }
 

@@ -15,28 +15,33 @@ pub struct Row {
     pub is_looking: bool,
 }
 
-/// The rows of one person that are not ignored. There is at least one.
-pub struct Passer(pub Vec<Row>);
+pub struct Passer {
+    /// Those that are not ignored. There is at least one.
+    pub rows: Vec<Row>,
+    /// From their first row to their last, counting the ignored ones, in which they are partly out of the picture.
+    pub partly_in_view_ms: Range<u64>,
+}
 
 impl Passer {
     pub fn in_view_ms(&self) -> Range<u64> {
-        self.0[0].time_ms.start..self.0[self.0.len() - 1].time_ms.end
+        self.rows[0].time_ms.start..self.rows[self.rows.len() - 1].time_ms.end
     }
 
     pub fn looks_ms(&self) -> impl Iterator<Item = Range<u64>> {
-        let runs = self.0.chunk_by(|a, b| a.is_looking == b.is_looking).filter(|run| run[0].is_looking);
+        let runs = self.rows.chunk_by(|a, b| a.is_looking == b.is_looking).filter(|run| run[0].is_looking);
         runs.map(|run| run[0].time_ms.start..run[run.len() - 1].time_ms.end)
     }
 }
 
 pub fn read(clip: &Clip) -> Result<Vec<Passer>> {
-    let mut people = BTreeMap::<_, Vec<_>>::new();
-    for Head { frame, person, floor_xz_m, is_looking, .. } in
-        truth::heads(clip)?.into_iter().filter(|head| !head.is_ignored)
-    {
+    let mut people = BTreeMap::new();
+    for Head { frame, person, floor_xz_m, is_looking, is_ignored, .. } in truth::heads(clip)? {
         let [start, end] =
             [frame, frame + 1].map(|frame| (frame as f64 * 1000.0 / clip.facts.fps).round() as u64);
-        people.entry(person).or_default().push(Row { time_ms: start..end, floor_xz_m, is_looking });
+        let passer =
+            people.entry(person).or_insert(Passer { rows: Vec::new(), partly_in_view_ms: start..end });
+        passer.partly_in_view_ms.end = end;
+        passer.rows.extend((!is_ignored).then_some(Row { time_ms: start..end, floor_xz_m, is_looking }));
     }
-    Ok(people.into_values().map(Passer).collect())
+    Ok(people.into_values().filter(|passer| !passer.rows.is_empty()).collect())
 }

@@ -1,6 +1,6 @@
 //! How late presence is by the video's clock, and whether it tells of anyone who is not there or not near.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use anyhow::{Result, ensure};
 use serde_json::Value;
@@ -12,12 +12,14 @@ use crate::records::{Records, number};
 
 const PASSERS: [&str; 5] = ["passers-1", "passers-2", "passers-3", "passers-4", "passers-5"];
 const EMPTY_SCENES: [&str; 3] = ["bottles", "possum", "waving-tree"];
+/// A clip has so few changes that one seed's median is mostly luck.
+const SEEDS: RangeInclusive<u32> = 1..=5;
 /// What a change that is never told counts as.
 const NEVER_MS: u64 = 9999;
 
-fn replay(bench: &Bench<'_>, clip: &Clip, more: &str) -> Result<Records> {
+fn replay(bench: &Bench<'_>, clip: &Clip, more: &str, seed: u32) -> Result<Records> {
     let config = bench.config(clip, &format!("records.presence = true\n{more}"))?;
-    let records = Records::replay(bench.workspace, &bench.lookcam, &config, &clip.video)?;
+    let records = Records::replay(bench.workspace, &bench.lookcam, &config, &clip.video, Some(seed))?;
     ensure!(records.of_kind("presence").count() > 1, "{} gave no presence", clip.name);
     Ok(records)
 }
@@ -42,9 +44,9 @@ fn delays_ms(records: &Records, field: &str, spans: &[Range<u64>], delays: &mut 
 pub fn delays(bench: &mut Bench<'_>) -> Result<()> {
     for (group, names) in [("kiosk-1", &["kiosk-1"][..]), ("passers", &PASSERS)] {
         let mut delays = [const { Vec::new() }; 4];
-        for name in names {
+        for (name, seed) in names.iter().flat_map(|name| SEEDS.map(move |seed| (name, seed))) {
             let clip = bench.stored(&format!("rendered/{name}"))?;
-            let (records, truth) = (replay(bench, &clip, "")?, passers::read(&clip)?);
+            let (records, truth) = (replay(bench, &clip, "", seed)?, passers::read(&clip)?);
             delays_ms(
                 &records,
                 "people",
@@ -77,7 +79,7 @@ pub fn delays(bench: &mut Bench<'_>) -> Result<()> {
 pub fn empty_scenes(bench: &mut Bench<'_>) -> Result<()> {
     let (mut wrong, mut all) = (0, 0);
     for name in EMPTY_SCENES {
-        let records = replay(bench, &bench.stored(&format!("real/{name}"))?, "")?;
+        let records = replay(bench, &bench.stored(&format!("real/{name}"))?, "", 1)?;
         wrong += records.of_kind("presence").filter(|state| number(state, "people") > 0).count();
         all += records.of_kind("presence").count();
     }
@@ -92,7 +94,7 @@ pub fn empty_scenes(bench: &mut Bench<'_>) -> Result<()> {
 
 pub fn approaches(bench: &mut Bench<'_>) -> Result<()> {
     let clip = bench.rendered("approaches")?;
-    let records = replay(bench, &clip, "[[zone]]\nname = 'near'\nradius_m = 1.5")?;
+    let records = replay(bench, &clip, "[[zone]]\nname = 'near'\nradius_m = 1.5", 1)?;
     let states: Vec<_> = records.of_kind("presence").collect();
     let rises = |holds: fn(&Value) -> bool| {
         let rises = states.windows(2).filter(|pair| !holds(pair[0]) && holds(pair[1]));
@@ -106,7 +108,7 @@ pub fn approaches(bench: &mut Bench<'_>) -> Result<()> {
         ("`zone_enter`", entries.collect()),
     ];
     let nearest_m = |passer: &Passer| {
-        passer.0.iter().map(|row| row.floor_xz_m[0].hypot(row.floor_xz_m[1])).fold(f64::MAX, f64::min)
+        passer.rows.iter().map(|row| row.floor_xz_m[0].hypot(row.floor_xz_m[1])).fold(f64::MAX, f64::min)
     };
     let truth = passers::read(&clip)?;
     for (way, fired_ms) in ways {

@@ -13,8 +13,8 @@ use super::passers::{self, Passer};
 use crate::clip::Clip;
 use crate::records::{Records, number};
 
-const PAGE: &str = "docs/design/presence.md";
 const SPOT_S: f64 = 5.0;
+const LOOK_EDGE_MS: i64 = 80;
 /// A true stop is a second at less than this speed.
 const STILL_M_PER_S: f64 = 0.25;
 
@@ -65,11 +65,10 @@ fn has_stopped(passer: &Passer, fps: f64) -> bool {
         let ([ax, az], [bx, bz]) = (pair[0].floor_xz_m, pair[1].floor_xz_m);
         (ax - bx).hypot(az - bz) * fps < STILL_M_PER_S
     };
-    passer.0.windows(fps as usize + 1).any(|second| second.windows(2).all(is_slow))
+    passer.rows.windows(fps as usize + 1).any(|second| second.windows(2).all(is_slow))
 }
 
 pub fn plays_and_stops(bench: &mut Bench<'_>) -> Result<()> {
-    let page = bench.workspace.sh.read_file(PAGE)?;
     let passers: Result<Vec<_>> =
         (1..=5).map(|seed| bench.stored(&format!("rendered/passers-{seed}"))).collect();
     for (group, clips) in [("stops", vec![bench.rendered("stops")?]), ("passers", passers?)] {
@@ -77,31 +76,35 @@ pub fn plays_and_stops(bench: &mut Bench<'_>) -> Result<()> {
         let mut sums = [[0; 2]; 3];
         for clip in clips {
             let (records, truth) = (replay_with_playlist(bench, &clip)?, passers::read(&clip)?);
-            let mut add = |figure: usize, counted: u64, is_true: &dyn Fn(&Passer) -> bool| {
-                sums[figure][0] += counted;
-                sums[figure][1] += truth.iter().filter(|passer| is_true(passer)).count() as u64;
+            let count =
+                |is_true: &dyn Fn(&Passer) -> bool| truth.iter().filter(|it| is_true(it)).count() as u64;
+            let mut add = |figure: usize, counted: u64, truth: u64| {
+                sums[figure] = [sums[figure][0] + counted, sums[figure][1] + truth];
             };
             for play in records.of_kind("play") {
                 let start_ms = number(play, "start_ms");
                 let meets = |span: Range<u64>| {
                     span.start < start_ms + number(play, "duration_ms") && start_ms < span.end
                 };
-                add(0, number(play, "present"), &|passer| meets(passer.in_view_ms()));
-                add(1, number(play, "watchers"), &|passer| passer.looks_ms().any(meets));
+                // As in scoring, someone partly in the picture may be found or missed, and so may the edge of a look.
+                let [present, watchers] = ["present", "watchers"].map(|field| number(play, field));
+                let plain = count(&|passer| meets(passer.in_view_ms()));
+                let partly = count(&|passer| meets(passer.partly_in_view_ms.clone()));
+                add(0, present, present.clamp(plain, partly));
+                let [least, most] = [-LOOK_EDGE_MS, LOOK_EDGE_MS].map(|more_ms| {
+                    let widened = |look: Range<u64>| {
+                        look.start.saturating_sub_signed(more_ms)..look.end.saturating_add_signed(more_ms)
+                    };
+                    count(&|passer| passer.looks_ms().map(widened).any(meets))
+                });
+                add(1, watchers, watchers.clamp(least, most));
             }
             let stoppers = records.of_kind("totals").map(|totals| number(totals, "stoppers")).sum();
-            add(2, stoppers, &|passer| has_stopped(passer, clip.facts.fps));
+            add(2, stoppers, count(&|passer| has_stopped(passer, clip.facts.fps)));
         }
         let figures = [("`present` of all plays", 5), ("`watchers` of all plays", 5), ("`stoppers`", 10)];
         for ((what, percent), [counted, truth]) in figures.into_iter().zip(sums) {
             let is_met = truth > 0 && counted.abs_diff(truth) * 100 <= truth * percent;
-            // As with accuracy, a miss that the manual states fails only once it changes.
-            if !is_met && page.contains(&format!("{counted} of {truth}, **missed**")) {
-                println!(
-                    "| {what}, `{group}` | {counted} for {truth} | Within {percent} % | missed, as {PAGE} says"
-                );
-                continue;
-            }
             bench.report(
                 &format!("{what}, `{group}`"),
                 format!("{counted} for {truth}"),
