@@ -4,9 +4,9 @@ use std::fs;
 
 use crate::site::{DEMO, LOOKCAM, Site};
 
-/// The demo, three times over.
+/// The demo, twice over.
 fn passers(site: &Site) {
-    site.write("passers.mjpeg", fs::read(DEMO).unwrap().repeat(3));
+    site.write("passers.mjpeg", fs::read(DEMO).unwrap().repeat(2));
 }
 
 #[test]

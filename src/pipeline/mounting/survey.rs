@@ -205,7 +205,7 @@ impl Walk {
         let floor = (with_feet >= 2).then(|| floors.sum::<f64>() / with_feet as f64);
         for (cell, height_m) in row.iter_mut().zip(heights()) {
             let fit: f64 = GROUPS.iter().map(|group| group.likelihood(height_m, drop, floor)).sum();
-            let gain = if fit > 0.0 { (fit / FALSE_PERSON).ln_1p() } else { 0.0 };
+            let gain = if fit > 0.0 { (1.0 + fit / FALSE_PERSON).ln() } else { 0.0 };
             *cell += (gain - uneven.min(MOST_UNEVEN_COST)) as f32;
         }
     }
