@@ -106,7 +106,7 @@ fn each_alert_is_raised_once_and_cleared_once_through_a_refusal_and_a_restart(di
     simulation::load(&mut db, &records).unwrap();
     let opens = date_time(hour_ms + 6 * HOUR_MS).hour();
     let sites = "timezone = 'UTC'\nretired = ['6']\n[[site]]\nname = 'Mall'\ncameras = ['1', 'ff']\n[[site]]\nname = 'Bar'\ncameras = ['5']";
-    desk.write("sites.toml", format!("{sites}\nhours = '{opens}-{}'", opens + 1));
+    desk.write("sites.toml", format!("{sites}\nhours = '{opens:02}:00-{:02}:00'", opens + 1));
     desk.run(&format!("sites sites.toml --db {}", database.address));
 
     let serve = |authority: &str| {
