@@ -143,9 +143,7 @@ impl<'a> Identity<'a> {
             let contests = |edge: &Edge| edge.ends()[1] == head && edge.weight > LEAST_WEIGHT / 2;
             Verdict { person_log_odds, likeness_log_odds, is_contested: edges.0.iter().any(contests) }
         };
-        let mut verdicts: Vec<_, MAX_TRACKLETS> =
-            self.heads().map(|head| (head, Verdict::default())).collect();
-        crew.share(verdicts.iter_mut().map(|item| (1, item)), |(head, verdict)| *verdict = judge(*head));
+        let verdicts: Vec<_, MAX_TRACKLETS> = crew.map(self.heads(), |head| judge(*head));
         verdicts.iter().for_each(|&(head, verdict)| self.window.node_mut(head).verdict = verdict);
     }
 
@@ -192,9 +190,8 @@ impl<'a> Identity<'a> {
 fn list_edges(nodes: &[Slot], posterior: &Posterior<'_>, grouping: &Grouping, crew: Crew<'_>) -> Edges {
     let window = posterior.window;
     let is_tracklet = |slot: &Slot| window.node(*slot).standing == Standing::Tracklet;
-    let mut pasts: Vec<(Slot, Vec<Edge, MAX_PASTS>), MAX_TRACKLETS> =
-        nodes.iter().copied().filter(is_tracklet).map(|to| (to, Vec::new())).collect();
-    crew.share(pasts.iter_mut().map(|item| (1, item)), |(to, edges)| {
+    let pasts: Vec<_, MAX_TRACKLETS> = crew.map(nodes.iter().copied().filter(is_tracklet), |to| {
+        let mut edges = Vec::<Edge, MAX_PASTS>::new();
         let (future, previous) = (window.fold(&grouping.from(*to)), grouping.previous(*to));
         let weigh = |from: Slot| {
             let earlier = grouping.from(grouping.head(from));
@@ -215,6 +212,7 @@ fn list_edges(nodes: &[Slot], posterior: &Posterior<'_>, grouping: &Grouping, cr
                 *lightest = edge;
             }
         }
+        edges
     });
     let all = || pasts.iter().flat_map(|(_, edges)| edges).copied();
     let is_in_use = |edge: &Edge| grouping.next(edge.ends()[0]) == Some(edge.ends()[1]);

@@ -19,7 +19,23 @@ impl Crew<'_> {
         self.share_with(&mut [(); MAX_THREADS], items, |(), item| work(item));
     }
 
-    /// The same, where each thread needs tools of its own.
+    /// Pairs each of up to `N` items of like cost with the result of `work` on it.
+    #[inline(always)]
+    pub fn map<T: Send, R: Default + Send, const N: usize>(
+        &self,
+        items: impl Iterator<Item = T>,
+        work: impl Fn(&mut T) -> R + Sync,
+    ) -> Vec<(T, R), N> {
+        let mut pairs: Vec<_, N> = items.map(|item| (item, R::default())).collect();
+        // Neighbours share cache lines, so they go to one thread.
+        let band = self.band(pairs.len());
+        self.share(pairs.chunks_mut(band).map(|pairs| (1, pairs)), |pairs| {
+            pairs.iter_mut().for_each(|(item, result)| *result = work(item));
+        });
+        pairs
+    }
+
+    /// [`Crew::share`], where each thread needs tools of its own.
     pub fn share_with<S: Send, T: Send>(
         &self,
         tools: &mut [S; MAX_THREADS],
@@ -53,7 +69,7 @@ impl Crew<'_> {
         }
     }
 
-    /// How many of `rows` make one thread's band of a picture.
+    /// How many of `rows` make one thread's band of a picture or a list.
     pub fn band(&self, rows: usize) -> usize {
         rows.div_ceil(self.0.map_or(1, |threads| threads.count().clamp(1, MAX_THREADS))).max(1)
     }

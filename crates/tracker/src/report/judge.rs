@@ -8,6 +8,7 @@ use crate::capacity::MAX_TARGETS;
 use crate::math::blend;
 use crate::picture::Layout;
 use crate::site::Site;
+use crate::site::lens::Point;
 use crate::state::figure::axis::X;
 use crate::state::figure::{Coordinates, Shape};
 use crate::tracklets::sample::{Bearing, Sample};
@@ -28,9 +29,10 @@ impl<'a> Judge<'a> {
         Self { site, tuning, attention: settings.attention, layout, focus }
     }
 
-    pub fn emissions(&self, Sample { at, bearing, .. }: &Sample) -> Emissions {
+    /// `place` is where the sample is in the room.
+    pub fn emissions(&self, Sample { at, bearing, .. }: &Sample, place: Point) -> Emissions {
         let (shape, Self { site, focus, tuning, .. }) = (Shape::of(at), self);
-        if !site.is_in_audience(site.lens.locate_figure(&shape)) || !focus.can_judge(shape.head, tuning) {
+        if !site.is_in_audience(place) || !focus.can_judge(shape.head, tuning) {
             return NO_LOOK;
         }
         let mut emissions = focus.emissions(shape.head, bearing.head(), bearing.body_pan(), tuning);

@@ -66,9 +66,8 @@ impl Live {
             self.people.iter().map(|seen| (seen.person, seen.announced)).collect();
         self.people.clear();
         let heads = identity.heads().filter(|&head| identity.grouping.is_person(head));
-        let mut states: Vec<_, MAX_TRACKLETS> = heads.map(|head| (head, None)).collect();
-        crew.share(states.iter_mut().map(|item| (1, item)), |(head, state)| {
-            *state = State::of(&delay.trail(&identity.grouping.from(*head)), settled.decoder(*head), judge);
+        let states: Vec<_, MAX_TRACKLETS> = crew.map(heads, |head| {
+            State::of(&delay.trail(&identity.grouping.from(*head)), settled.decoder(*head), judge)
         });
         for (head, state) in states.iter().filter_map(|(head, state)| Some((*head, state.as_ref()?))) {
             let &State { sighting: &sighting, unseen_ms, target, at_ms, lasted_ms } = state;

@@ -90,15 +90,14 @@ impl<'a> Reporter<'a> {
     ) {
         let is_round_due = self.is_round_due(time.time_ms);
         let Self { identity, judge, delay, hints, .. } = self;
-        let mut judged: Vec<_, MAX_FOLLOWERS> = samples.iter().map(|sample| (sample, None)).collect();
-        crew.share(judged.iter_mut().map(|item| (1, item)), |(sample, judgement)| {
-            *judgement =
-                Some((judge.emissions(sample), judge.site.lens.locate_figure(&Shape::of(&sample.at))));
+        let judged: Vec<_, MAX_FOLLOWERS> = crew.map(samples.iter(), |sample| {
+            let place = judge.site.lens.locate_figure(&Shape::of(&sample.at));
+            (judge.emissions(sample, place), place)
         });
         let mut filed = 0;
-        let sighting = |&(sample, judgement): &(&Sample, Option<_>)| {
+        let sighting = |&(sample, (emissions, place)): &(&Sample, _)| {
             let node = identity.add(sample, time.time_ms, seconds(time.elapsed_ms))? as u32;
-            let (&Sample { follower, at, walk, bearing, .. }, (emissions, place)) = (sample, judgement?);
+            let &Sample { follower, at, walk, bearing, .. } = sample;
             filed += 1;
             Some(Sighting { node, follower, at, place, walk, bearing, emissions })
         };
@@ -119,7 +118,7 @@ impl<'a> Reporter<'a> {
 
         let stages = &mut Stages { identity, delay, judge, hints, is_ending: false };
         while stages.delay.is_due() {
-            self.settled.release(stages, emit);
+            self.settled.release(stages, crew, emit);
         }
         self.settled.expire(Some(time.time_ms), stages, emit);
         self.hints.age(seconds(time.elapsed_ms));
@@ -130,7 +129,7 @@ impl<'a> Reporter<'a> {
         let Self { identity, judge, delay, hints, .. } = self;
         let stages = &mut Stages { identity, delay, judge, hints, is_ending: true };
         while stages.delay.frames().next().is_some() {
-            self.settled.release(stages, emit);
+            self.settled.release(stages, Crew::ALONE, emit);
         }
         self.settled.expire(None, stages, emit);
         self.live.people.clear();

@@ -6,6 +6,7 @@ use super::actions::HeadPath;
 use super::attention::decoder::Decoder;
 use super::course::{Course, Hiding, trace_back};
 use super::delay::{Delay, Sighting, Trail};
+use super::frame_time::FrameTime;
 use super::judge::Judge;
 use super::visit::VisitLog;
 use crate::capacity::{MAX_FOLLOWERS, MAX_TRACKLETS, MAX_VISITS};
@@ -14,12 +15,13 @@ use crate::identity::grouping::Slot;
 use crate::identity::link::{LONGEST_GAP_MS, at_side};
 use crate::identity::summary::Summary;
 use crate::identity::window::Standing;
+use crate::math::crew::Crew;
 use crate::math::{fx, seconds};
 use crate::site::hints::Hints;
 use crate::site::lens::Point;
 use crate::state::figure::{Coordinates, Shape};
 use crate::state::place::HeadPlace;
-use crate::{DELAY_MS, Event, Fx, RegionKind};
+use crate::{DELAY_MS, Event, Fx, Person, RegionKind};
 
 /// Distance comes from head size, so a place is the mean over this long.
 const STEADY_MS: u64 = 400;
@@ -33,6 +35,17 @@ struct OpenVisit {
     decoder: Decoder,
     /// Whether `decoder` has had a frame. It begins with the first sighting.
     is_seen: bool,
+}
+
+/// What the oldest frame adds to a visit.
+struct Step {
+    id: u32,
+    time: FrameTime,
+    /// Their row, if they are in view.
+    person: Option<Person>,
+    target: Option<u8>,
+    rests_on_eyes: bool,
+    path: HeadPath,
 }
 
 #[derive(Default)]
@@ -58,7 +71,7 @@ impl Settled {
     }
 
     /// Commits the tracklets that begin in the oldest frame, and reports that frame.
-    pub fn release(&mut self, stages: &mut Stages<'_, '_>, emit: &mut dyn FnMut(Event)) {
+    pub fn release(&mut self, stages: &mut Stages<'_, '_>, crew: Crew<'_>, emit: &mut dyn FnMut(Event)) {
         let Some((_, sightings)) = stages.delay.frames().next() else { return };
         for slot in sightings.iter().filter_map(Sighting::slot).collect::<Vec<Slot, MAX_FOLLOWERS>>() {
             if stages.identity.window.node(slot).standing == Standing::Tracklet {
@@ -71,7 +84,8 @@ impl Settled {
                 self.open(head, stages, emit);
             }
         }
-        self.0.iter_mut().for_each(|visit| visit.report(stages, emit));
+        let mut steps: Vec<_, MAX_VISITS> = crew.map(self.0.iter_mut(), |visit| visit.step(stages));
+        steps.iter_mut().for_each(|(visit, step)| visit.report(step.take(), stages.judge, emit));
         stages.delay.pop();
     }
 
@@ -159,7 +173,8 @@ impl OpenVisit {
             )
     }
 
-    fn report(&mut self, stages: &Stages<'_, '_>, emit: &mut dyn FnMut(Event)) {
+    /// Follows them into the oldest frame, unless they may not have been in it.
+    fn step(&mut self, stages: &Stages<'_, '_>) -> Option<Step> {
         let Stages { identity, delay, judge, .. } = stages;
         let (trail, past) =
             (delay.trail(&identity.grouping.from(self.anchor)), identity.window.summary(self.anchor));
@@ -180,13 +195,27 @@ impl OpenVisit {
             target = self.decoder.decode(judge.along(&trail, 0), judge.tuning)[0];
             self.decoder.advance(time, &emissions, judge.tuning);
         }
-        let (Some(at), Some(id)) = (at, identity.number(self.anchor)) else { return self.log.end_look(emit) };
-        let bearing = sighting.map(|sighting| &sighting.bearing);
-        if let Some(person) = judge.describe(id, &at, bearing, target) {
+        let (at, id, bearing) =
+            (at?, identity.number(self.anchor)?, sighting.map(|sighting| &sighting.bearing));
+        Some(Step {
+            id,
+            time,
+            person: judge.describe(id, &at, bearing, target),
+            target,
+            rests_on_eyes: bearing.is_some_and(|bearing| judge.rests_on_eyes(bearing)),
+            path: path(&at, &trail, judge),
+        })
+    }
+
+    fn report(&mut self, step: Option<Step>, judge: &Judge<'_>, emit: &mut dyn FnMut(Event)) {
+        let Some(Step { id, time, person, target, rests_on_eyes, path }) = step else {
+            return self.log.end_look(emit);
+        };
+        if let Some(person) = person {
             emit(Event::Row { frame: time.frame, time_ms: time.time_ms, person });
         }
-        self.log.add(id, time, target, bearing.is_some_and(|bearing| judge.rests_on_eyes(bearing)), emit);
-        self.log.locate(path(&at, &trail, judge), time, &judge.site, judge.tuning, emit);
+        self.log.add(id, time, target, rests_on_eyes, emit);
+        self.log.locate(path, time, &judge.site, judge.tuning, emit);
     }
 
     fn is_over(&self, now_ms: u64, stages: &Stages<'_, '_>) -> bool {
