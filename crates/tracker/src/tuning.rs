@@ -324,7 +324,7 @@ tuning! {
     /// The log-odds taken off a detection of someone wholly hidden.
     occluded_detection_cost = 10.484,
     /// Nothing is taken off when this share of them shows.
-    occluded_below_share = 0.452,
+    occluded_below_share = 0.65,
     /// The log-likelihood for each point of the skin mask that agrees with a pose.
     skin_weight = 0.04,
     /// The cost, in log-likelihood, of two people in the very same box.
@@ -398,10 +398,10 @@ tuning! {
     /// The variance of the sideways position stops growing here, with position in head heights.
     x_max_variance = 6,
     /// The variance that the vertical velocity gains in a second, with velocity in head heights a second.
-    y_velocity_noise = 1,
+    y_velocity_noise = 0.4,
     /// The variance that the vertical position gains in a second as a head bobs and sways, with position in
     /// head heights.
-    y_position_noise = 0.2,
+    y_position_noise = 0.08,
     /// The share of the vertical velocity that is lost in a second.
     y_drag = 0.8,
     /// The variance of a newcomer's vertical velocity, with velocity in head heights a second.
@@ -410,10 +410,10 @@ tuning! {
     y_max_variance = 1,
     /// The variance that the log-size velocity gains in a second, with velocity in units of log-size a
     /// second.
-    size_velocity_noise = 0.03,
+    size_velocity_noise = 0.015,
     /// The variance that the log-size position gains in a second as a head bobs and sways, with position in
     /// units of log-size.
-    size_position_noise = 0.011,
+    size_position_noise = 0.004,
     /// The share of the log-size velocity that is lost in a second.
     size_drag = 1.6,
     /// The variance of a newcomer's log-size velocity, with velocity in units of log-size a second.
@@ -443,6 +443,8 @@ tuning! {
     /// The share of the chain's correction that is taken when nothing was detected: it is mostly sampling
     /// noise.
     undetected_gain = 0.25,
+    /// With this share of a body hidden, a reading no longer moves its top or its size.
+    hidden_hold_share = 0.67,
     /// The sideways variance of someone known to be hidden stops growing here, in square head heights: half
     /// a body's width.
     hidden_max_variance = 1,
@@ -507,6 +509,10 @@ tuning! {
     /// How much of the correlation of a head's edges must be lost, beyond what noise takes from one frame
     /// to the next.
     liveness_min_change = 0.11,
+    /// Slopes this faint may be a codec's, which come and go on a still picture. In 256ths of the brightness.
+    liveness_faint_slope = 16,
+    /// A body on the background with no sure head may be a rack of clothes, so it must stir this many times as much.
+    liveness_headless_scale = 2.5,
     /// Leaves move too, so anything not surely recognised must also travel this many head heights.
     liveness_min_travel = 0.55,
     /// No reading wanders this many head heights on a still picture.

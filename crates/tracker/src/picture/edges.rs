@@ -49,8 +49,14 @@ impl Edges {
 
     /// One less the correlation.
     pub fn change_from(&self, other: &Self) -> Fx {
-        let energy = (self.product(self, 0) + 1) * (other.product(other, 0) + 1);
-        Fx::ONE - ratio(self.product(other, 0), energy.isqrt())
+        self.change_above(other, Fx::ZERO)
+    }
+
+    /// The same, as if both windows also had the same `faint` slopes all over. A plain one then hardly changes.
+    pub fn change_above(&self, other: &Self, faint: Fx) -> Fx {
+        let shared = (faint * faint).to_num::<i64>() * 2 * (EDGES_SIDE as i64 - 1).pow(2);
+        let energy = (self.product(self, 0) + shared + 1) * (other.product(other, 0) + shared + 1);
+        Fx::ONE - ratio(self.product(other, 0) + shared, energy.isqrt())
     }
 
     /// How far the picture has slid along either axis, in samples. It is good up to about one.
@@ -99,5 +105,17 @@ pub mod tests {
         }
         let banded = with_blots([0.0; 2], |y| 0.7 + 0.2 * (y / 15.0).sin(), edges);
         assert!(banded.slide_from(&first) < 0.04 && banded.change_from(&first) < 0.03);
+    }
+
+    #[test]
+    fn a_change_of_faint_edges_counts_for_little() {
+        let changes = |gain: f64| {
+            let edges = |pyramid: &Pyramid<'_>| Edges::at(pyramid, fx!(160), fx!(120), fx!(4));
+            let [first, moved] = [0.0, 16.0].map(|right| with_blots([right, 0.0], |_| gain, edges));
+            [moved.change_from(&first), moved.change_above(&first, fx!(16))]
+        };
+        let ([plain, allowed], [dark, allowed_dark]) = (changes(1.0), changes(0.02));
+        assert!(plain > 0.8 && allowed > 0.6, "{plain} {allowed}");
+        assert!(dark > 0.6 && allowed_dark < 0.11, "{dark} {allowed_dark}");
     }
 }

@@ -161,7 +161,13 @@ impl Follower {
             && self.shape().head.is_within(&support.seen.shape.head, tuning.rest_max_surprise);
 
         let errors = support.errors(&estimate.at, evidence);
-        self.motion.correct(&estimate.at, errors, support.body.is_some(), tuning);
+        let hidden = if support.sure_head { Fx::ZERO } else { Fx::ONE - support.seen.body_visible };
+        self.motion.correct(
+            &self.motion.steadied(estimate.at, hidden, tuning),
+            errors,
+            support.body.is_some(),
+            tuning,
+        );
 
         let posed = support.head_with_pose(tuning);
         if posed.is_some() {
@@ -184,9 +190,11 @@ impl Follower {
         let (tuning, seen) = (evidence.tuning, support.seen);
         // Whoever passes in front of a poster changes its pixels.
         if seen.head_visible > tuning.liveness_min_visible || self.liveness.has_moved || seen.foreground > 0 {
-            let is_sure =
-                support.sure_head || support.body.is_some_and(|body| body.log_odds > tuning.sure_log_odds);
-            self.liveness.observe(evidence.pyramid, seen.shape.head, is_sure, elapsed_s, tuning);
+            let sure_body = support.body.is_some_and(|body| body.log_odds > tuning.sure_log_odds);
+            let is_plain = support.sure_head || seen.foreground > 0;
+            let scale = if is_plain { Fx::ONE } else { tuning.liveness_headless_scale };
+            let stir_scale = (support.sure_head || sure_body).then_some(scale);
+            self.liveness.observe(evidence.pyramid, seen.shape.head, stir_scale, elapsed_s, tuning);
         }
     }
 

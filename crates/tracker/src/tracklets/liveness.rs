@@ -29,11 +29,12 @@ impl Liveness {
         (self.anchor, self.moving_s) = (None, Fx::ZERO);
     }
 
+    /// Only travel counts without a `stir_scale`, which multiplies the least change on the spot that does.
     pub fn observe(
         &mut self,
         pyramid: &Pyramid<'_>,
         place: HeadPlace,
-        is_sure: bool,
+        stir_scale: Option<Fx>,
         elapsed_s: Fx,
         tuning: &Tuning,
     ) {
@@ -48,17 +49,19 @@ impl Liveness {
             self.anchor = Some(Anchor { place, first: now, latest: now });
             return;
         };
-        let (change, before) = (now.change_from(&anchor.first), core::mem::replace(&mut anchor.latest, now));
+        let change = now.change_above(&anchor.first, tuning.liveness_faint_slope);
+        let before = core::mem::replace(&mut anchor.latest, now);
         let travel = fixed.distance(&place);
         let has_travelled = travel > tuning.liveness_min_travel
             && (change > tuning.liveness_min_change * 4 || travel > tuning.liveness_sure_travel);
         // Someone nearly still sways by less than changes the correlation, but no light makes edges slide.
-        let has_stirred = || {
-            let noise = now.change_from(&before);
+        let has_stirred = |scale: Fx| {
+            let noise = now.change_above(&before, tuning.liveness_faint_slope);
             let least_slide = (tuning.liveness_min_slide + noise).max(tuning.liveness_min_slide_px / step);
-            change > tuning.liveness_min_change + noise * 2 || now.slide_from(&anchor.first) > least_slide
+            change > tuning.liveness_min_change * scale + noise * 2
+                || now.slide_from(&anchor.first) > least_slide * scale
         };
-        let moved = has_travelled || (is_sure && has_stirred());
+        let moved = has_travelled || stir_scale.is_some_and(has_stirred);
         self.moving_s = if moved {
             self.moving_s + elapsed_s.min(tuning.liveness_min_motion_s * 2 / 3)
         } else {

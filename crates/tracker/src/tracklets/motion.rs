@@ -5,7 +5,7 @@
 
 use crate::Fx;
 use crate::math::{blend, fx, sqrt};
-use crate::state::figure::axis::{LOG_SIZE, ROLL, X, Y};
+use crate::state::figure::axis::{LOG_SIZE, ROLL, STATURE, X, Y};
 use crate::state::figure::{Coordinates, Shape, USUAL_BUILD};
 use crate::state::gaussian::Gaussian;
 use crate::tuning::Tuning;
@@ -130,6 +130,16 @@ impl Motion {
         Gaussian::new(self.at, core::array::from_fn(deviation))
     }
 
+    /// An estimate of someone who is partly `hidden`, with its top and size drawn back to the prediction. The
+    /// networks read part of whoever hides them too, and the figure would grow into that person.
+    pub fn steadied(&self, mut estimate: Coordinates, hidden: Fx, tuning: &Tuning) -> Coordinates {
+        let hold = (hidden / tuning.hidden_hold_share).clamp(Fx::ZERO, Fx::ONE);
+        for axis in [Y, LOG_SIZE, STATURE] {
+            estimate[axis] = blend(estimate[axis], self.at[axis], hold);
+        }
+        estimate
+    }
+
     /// Takes the chain's estimate. `errors` are those of the best detection, in the axes' own units.
     pub fn correct(
         &mut self,
@@ -176,5 +186,15 @@ mod tests {
             (0..fps).for_each(|_| motion.advance(step, &Tuning::DEFAULT));
             assert!(motion.at[X].dist(fx!(360)) < 15, "{fps} fps: {}", motion.at[X]);
         }
+    }
+
+    #[test]
+    fn someone_hidden_moves_across_with_a_reading_but_does_not_grow_with_it() {
+        let at = [fx!(50), fx!(100), fx!(2), fx!(0), fx!(0), fx!(2.2), fx!(7.2)];
+        let (motion, larger) = (Motion::new(at, &Tuning::DEFAULT), at.map(|value| value + Fx::ONE));
+        let [plain, half, hidden] =
+            [fx!(0), fx!(0.33), fx!(0.9)].map(|share| motion.steadied(larger, share, &Tuning::DEFAULT));
+        assert_eq!((plain, hidden[X], hidden[Y], hidden[LOG_SIZE]), (larger, fx!(51), at[Y], at[LOG_SIZE]));
+        assert!(half[LOG_SIZE].dist(fx!(2.5)) < 0.05);
     }
 }
