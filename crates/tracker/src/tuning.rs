@@ -324,7 +324,7 @@ tuning! {
     /// The log-odds taken off a detection of someone wholly hidden.
     occluded_detection_cost = 10.484,
     /// Nothing is taken off when this share of them shows.
-    occluded_below_share = 0.65,
+    occluded_below_share = 0.6,
     /// The log-likelihood for each point of the skin mask that agrees with a pose.
     skin_weight = 0.04,
     /// The cost, in log-likelihood, of two people in the very same box.
@@ -398,10 +398,10 @@ tuning! {
     /// The variance of the sideways position stops growing here, with position in head heights.
     x_max_variance = 6,
     /// The variance that the vertical velocity gains in a second, with velocity in head heights a second.
-    y_velocity_noise = 0.4,
+    y_velocity_noise = 1,
     /// The variance that the vertical position gains in a second as a head bobs and sways, with position in
     /// head heights.
-    y_position_noise = 0.08,
+    y_position_noise = 0.2,
     /// The share of the vertical velocity that is lost in a second.
     y_drag = 0.8,
     /// The variance of a newcomer's vertical velocity, with velocity in head heights a second.
@@ -410,10 +410,10 @@ tuning! {
     y_max_variance = 1,
     /// The variance that the log-size velocity gains in a second, with velocity in units of log-size a
     /// second.
-    size_velocity_noise = 0.015,
+    size_velocity_noise = 0.03,
     /// The variance that the log-size position gains in a second as a head bobs and sways, with position in
     /// units of log-size.
-    size_position_noise = 0.004,
+    size_position_noise = 0.011,
     /// The share of the log-size velocity that is lost in a second.
     size_drag = 1.6,
     /// The variance of a newcomer's log-size velocity, with velocity in units of log-size a second.
