@@ -255,6 +255,7 @@ impl<'a> Tracker<'a> {
             let [x, z] = follower.orientation.ground.walk().position_m;
             follower.is_hinted = follower.patience.is_established
                 && self.reporter.hints.hide(self.site.lens.on_floor_plan([x, Fx::ZERO, z]), tuning);
+            follower.is_before_screen = follower.was_person && self.screens.holds(follower.shape().head);
         }
         self.followers.advance(time.time_ms, elapsed_s, &self.map, tuning, crew);
 

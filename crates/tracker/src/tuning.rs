@@ -511,8 +511,10 @@ tuning! {
     liveness_min_change = 0.11,
     /// Slopes this faint may be a codec's, which come and go on a still picture. In 256ths of the brightness.
     liveness_faint_slope = 16,
-    /// A body on the background with no sure head may be a rack of clothes, so it must stir this many times as much.
+    /// A body with no sure head may be a rack of clothes, so it must stir this many times as much.
     liveness_headless_scale = 2.5,
+    /// Its first stir proves nothing while this share of it is in someone else's box.
+    liveness_max_shared = 0.15,
     /// Leaves move too, so anything not surely recognised must also travel this many head heights.
     liveness_min_travel = 0.55,
     /// No reading wanders this many head heights on a still picture.
@@ -642,8 +644,8 @@ tuning! {
     /// Added to the log-odds of a person for a plain face with no body, if the mounting is not stated. Someone
     /// who leans into view looks like a head on a screen, and is the commoner of the two.
     leaning_log_odds = 4.5,
-    /// Added to them for each unit of log-size by which a head is over 24 px, if the mounting is stated and no screen is
-    /// known there. Someone who has stood behind a counter since start-up would otherwise pass for a face on a screen.
+    /// Added to them for each unit of log-size by which a head is over 24 px, if the mounting is stated and nothing shows
+    /// it to be on a screen. Someone who has stood behind a counter since start-up would otherwise pass for a face on one.
     size_log_odds = 2.3,
     /// A moving figure with these log-odds of being a likeness shows where a screen is.
     screen_log_odds = 1.2,

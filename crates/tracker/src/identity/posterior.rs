@@ -64,8 +64,10 @@ impl Posterior<'_> {
         let is_counted = self.window.node(head).standing == Standing::Counted;
         scores[Kind::Likeness as usize] -=
             self.tuning.shown_log_odds * if is_counted { shown(whole) } else { unproven };
+        // Nobody much smaller can pass in front of someone near, even for one frame.
+        let flat = on_screen.max((whole.sums().crossed * 25).min(Fx::ONE));
         scores[Kind::Person as usize] += self.tuning.leaning_log_odds * leaning(whole)
-            + self.tuning.size_log_odds * log_size.max(Fx::ZERO) * mounting_stated * (Fx::ONE - on_screen);
+            + self.tuning.size_log_odds * log_size.max(Fx::ZERO) * mounting_stated * (Fx::ONE - flat);
         let [person, likeness] = [Kind::Person, Kind::Likeness].map(|kind| realness::log_odds(&scores, kind));
         // Only the living move, whatever else a poster has of a person.
         let is_proven = whole.still_s().is_some_and(|still_s| still_s < self.tuning.max_still_s)

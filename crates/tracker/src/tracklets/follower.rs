@@ -43,6 +43,8 @@ pub struct Follower {
     pub rest: Rest,
     /// Another camera has said that someone hides the figure.
     pub is_hinted: bool,
+    /// It is a person, and a known screen is behind their head.
+    pub is_before_screen: bool,
     /// Since the figure was last judged to be a person, or else was first found.
     pub unreal_s: Fx,
     pub was_person: bool,
@@ -70,6 +72,7 @@ impl Follower {
             patience: Patience::default(),
             cutter: Cutter::default(),
             is_hinted: false,
+            is_before_screen: false,
             unreal_s: Fx::ZERO,
             was_person: false,
             body_rest_s: None,
@@ -161,13 +164,10 @@ impl Follower {
             && self.shape().head.is_within(&support.seen.shape.head, tuning.rest_max_surprise);
 
         let errors = support.errors(&estimate.at, evidence);
-        let hidden = if support.sure_head { Fx::ZERO } else { Fx::ONE - support.seen.body_visible };
-        self.motion.correct(
-            &self.motion.steadied(estimate.at, hidden, tuning),
-            errors,
-            support.body.is_some(),
-            tuning,
-        );
+        let mingled = if self.is_before_screen { Fx::ONE } else { Fx::ONE - support.seen.body_visible };
+        let at =
+            if support.sure_head { estimate.at } else { self.motion.steadied(estimate.at, mingled, tuning) };
+        self.motion.correct(&at, errors, support.body.is_some(), tuning);
 
         let posed = support.head_with_pose(tuning);
         if posed.is_some() {
@@ -190,10 +190,13 @@ impl Follower {
         let (tuning, seen) = (evidence.tuning, support.seen);
         // Whoever passes in front of a poster changes its pixels.
         if seen.head_visible > tuning.liveness_min_visible || self.liveness.has_moved || seen.foreground > 0 {
-            let sure_body = support.body.is_some_and(|body| body.log_odds > tuning.sure_log_odds);
-            let is_plain = support.sure_head || seen.foreground > 0;
-            let scale = if is_plain { Fx::ONE } else { tuning.liveness_headless_scale };
-            let stir_scale = (support.sure_head || sure_body).then_some(scale);
+            let is_alone = self.liveness.has_moved || self.visibility.shared < tuning.liveness_max_shared;
+            let sure_body = is_alone && support.body.is_some_and(|body| body.log_odds > tuning.sure_log_odds);
+            let stir_scale = if support.sure_head {
+                Some(Fx::ONE)
+            } else {
+                sure_body.then_some(tuning.liveness_headless_scale)
+            };
             self.liveness.observe(evidence.pyramid, seen.shape.head, stir_scale, elapsed_s, tuning);
         }
     }

@@ -130,10 +130,10 @@ impl Motion {
         Gaussian::new(self.at, core::array::from_fn(deviation))
     }
 
-    /// An estimate of someone who is partly `hidden`, with its top and size drawn back to the prediction. The
-    /// networks read part of whoever hides them too, and the figure would grow into that person.
-    pub fn steadied(&self, mut estimate: Coordinates, hidden: Fx, tuning: &Tuning) -> Coordinates {
-        let hold = (hidden / tuning.hidden_hold_share).clamp(Fx::ZERO, Fx::ONE);
+    /// An estimate with its top and size drawn back to the prediction, when a share of the body is `mingled` with a
+    /// nearer person or a film. The networks read part of those too, and the figure would grow into them.
+    pub fn steadied(&self, mut estimate: Coordinates, mingled: Fx, tuning: &Tuning) -> Coordinates {
+        let hold = (mingled / tuning.hidden_hold_share).clamp(Fx::ZERO, Fx::ONE);
         for axis in [Y, LOG_SIZE, STATURE] {
             estimate[axis] = blend(estimate[axis], self.at[axis], hold);
         }
