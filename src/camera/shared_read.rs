@@ -63,7 +63,7 @@ mod tests {
             let mut file = tempfile::tempfile().unwrap();
             file.write_all(&bytes).and_then(|()| file.seek(SeekFrom::Start(7))).unwrap();
             let (mut reader, mut frame, mut read) =
-                (SharedRead::new(file).unwrap(), vec![0; LEAST_SHARED_BYTES], Vec::new());
+                (SharedRead::new(file).unwrap(), vec![0; LEAST_SHARED_BYTES + 3], Vec::new());
             while let count @ 1.. = reader.read(&mut frame).unwrap() {
                 read.extend_from_slice(&frame[..count]);
             }

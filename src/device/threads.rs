@@ -90,19 +90,27 @@ fn join(jobs: &mut [Job<'_>]) {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Barrier;
+    use std::sync::atomic::AtomicUsize;
 
     use super::*;
+
+    /// Whether each of three jobs sees the others begin. They give up, since a helper may have gone back to sleep.
+    fn jobs_meet() -> bool {
+        let (mut met, begun) = ([false; 3], &AtomicUsize::new(0));
+        let wait = || {
+            begun.fetch_add(1, Ordering::Relaxed);
+            (0..100).inspect(|_| thread::sleep(LINGER)).any(|_| begun.load(Ordering::Relaxed) == 3)
+        };
+        let mut jobs = met.each_mut().map(|met| move || *met = wait());
+        run(&mut jobs.each_mut().map(|job| job as Job<'_>));
+        met == [true; 3]
+    }
 
     #[test]
     fn jobs_run_at_the_same_time_after_a_sleep_and_a_second_start_too() {
         for _run in 0..2 {
             start(3).unwrap();
-            thread::sleep(10 * LINGER);
-            let (mut leaders, all_began) = ([false; 3], &Barrier::new(3));
-            let mut jobs = leaders.each_mut().map(|leads| move || *leads = all_began.wait().is_leader());
-            run(&mut jobs.each_mut().map(|job| job as Job<'_>));
-            assert_eq!(leaders.iter().filter(|&&leads| leads).count(), 1);
+            assert!((0..200).inspect(|_| thread::sleep(10 * LINGER)).any(|_| jobs_meet()));
         }
     }
 }

@@ -104,4 +104,12 @@ mod tests {
             assert_eq!((done, found), ([1; 11], loads));
         }
     }
+
+    #[test]
+    fn results_keep_the_order_of_their_items() {
+        for (threads, count) in [(0, 3), (4, 0), (4, 3), (3, 10)] {
+            let pairs: Vec<_, 10> = Crew(Some(&InTurn(threads))).map(0..count, |item| *item + 1);
+            assert!(pairs.into_iter().eq((0..count).zip(1..)), "{count} items on {threads} threads");
+        }
+    }
 }

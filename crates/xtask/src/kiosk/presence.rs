@@ -44,21 +44,16 @@ fn delays_ms(records: &Records, field: &str, spans: &[Range<u64>], delays: &mut 
 pub fn delays(bench: &mut Bench<'_>) -> Result<()> {
     for (group, names) in [("kiosk-1", &["kiosk-1"][..]), ("passers", &PASSERS)] {
         let mut delays = [const { Vec::new() }; 4];
-        for (name, seed) in names.iter().flat_map(|name| SEEDS.map(move |seed| (name, seed))) {
+        for name in names {
             let clip = bench.stored(&format!("rendered/{name}"))?;
-            let (records, truth) = (replay(bench, &clip, "", seed)?, passers::read(&clip)?);
-            delays_ms(
-                &records,
-                "people",
-                &Vec::from_iter(truth.iter().map(Passer::in_view_ms)),
-                &mut delays[..2],
-            );
-            delays_ms(
-                &records,
-                "watchers",
-                &Vec::from_iter(truth.iter().flat_map(Passer::looks_ms)),
-                &mut delays[2..],
-            );
+            let truth = passers::read(&clip)?;
+            let stays = Vec::from_iter(truth.iter().map(Passer::in_view_ms));
+            let looks = Vec::from_iter(truth.iter().flat_map(Passer::looks_ms));
+            for seed in SEEDS {
+                let records = replay(bench, &clip, "", seed)?;
+                delays_ms(&records, "people", &stays, &mut delays[..2]);
+                delays_ms(&records, "watchers", &looks, &mut delays[2..]);
+            }
         }
         let changes =
             [("an arrival", 400), ("a departure", 500), ("a look's start", 300), ("a look's end", 300)];
