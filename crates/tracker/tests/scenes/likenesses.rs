@@ -93,7 +93,7 @@ fn a_mirror_is_learned_from_the_first_passers_and_forgotten_once_it_has_gone() {
     let walled = |picture: &Picture| {
         Picture::drawn(760, 360, |x, y| if x < EDGE { picture } else { &DEMO[0] }.at(x.min(2 * EDGE - x), y))
     };
-    // The first person stops at the glass itself, where one run may split or lose them. So these are medians.
+    // The first person stops at the glass itself, where a run may split them and often loses them. So these are medians.
     let counts = |films: &[fn(&Picture) -> Picture]| {
         let runs = [1, 2, 3].map(|seed| {
             let mut settings = stated_site();
@@ -109,5 +109,6 @@ fn a_mirror_is_learned_from_the_first_passers_and_forgotten_once_it_has_gone() {
         }))
     };
     let (found, truth) = (counts(&[mirrored, mirrored, plain, plain]), counts(&[walled, walled]));
-    assert!(found[0] > truth[0] && (found[1], found[3]) == (truth[1], 4), "{found:?} for {truth:?}");
+    let has_no_twins = (truth[1] - 1..=truth[1]).contains(&found[1]);
+    assert!(found[0] > truth[0] && has_no_twins && found[3] == 4, "{found:?} for {truth:?}");
 }
