@@ -628,7 +628,7 @@ tuning! {
     /// Added to a link across a break from a past that was never reported.
     false_past_log_odds = -6.494,
     /// Added if one figure walks out as the other comes in. Counting someone twice who turns back is the lesser error.
-    turnabout_log_odds = -4.716,
+    turnabout_log_odds = -8,
     /// Added to the learned log-odds that a group is a person, if it has not been reported yet.
     newcomer_log_odds = -1.6,
     /// Added again for each person who is followed.
