@@ -30,6 +30,8 @@ MEASURED = "head_x head_y head_w head_h pan tilt gaze_pan gaze_tilt".split()
 COLUMNS = ["file", *MEASURED, "left_x", "left_y", "right_x", "right_y"]
 # The corners of an eye are this far before the centre of its ball, in metres.
 CORNER_DEPTH = 0.008
+# Photographs seldom show someone who looks down at a phone or a wallet, and kiosks often do.
+BOWED_SHARE = 0.2
 
 
 def cast(folder: Path) -> list[Any]:
@@ -40,12 +42,17 @@ def cast(folder: Path) -> list[Any]:
 
 def shot(person: Any, rng: Any) -> tuple[Any, Any]:
     pan, tilt = np.clip(rng.normal((0, -10), (27, 18)), (-70, -55), (70, 35))
-    distance, elevation = 0.5 * 6 ** rng.random(), rng.normal(3, 6) - 0.2 * tilt
+    is_bowed = rng.random() < BOWED_SHARE
+    if is_bowed:
+        pan, tilt = 0.7 * pan, rng.uniform(-65, -20)
+    distance, elevation = 0.4 * 7.5 ** rng.random(), rng.normal(3, 6) - 0.2 * tilt
     eyes = np.array([0, person.eye_height, distance])
     camera = geometry.Camera(SIDE, SIDE, position=(0, eyes[1] + distance * np.tan(np.radians(elevation)), 0))
     head = camera.facing(eyes) @ geometry.yaw(pan) @ geometry.pitch(tilt) @ geometry.roll(rng.normal(0, 4))
     # The head says nothing of the eyes, so that the network has to read them.
     turn = rng.uniform(-34, 34, 2) if rng.random() < 0.6 else rng.normal(0, (14, 12))
+    if is_bowed:
+        turn[1] = max(-abs(turn[1]), -85 - tilt)
     gaze = eyes + 0.6 * 15 ** rng.random() * head @ geometry.direction_of(turn)
     pose = avatar.Pose(eyes[::2], 180 + pan * rng.random(), head, gaze, clock=rng.uniform(0, 100))
     figure = avatar.pose_person(person, pose)

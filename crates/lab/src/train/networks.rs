@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 /// The folder that holds the package, in the checkout that this was built from.
 const PACKAGE_PARENT: &str = env!("CARGO_MANIFEST_DIR");
 
-const PORTRAITS: u64 = 12_000;
+const PORTRAITS: u64 = 15_000;
 
 pub fn succeed(command: &mut Command) -> Result<()> {
     let status =
