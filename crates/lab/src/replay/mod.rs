@@ -66,7 +66,10 @@ impl NumbersOptions {
 
 /// A box found in a take, as it would be in the clip itself.
 fn restored(Rect { x, y, width, height }: Rect, take: &Take, size: [usize; 2]) -> score::Rect {
-    let [x, y, width, height] = take.copy.restore([x, y, width, height].map(Fx::to_num), size);
+    // The firmware's tracks have their corners in tenths of a pixel, which can decide a match.
+    let [left, top, right, bottom] =
+        [x, y, x + width, y + height].map(|side| (side.to_num::<f64>() * 10.0).round() / 10.0);
+    let [x, y, width, height] = take.copy.restore([left, top, right - left, bottom - top], size);
     // The tracker's box hangs from the head.
     [x - take.shift_at(y + width / 3.0, size[1]), y, width, height]
 }

@@ -36,7 +36,7 @@ pub struct Options {
     write: bool,
 }
 
-/// The two scorers round differently, and the firmware's tracks are rounded too.
+/// The two scorers round differently.
 const AGREEMENT: f64 = 0.3;
 
 /// Each measure's value, once for each run.
